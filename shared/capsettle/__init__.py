@@ -1,0 +1,1 @@
+"""PJM capacity performance, settled as it happens."""

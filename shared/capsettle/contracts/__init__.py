@@ -1,0 +1,1 @@
+"""Tables, messages and topics: all that the services know of each other."""

@@ -1,0 +1,78 @@
+"""How a table is described: its columns, their kinds, and what identifies a fact."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cached_property
+
+import polars as pl
+
+from capsettle.rules.calendar import INSTANT
+from capsettle.rules.exact import EXACT
+
+# Larger than anything on the grid, and small enough that no product overflows the decimal type.
+MAXIMUM_MAGNITUDE = 10**9
+
+
+class Kind(Enum):
+    TEXT = auto()
+    AREA = auto()
+    CHOICE = auto()
+    DELIVERY_YEAR = auto()
+    NUMBER = auto()
+    INTEGER = auto()
+    FLAG = auto()
+    DAY = auto()
+    TIME = auto()
+
+
+_DTYPES: dict[Kind, pl.DataType] = {
+    Kind.NUMBER: EXACT,
+    Kind.INTEGER: pl.Int64(),
+    Kind.FLAG: pl.Boolean(),
+    Kind.DAY: pl.Date(),
+    Kind.TIME: INSTANT,
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind
+    optional: bool = False
+    default: str | int | bool | None = None
+    choices: tuple[str, ...] | tuple[int, ...] = ()
+    minimum: int | None = None
+    maximum: int | None = None
+
+    @property
+    def dtype(self) -> pl.DataType:
+        return _DTYPES.get(self.kind, pl.String())
+
+
+@dataclass(frozen=True)
+class Table:
+    """An input table. The rows that share a `key` are one fact, and are replaced together."""
+
+    name: str
+    owner: str
+    key: tuple[str, ...]
+    columns: tuple[Column, ...]
+
+    @cached_property
+    def schema(self) -> pl.Schema:
+        return pl.Schema({column.name: column.dtype for column in self.columns})
+
+    def empty(self) -> pl.DataFrame:
+        return pl.DataFrame(schema=self.schema)
+
+    def conform(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Exactly this table's columns, from typed rows, with defaults where they are blank or absent."""
+
+        def filled(column: Column) -> pl.Expr:
+            given = pl.col(column.name) if column.name in rows.columns else pl.lit(None)
+            typed = given.cast(column.dtype).alias(column.name)
+            return typed if column.default is None else typed.fill_null(column.default)
+
+        if rows.is_empty():
+            return self.empty()
+        return rows.with_columns(filled(column) for column in self.columns).select(self.schema.names())

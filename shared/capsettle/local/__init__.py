@@ -1,0 +1,1 @@
+"""The local stack: Kafka, PostgreSQL, Valkey and the services as child processes."""

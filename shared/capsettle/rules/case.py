@@ -1,0 +1,25 @@
+"""Everything that a settlement is calculated from."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import polars as pl
+
+Scope = Literal["market", "portfolio"]
+
+
+@dataclass(frozen=True)
+class Case:
+    """A frame per input table, with the columns and types of `capsettle.contracts.tables`."""
+
+    parameters: pl.DataFrame
+    resources: pl.DataFrame
+    commitments: pl.DataFrame
+    registrations: pl.DataFrame
+    actions: pl.DataFrame
+    dispatches: pl.DataFrame
+    readings: pl.DataFrame
+    operations: pl.DataFrame
+    prices: pl.DataFrame
+    obligations: pl.DataFrame
+    published: pl.DataFrame

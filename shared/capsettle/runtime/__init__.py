@@ -1,0 +1,1 @@
+"""What every service needs, written once: bus, outbox, database, settings, HTTP."""
