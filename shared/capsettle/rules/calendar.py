@@ -1,6 +1,8 @@
 """Intervals, days, seasons and Delivery Years. Instants are UTC; the calendar is Eastern."""
 
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
+from typing import Self
 from zoneinfo import ZoneInfo
 
 import polars as pl
@@ -77,3 +79,32 @@ def year_name(year: int) -> str:
 def year_span(year: int) -> tuple[date, date]:
     """A Delivery Year's first and last day."""
     return date(year, 6, 1), date(year + 1, 5, 31)
+
+
+@dataclass(frozen=True)
+class Window:
+    """Whole clock hours of one day: no rule about MW looks across an hour's edge for its readings."""
+
+    start: datetime
+    end: datetime
+
+    @classmethod
+    def of_day(cls, day: date) -> Self:
+        return cls(midnight(day), midnight(day + DAY))
+
+    @classmethod
+    def of_hour(cls, instant: datetime) -> Self:
+        return cls(floor_to(instant, HOUR), floor_to(instant, HOUR) + HOUR)
+
+    @property
+    def day(self) -> date:
+        return eastern_day(self.start)
+
+    @property
+    def holds_start(self) -> pl.Expr:
+        return pl.col("start").is_between(self.start, self.end, closed="left")
+
+
+def in_force(day: date | pl.Expr) -> pl.Expr:
+    """Whether `first_day` to `last_day` includes the day; a blank bound is open."""
+    return (pl.col("first_day") <= day).fill_null(True) & (pl.col("last_day") >= day).fill_null(True)

@@ -1,0 +1,91 @@
+"""The second stage of assessment, from resource totals to each seller's shortfall and Bonus MW."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from capsettle.rules.calendar import INSTANT, INTERVAL, Window
+from capsettle.rules.case import Case, Scope
+from capsettle.rules.declarations import Declarations
+from capsettle.rules.demand import demand_performance
+from capsettle.rules.exact import EXACT
+from capsettle.rules.flags import flagged
+from capsettle.rules.ownership import holdings
+from capsettle.rules.ratio import balancing_ratios
+from capsettle.rules.supply import IS_UNIT, resource_output, supply_performance
+
+MW_COLUMNS = ("expected_mw", "actual_mw", "excused_mw", "shortfall_mw", "bonus_mw")
+
+INTERVALS = pl.Schema({"start": INSTANT, "kind": pl.String(), "balancing_ratio": EXACT, "flags": pl.String()})
+PERFORMANCE = pl.Schema(
+    {
+        "start": INSTANT,
+        **dict.fromkeys(("kind", "resource", "seller", "type", "area"), pl.String()),
+        **dict.fromkeys(MW_COLUMNS, EXACT),
+        "no_data_mw": EXACT,  # the part of expected_mw that rests on meters without data
+        "flags": pl.String(),
+    }
+)
+UNASSESSED = pl.Schema({"start": INSTANT, "resource": pl.String(), "flags": pl.String()})
+
+
+@dataclass(frozen=True)
+class Assessed:
+    """Frames with at least the columns of `INTERVALS`, `PERFORMANCE` and `UNASSESSED`, and their workings."""
+
+    intervals: pl.DataFrame
+    performance: pl.DataFrame
+    unassessed: pl.DataFrame
+
+
+def assess(
+    case: Case, declared: Declarations, window: Window, totals: pl.DataFrame, scope: Scope, *, final: bool
+) -> Assessed:
+    pais = declared.pais.filter(window.holds_start)
+    held = holdings(case.resources, case.commitments, window.day)
+    operations = _operations_by_interval(case.operations, window)
+
+    demand = demand_performance(totals, held, operations)
+    output = resource_output(case.resources, pais, totals, operations)
+    ratios = balancing_ratios(pais, output, held, demand, case.published, scope)
+    supply = supply_performance(output, held, ratios, window.day)
+
+    worst_case = pl.col("source") == "worst_case"
+    flags = flagged(
+        **{"missing_data" if final else "no_data_yet": pl.col("missing")},
+        incomplete_day=pl.col("incomplete_day"),
+        no_lmp=pl.col("no_lmp"),
+        worst_case_ratio=IS_UNIT & pl.col("start").is_in(ratios.filter(worst_case)["start"].implode()),
+    )
+    return Assessed(
+        intervals=ratios.with_columns(flagged(worst_case_ratio=worst_case)),
+        performance=pl.concat([demand, supply], how="diagonal").with_columns(flags),
+        unassessed=_unassessed(totals, output, held),
+    )
+
+
+def _operations_by_interval(operations: pl.DataFrame, window: Window) -> pl.DataFrame:
+    """A row applies to the intervals that start within it."""
+    first = (pl.col("start") + INTERVAL - pl.duration(microseconds=1)).dt.truncate("5m")
+    return (
+        operations.with_columns(
+            start=pl.max_horizontal(first, pl.lit(window.start, INSTANT)),
+            end=pl.min_horizontal("end", pl.lit(window.end, INSTANT)),
+        )
+        .filter(pl.col("start") < pl.col("end"))
+        .with_columns(start=pl.datetime_ranges("start", "end", INTERVAL, closed="left"))
+        .explode("start")
+        .drop("end")
+    )
+
+
+def _unassessed(totals: pl.DataFrame, output: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
+    """Resources that were called and still have no performance row, so that none drops out in silence."""
+    unpriced = totals.filter(pl.col("metered_mw").is_null()).select(
+        "start", "resource", flags=pl.lit("no_lmp")
+    )
+    called = [totals.drop_nulls("expected_part"), output]
+    unowned = pl.concat(rows.select("start", "resource") for rows in called).join(
+        held, on="resource", how="anti"
+    )
+    return pl.concat([unpriced, unowned.with_columns(flags=pl.lit("no_seller"))]).unique()

@@ -1,0 +1,71 @@
+"""Who receives the charges (Attachment DD §10A(g), §10B(c))."""
+
+import polars as pl
+
+from capsettle.rules.calendar import day_of, in_force
+from capsettle.rules.charges import CENTS_PER_DOLLAR
+from capsettle.rules.exact import ONE, apportion, fraction, whole_cents
+
+POOL = ["start", "kind"]
+
+
+def pools(charged: pl.DataFrame) -> pl.DataFrame:
+    """Per interval and kind: `pool_cents` for Bonus MW, and the `rest_cents`."""
+    covered = pl.min_horizontal(ONE, fraction(pl.col("all_bonus_mw"), pl.col("all_shortfall_mw")))
+    to_bonus = (
+        pl.when(pl.col("all_bonus_mw") == 0)
+        .then(0)
+        .when(pl.col("kind") == "pai")
+        .then("all_charges_cents")
+        .otherwise(whole_cents(covered * pl.col("all_charges_cents")))
+    )
+    return (
+        charged.group_by(POOL)
+        .agg(
+            all_charges_cents=pl.col("charge_cents").sum(),
+            all_bonus_mw=pl.col("bonus_mw").sum(),
+            all_shortfall_mw=pl.col("shortfall_mw").sum(),
+        )
+        .with_columns(pool_cents=to_bonus)
+        .with_columns(rest_cents=pl.col("all_charges_cents") - pl.col("pool_cents"))
+    )
+
+
+def with_pooled_credits(charged: pl.DataFrame, pooled: pl.DataFrame) -> pl.DataFrame:
+    """Add `credit_cents`: each pool, pro rata to Bonus MW."""
+    earns = pl.col("bonus_mw") > 0
+    earners = charged.filter(earns).join(pooled, on=POOL)
+    paid = apportion(earners, pool=POOL, ties=["resource", "seller"], weight="bonus_mw", into="credit_cents")
+    return pl.concat(
+        [paid, charged.filter(~earns).with_columns(credit_cents=pl.lit(0, pl.Int64))], how="diagonal"
+    )
+
+
+def rest_of_pools(pooled: pl.DataFrame, obligations: pl.DataFrame) -> pl.DataFrame:
+    """Lines for what Bonus MW did not earn: to LSEs after a Non-PAI Event, and otherwise unallocated."""
+    rest = pooled.filter(pl.col("rest_cents") > 0).select(
+        *POOL, pool_cents="rest_cents", day=day_of(pl.col("start"))
+    )
+    daily = (
+        obligations.join(rest.select("day").unique(), how="cross")
+        .filter(in_force(pl.col("day")), pl.col("ucap_mw") > 0)
+        .group_by("day", participant="lse")
+        .agg(pl.col("ucap_mw").sum())
+    )
+    claims = rest.filter(kind="non_pai").join(daily, on="day")
+    to_lses = apportion(claims, pool=POOL, ties=["participant"], weight="ucap_mw", into="amount_cents")
+    unclaimed = rest.join(claims, on=POOL, how="anti")
+    return pl.concat(
+        [
+            to_lses.select(*POOL, "participant", "amount_cents", line=pl.lit("lse_non_curtailment_credit")),
+            unclaimed.select(*POOL, amount_cents="pool_cents", line=pl.lit("unallocated")),
+        ],
+        how="diagonal",
+    )
+
+
+def with_published_credits(charged: pl.DataFrame, published: pl.DataFrame) -> pl.DataFrame:
+    """One company cannot see the pools, so its credit is Bonus MW at PJM's published rate."""
+    cents = pl.col("bonus_mw") * pl.col("credit_rate") * CENTS_PER_DOLLAR
+    rated = charged.join(published.select(*POOL, "credit_rate"), on=POOL, how="left")
+    return rated.with_columns(credit_cents=whole_cents(cents).fill_null(0))

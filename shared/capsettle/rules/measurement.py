@@ -1,0 +1,102 @@
+"""The first stage of assessment, from meters to resource totals. No resource depends on another here."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from capsettle.rules import loads
+from capsettle.rules.calendar import INSTANT, Window, delivery_year, in_force
+from capsettle.rules.case import Case
+from capsettle.rules.declarations import Declarations, with_kind
+from capsettle.rules.dispatch import measured_demand
+from capsettle.rules.exact import EXACT, ZERO, positive
+from capsettle.rules.nomination import IS_PRD, level_kw, nominate, registered_sites
+from capsettle.rules.parameters import Parameters
+from capsettle.rules.prd import called_prd, measured_prd
+from capsettle.rules.reduction import KW_PER_MW, registration_reductions, resource_reductions, site_reductions
+
+METERED_TYPES = ("generation", "storage", "import")
+
+TOTALS = pl.Schema(
+    {
+        "start": INSTANT,
+        "kind": pl.String(),
+        "resource": pl.String(),
+        "metered_mw": EXACT,  # output, or reduction; null on a row that only reports `no_lmp`
+        "expected_part": EXACT,
+        "no_data_part": EXACT,
+        "missing": pl.Boolean(),
+        "incomplete_day": pl.Boolean(),
+        "no_lmp": pl.Boolean(),
+    }
+)
+SITES = pl.Schema(
+    {
+        "start": INSTANT,
+        **dict.fromkeys(("kind", "resource", "registration", "meter", "method", "basis"), pl.String()),
+        **dict.fromkeys(("load_kw", "level_kw", "nominated_kw", "reduction_kw", "short_kw"), EXACT),
+        "missing": pl.Boolean(),
+    }
+)
+_SITE_TERMS = ("type", "method", "loss_factor", "cap_kw", "ceiling_kw", "promised_kw", "nominated_kw")
+
+
+@dataclass(frozen=True)
+class Measured:
+    """`totals` follows `TOTALS`; the other two keep every figure that led to it."""
+
+    sites: pl.DataFrame
+    registrations: pl.DataFrame
+    totals: pl.DataFrame
+
+    def site_detail(self) -> pl.DataFrame:
+        short = (
+            pl.when("obliged").then(positive(pl.col("nominated_kw") - pl.col("reduction_kw"))).otherwise(ZERO)
+        )
+        return self.sites.with_columns(level_kw=level_kw(), short_kw=short).select(SITES.names())
+
+
+def measure(case: Case, declared: Declarations, window: Window, *, final: bool) -> Measured:
+    """The case must hold the window's readings, and for PRD meters those of its whole day."""
+    readings = loads.latest(case.readings.filter(window.holds_start))
+    sites = registered_sites(case.resources, case.registrations).filter(in_force(window.day))
+    heads = sites.unique("registration")
+    called = called_prd(heads.filter(IS_PRD), declared, case.prices, window)
+    measured = pl.concat(
+        [measured_demand(heads.filter(~IS_PRD), declared, window), measured_prd(called, declared, window)]
+    )
+
+    in_play = heads.filter(pl.col("registration").is_in(measured["registration"].unique().implode()))
+    parameters = Parameters(case.parameters, delivery_year(window.day))
+    sites = nominate(sites.join(in_play, on="resource", how="semi"), parameters, window.day)
+    terms = sites.select(
+        "resource", "registration", "meter", *_SITE_TERMS, incomplete_day=_incomplete_day(case, sites, window)
+    )
+    site_rows = site_reductions(loads.with_loads(measured.join(terms, on="registration"), readings))
+    registrations = registration_reductions(site_rows, final=final)
+
+    unpriced = with_kind(called.filter(window.holds_start, pl.col("lmp").is_null()), declared.pais)
+    key = ["start", "kind", "resource"]
+    demand = resource_reductions(registrations, sites).join(
+        unpriced.select(*key, no_lmp=pl.lit(True)).unique(), on=key, how="full", coalesce=True
+    )
+    totals = pl.concat([demand, _metered_output(case, declared, readings)], how="diagonal")
+    flags = pl.col("missing", "incomplete_day", "no_lmp").fill_null(False)
+    return Measured(site_rows, registrations, totals.with_columns(flags).select(TOTALS.names()))
+
+
+def _incomplete_day(case: Case, sites: pl.DataFrame, window: Window) -> pl.Expr:
+    prd_meters = sites.filter(IS_PRD)["meter"]
+    if prd_meters.is_empty():
+        return pl.lit(False)
+    readings = loads.latest(case.readings.filter(pl.col("meter").is_in(prd_meters.implode())))
+    complete = loads.complete_meters(readings, Window.of_day(window.day))
+    return IS_PRD & ~pl.col("meter").is_in(complete.implode())
+
+
+def _metered_output(case: Case, declared: Declarations, readings: pl.DataFrame) -> pl.DataFrame:
+    units = case.resources.filter(pl.col("type").is_in(METERED_TYPES))["resource"]
+    output = loads.by_interval(readings.filter(pl.col("meter").is_in(units.implode())))
+    return output.join(declared.pais, on="start", how="semi").select(
+        "start", kind=pl.lit("pai"), resource="meter", metered_mw=pl.col("kw") / KW_PER_MW
+    )

@@ -1,0 +1,53 @@
+"""What each site has promised: its cap, ceiling and nominated kW (RAA Schedule 6 §I; Manual 18 §4.3.7)."""
+
+from datetime import date
+
+import polars as pl
+
+from capsettle.rules.calendar import SUMMER_MONTHS
+from capsettle.rules.exact import ZERO, positive
+from capsettle.rules.parameters import Parameters
+
+DEMAND_TYPES = ("demand", "prd")
+IS_PRD = pl.col("type") == "prd"
+
+
+def registered_sites(resources: pl.DataFrame, registrations: pl.DataFrame) -> pl.DataFrame:
+    """Registration rows with their resource's `type`, and its area where they give none."""
+    owners = resources.filter(pl.col("type").is_in(DEMAND_TYPES)).select("resource", "type", own_area="area")
+    return (
+        registrations.join(owners, on="resource")
+        .with_columns(
+            pl.col("area").fill_null(pl.col("own_area")),
+            method=pl.when(IS_PRD).then(pl.lit("fsl")).otherwise("method"),
+        )
+        .drop("own_area")
+    )
+
+
+def nominate(sites: pl.DataFrame, parameters: Parameters, day: date) -> pl.DataFrame:
+    """Add `cap_kw`, `ceiling_kw`, `promised_kw` (the firm level or guaranteed drop) and `nominated_kw`."""
+    by_summer = IS_PRD | (day.month in SUMMER_MONTHS)
+    by_winter = ~by_summer & pl.col("winter_peak_kw").is_not_null() & pl.col("winter_kw").is_not_null()
+    parameters.require("winter_factor", sites.filter(by_winter)["area"].unique())
+
+    def seasonal(summer: pl.Expr, winter: pl.Expr) -> pl.Expr:
+        return pl.when(by_summer).then(summer).when(by_winter).then(winter).otherwise(ZERO)
+
+    winter_cap = pl.col("winter_peak_kw") * parameters.of_area("winter_factor")
+    promised = pl.col("promised_kw") * pl.col("loss_factor")
+    return sites.with_columns(
+        cap_kw=seasonal(pl.col("plc_kw"), winter_cap),
+        ceiling_kw=seasonal(pl.col("plc_kw"), winter_cap * pl.col("loss_factor")),
+        promised_kw=seasonal(pl.col("summer_kw"), pl.col("winter_kw")),
+    ).with_columns(
+        nominated_kw=pl.when(pl.col("method") == "fsl")
+        .then(positive(pl.col("ceiling_kw") - promised))
+        .otherwise(pl.min_horizontal(promised, "ceiling_kw"))
+    )
+
+
+def level_kw() -> pl.Expr:
+    """The metered load at which a site delivers what it nominated; unknown for GLD without a comparison."""
+    dropped = pl.col("comparison_kw") - pl.col("promised_kw")
+    return pl.when(pl.col("method") == "fsl").then("promised_kw").otherwise(positive(dropped))

@@ -1,0 +1,66 @@
+"""From MW to money: charges, the stop-loss and credits, for intervals of one Delivery Year."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from capsettle.rules import credits
+from capsettle.rules.assessment import PERFORMANCE
+from capsettle.rules.calendar import INSTANT
+from capsettle.rules.case import Case, Scope
+from capsettle.rules.charges import with_uncapped_charges
+from capsettle.rules.flags import flagged
+from capsettle.rules.parameters import Parameters
+from capsettle.rules.stop_loss import CHARGED, with_stop_loss
+
+PRICED = pl.Schema(
+    {**PERFORMANCE, **dict.fromkeys(("uncapped_cents", "charge_cents", "credit_cents"), pl.Int64())}
+)
+LINES = pl.Schema(
+    {
+        "start": INSTANT,
+        **dict.fromkeys(("kind", "participant", "resource", "line"), pl.String()),
+        "amount_cents": pl.Int64(),
+    }
+)
+_LINE_NAMES = {
+    ("pai", "charge_cents"): "non_performance_charge",
+    ("pai", "credit_cents"): "bonus_performance_credit",
+    ("non_pai", "charge_cents"): "non_curtailment_charge",
+    ("non_pai", "credit_cents"): "non_curtailment_credit",
+}
+
+
+@dataclass(frozen=True)
+class Priced:
+    """`performance` has at least the columns of `PRICED`; `lines` follows `LINES`, with every non-zero amount."""
+
+    performance: pl.DataFrame
+    lines: pl.DataFrame
+
+
+def price(
+    case: Case, performance: pl.DataFrame, year: int, scope: Scope, charged_before: pl.DataFrame | None = None
+) -> Priced:
+    """`performance` must hold whole intervals, since each interval's money is pooled."""
+    parameters = Parameters(case.parameters, year)
+    earlier = CHARGED.to_frame() if charged_before is None else charged_before
+    charged = with_stop_loss(with_uncapped_charges(performance, parameters), case, parameters, earlier)
+    flags = {"stop_loss": pl.col("charge_cents") < pl.col("uncapped_cents")}
+    lines = [LINES.to_frame()]
+    if scope == "market":
+        pooled = credits.pools(charged)
+        rows = credits.with_pooled_credits(charged, pooled)
+        lines.append(credits.rest_of_pools(pooled, case.obligations))
+    else:
+        rows = credits.with_published_credits(charged, case.published)
+        flags["credit_rate_unknown"] = (pl.col("bonus_mw") > 0) & pl.col("credit_rate").is_null()
+    by_seller = rows.select("start", "kind", "resource", "charge_cents", "credit_cents", participant="seller")
+    lines += [
+        by_seller.filter(kind=kind).with_columns(line=pl.lit(line), amount_cents=column)
+        for (kind, column), line in _LINE_NAMES.items()
+    ]
+    return Priced(
+        rows.with_columns(flagged(pl.col("flags"), **flags)),
+        pl.concat(lines, how="diagonal").select(LINES.names()).filter(pl.col("amount_cents") > 0),
+    )
