@@ -51,12 +51,16 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """An input table. The rows that share a `key` are one fact, and are replaced together."""
+    """An input table. The rows that share a `key` are one fact, and are replaced together.
+
+    A fact is one row, unless the table allows `many`.
+    """
 
     name: str
     owner: str
     key: tuple[str, ...]
     columns: tuple[Column, ...]
+    many: bool = False
 
     @cached_property
     def schema(self) -> pl.Schema:

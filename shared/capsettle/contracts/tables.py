@@ -54,6 +54,7 @@ COMMITMENTS = Table(
     "commitments",
     owner="registry",
     key=("resource", "seller", "first_day", "product"),
+    many=True,
     columns=(
         _RESOURCE,
         Column("seller", Kind.TEXT),
@@ -70,6 +71,7 @@ REGISTRATIONS = Table(
     "registrations",
     owner="registry",
     key=("registration",),
+    many=True,
     columns=(
         Column("registration", Kind.TEXT),
         _RESOURCE,
@@ -86,12 +88,14 @@ REGISTRATIONS = Table(
         Column("pnode", Kind.TEXT, optional=True),
         Column("strike_price", Kind.NUMBER, optional=True),
         Column("automation_exception", Kind.FLAG, optional=True, default=False),
+        Column("baseline", Kind.CHOICE, optional=True, choices=("cbl", "same_day")),
     ),
 )
 OBLIGATIONS = Table(
     "obligations",
     owner="registry",
     key=("lse", "area", "first_day"),
+    many=True,
     columns=(Column("lse", Kind.TEXT), _AREA, *_DAYS, _amount("ucap_mw")),
 )
 PUBLISHED = Table(
@@ -109,12 +113,14 @@ ACTIONS = Table(
     "actions",
     owner="emergency",
     key=("action", "area", "start"),
+    many=True,
     columns=(Column("action", Kind.TEXT), _EVENT_AREA, _START, _OPEN_END),
 )
 DISPATCHES = Table(
     "dispatches",
     owner="emergency",
     key=("area", "lead_minutes", "registration", "start"),
+    many=True,
     columns=(
         _EVENT_AREA,
         Column("lead_minutes", Kind.INTEGER, optional=True, choices=LEAD_MINUTES),

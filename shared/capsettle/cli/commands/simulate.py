@@ -21,3 +21,7 @@ def simulate(
     plan = simulation.Plan(seed=seed, sites=sites, generators=generators, csps=csps, hours=hours)
     simulation.simulate(out, plan)
     typer.echo(f"Wrote a {hours}-hour event with {sites:,} sites and {generators:,} generators to {out}")
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel="Files")(simulate)

@@ -1,0 +1,3 @@
+from capsettle.cli.main import main
+
+main()

@@ -1,0 +1,60 @@
+"""The result files of `settle` and `replay`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import polars as pl
+
+from capsettle.contracts.findings import Finding
+from capsettle.formats.write import safe_text
+from capsettle.rules.assessment import MW_COLUMNS
+from capsettle.rules.calendar import eastern
+from capsettle.rules.settlement import Results
+
+_FINDINGS = {"code": pl.String, "subject": pl.String, "file": pl.String, "row": pl.Int64}
+_FINDINGS |= {"column": pl.String, "message": pl.String}
+
+
+def presented(rows: pl.DataFrame) -> pl.DataFrame:
+    """As people read results: Eastern times, months as `2028-10`, six decimals, and cents as dollars."""
+
+    def shown(name: str, dtype: pl.DataType) -> pl.Expr:
+        column = pl.col(name)
+        if name.endswith("_cents"):
+            return (column.cast(pl.Decimal(38, 2)) / 100).alias(name.removesuffix("_cents"))
+        if name.endswith("_month"):
+            return column.dt.strftime("%Y-%m")
+        if isinstance(dtype, pl.Decimal):
+            return column.round(6, mode="half_away_from_zero").cast(pl.Decimal(38, 6))
+        if isinstance(dtype, pl.Datetime):
+            # Formatting a time costs far more than looking it up, and results repeat few times.
+            times = rows.select(column.unique().drop_nulls())
+            texts = times.select(eastern(column).dt.strftime("%Y-%m-%dT%H:%M:%S%:z"))
+            return column.replace_strict(times[name], texts[name], default=None, return_dtype=pl.String)
+        return column
+
+    return rows.select(shown(name, dtype) for name, dtype in rows.schema.items())
+
+
+def result_tables(results: Results) -> dict[str, pl.DataFrame]:
+    key = ["start", "kind", "resource", "seller"]
+    tables = {
+        "intervals": results.intervals.sort("start"),
+        "performance": results.performance.sort(key).select(
+            *key, *MW_COLUMNS, "charge_cents", "credit_cents", "no_data_mw", "flags"
+        ),
+        "bills": results.bills,
+    }
+    if results.sites is not None:
+        tables["sites"] = results.sites.sort("start", "resource", "registration", "meter")
+    return tables
+
+
+def write_results(results: Results, findings: Sequence[Finding], out_dir: Path) -> None:
+    tables = result_tables(results)
+    tables["findings"] = pl.DataFrame([finding.model_dump() for finding in findings], schema=_FINDINGS)
+    out_dir.mkdir(parents=True, exist_ok=True)
+    for name, rows in tables.items():
+        text_columns = [column for column, dtype in rows.schema.items() if dtype == pl.String]
+        safe = rows.with_columns(safe_text(pl.col(column)).alias(column) for column in text_columns)
+        presented(safe).write_csv(out_dir / f"{name}.csv")
