@@ -1,0 +1,105 @@
+"""A folder of files, clean or as they came, as one checked case."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import polars as pl
+
+from capsettle.contracts.findings import Finding, InputError
+from capsettle.contracts.tables import TABLES, case_of
+from capsettle.formats.checks import case_errors, case_findings
+from capsettle.formats.checks.spans import LONGEST_EVENT_DAYS
+from capsettle.formats.facts import merged
+from capsettle.formats.options import ReadOptions
+from capsettle.formats.readers.case_table import table_named
+from capsettle.formats.reading import Parsed, read_file
+from capsettle.formats.recognition import file_bytes
+from capsettle.formats.source import Source, findings_about, printable
+from capsettle.rules.calendar import EASTERN, INSTANT
+from capsettle.rules.case import Case
+
+# `intervals.csv` has the columns of `published.csv`, and must not be taken for it.
+_RESULTS = ("intervals.csv", "performance.csv", "bills.csv", "sites.csv", "findings.csv")
+_PROSE = (".md", ".rst", ".pdf", ".docx", ".png", ".jpg", ".py", ".sh", ".bak")
+_NOT_OURS = ("unknown_format", "empty_file", "bad_json")
+
+
+@dataclass(frozen=True)
+class LoadedCase:
+    case: Case
+    findings: list[Finding]
+
+
+def read_case(
+    folder: Path, *, until: datetime | None = None, options: ReadOptions | None = None
+) -> LoadedCase:
+    """Read every file in the folder; whatever is still open ends at `until`. Any wrong row is an error."""
+    source = Source(str(folder), options or ReadOptions())
+    if not folder.is_dir():
+        raise source.error("no_folder", "is not a folder")
+    parts: dict[str, dict[str, pl.DataFrame]] = {}
+    for name, parsed in _read_files(folder, source):
+        for table_name, rows in parsed.tables.items():
+            parts.setdefault(table_name, {})[name] = rows
+    _stop_for(source.rejected)
+    if not parts:
+        raise source.error("empty_case", "holds no table of a case, such as resources.csv")
+
+    tables = {name: merged(files, TABLES[name], source) for name, files in parts.items()}
+    _stop_for(source.rejected)
+    tables = {name: _closed(rows, until, source) for name, rows in tables.items()}
+    placed = case_of(tables)
+    _stop_for(source.rejected + case_errors(placed))
+    bare = case_of({name: rows.drop("file", "row") for name, rows in tables.items()})
+    return LoadedCase(bare, source.findings + case_findings(placed))
+
+
+def _stop_for(problems: list[Finding]) -> None:
+    if problems:
+        raise InputError(problems)
+
+
+def _read_files(folder: Path, source: Source) -> Iterator[tuple[str, Parsed]]:
+    for path in sorted(folder.iterdir()):
+        name, table = printable(path.name), table_named(path.name)
+        if name.startswith((".", "~$")) or (path.is_dir() and not table):
+            continue
+        if name in _RESULTS or path.suffix.lower() in _PROSE or path.is_dir():
+            source.findings.append(
+                Finding(code="ignored_file", message="is not input and is ignored", file=name)
+            )
+            continue
+        try:
+            parsed = read_file(file_bytes(path), name, source.options)
+        except InputError as error:
+            problem = error.problems[0]
+            if problem.code == "empty_file" or (problem.code in _NOT_OURS and not table):
+                ignored = {"code": "ignored_file", "message": f"is ignored: it {problem.message}"}
+                source.findings.append(problem.model_copy(update=ignored))
+            else:
+                source.rejected.extend(error.problems)
+            continue
+        source.findings.extend(parsed.findings)
+        source.rejected.extend(one for one in parsed.rejected if one.code != "rejected_with_fact")
+        yield name, parsed
+
+
+def _closed(rows: pl.DataFrame, until: datetime | None, source: Source) -> pl.DataFrame:
+    if "end" not in rows.columns or not rows["end"].has_nulls():
+        return rows
+    is_open = pl.col("end").is_null()
+    if until is None:
+        message = "is blank, so this is still open; say how far to settle with --until TIME"
+        source.rejected.extend(findings_about(rows.filter(is_open), "open_end", "end", message))
+        return rows
+    end = (
+        pl.lit(until if until.tzinfo else until.replace(tzinfo=EASTERN))
+        .dt.convert_time_zone("UTC")
+        .cast(INSTANT)
+    )
+    too_long = is_open & ((end - pl.col("start")).dt.total_days() > LONGEST_EVENT_DAYS)
+    message = "is blank, and --until is more than a year after start"
+    source.rejected.extend(findings_about(rows.filter(too_long), "too_long", "end", message))
+    return rows.filter(~is_open | (pl.col("start") < end)).with_columns(pl.col("end").fill_null(end))

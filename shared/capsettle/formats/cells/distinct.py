@@ -1,0 +1,30 @@
+"""Columns repeat few values, so each is parsed once."""
+
+from collections.abc import Callable
+
+import polars as pl
+
+_MISSING = ["", "nan", "n/a", "na", "#n/a", "null", "none", "-", "--", "—", "–"]
+
+
+def is_blank(text: pl.Expr) -> pl.Expr:
+    """Whether a cell is empty, or one of the marks that people and programs write for "no value"."""
+    return text.str.strip_chars().str.to_lowercase().is_in(_MISSING).fill_null(True)
+
+
+def map_distinct(texts: pl.Series, parse: Callable[[pl.Series], pl.Series]) -> pl.Series:
+    distinct = texts.unique().drop_nulls()
+    parsed = parse(distinct)
+    if parsed.dtype == pl.String and parsed.equals(distinct):
+        return texts
+    if distinct.is_empty():
+        return parsed.extend_constant(None, len(texts)).alias(texts.name)
+    return parsed.gather(texts.cast(pl.Enum(distinct)).to_physical()).alias(texts.name)
+
+
+def unread(texts: pl.Series, values: pl.Series) -> pl.Series:
+    """Which cells hold something and gave no value."""
+    if values.null_count() == texts.null_count():
+        return pl.Series([False])
+    failed = texts.zip_with(values.is_null(), pl.Series([None], dtype=pl.String))
+    return map_distinct(failed, lambda text: pl.select(~is_blank(pl.lit(text))).to_series()).fill_null(False)

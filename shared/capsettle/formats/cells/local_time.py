@@ -1,0 +1,105 @@
+"""From the clock on the wall to an instant, across both clock changes."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from capsettle.formats.cells.distinct import map_distinct, unread
+from capsettle.formats.cells.times import parse_iso, parse_times
+from capsettle.formats.source import Source, quoted
+from capsettle.rules.calendar import INSTANT, day_of
+
+_DAY_HINT = "write it as 2028-07-18 or 7/18/2028, month first"
+_TIME_HINT = "write it as 2028-07-18T14:00:00-04:00 or 7/18/2028 14:00, month first"
+
+
+def read_days(rows: pl.DataFrame, name: str, source: Source) -> pl.DataFrame:
+    def parse(texts: pl.Series) -> pl.Series:
+        wall = pl.col("wall")
+        # A spreadsheet adds midnight to a date. Any other time of day would be lost here.
+        day = pl.when(wall == wall.dt.truncate("1d")).then(wall.dt.date())
+        return parse_times(texts).struct.unnest().select(day).to_series()
+
+    days = map_distinct(rows[name], parse)
+    return source.reject(
+        rows,
+        unread(rows[name], days),
+        "bad_date",
+        name,
+        lambda row: f"{quoted(row[name])} is not a date; {_DAY_HINT}",
+    ).with_columns(days)
+
+
+def read_walls(rows: pl.DataFrame, name: str, source: Source) -> pl.DataFrame:
+    """Add `wall`, `offset` and `has_clock` from a column of text, and reject what is not a time."""
+    times = map_distinct(rows[name], parse_times).struct.unnest()
+    return source.reject(
+        rows.with_columns(times),
+        unread(rows[name], times["wall"]),
+        "bad_time",
+        name,
+        lambda row: f"{quoted(row[name])} is not a time; {_TIME_HINT}",
+    )
+
+
+def read_times(
+    rows: pl.DataFrame, name: str, source: Source, series: Sequence[str] | None = None
+) -> pl.DataFrame:
+    """A column of text as instants.
+
+    Rows that share their `series` columns follow one another in time, so their order can settle a repeated
+    hour, and one that it cannot is only a gap. Without a series, such a row is rejected.
+    """
+    distinct = rows[name].unique().drop_nulls()
+    if len(distinct) and (clean := parse_iso(distinct)) is not None:
+        return rows.with_columns(clean.gather(rows[name].cast(pl.Enum(distinct)).to_physical()).alias(name))
+    rows = read_walls(rows, name, source)
+    rows = rows.with_columns(instant=instants(rows, source.zone, series))
+    rows = without_unsettled(rows, name, source, is_gap=series is not None)
+    return rows.with_columns(pl.col("instant").alias(name)).drop("wall", "offset", "has_clock", "instant")
+
+
+def without_unsettled(rows: pl.DataFrame, name: str, source: Source, *, is_gap: bool) -> pl.DataFrame:
+    unsettled = pl.col("wall").is_not_null() & pl.col("instant").is_null()
+    handle, outcome = (
+        (source.leave_out, "is left out as a gap") if is_gap else (source.reject, "is ambiguous")
+    )
+    cause = f"{outcome}: the clock change skips or repeats that hour; give the time's offset"
+    return handle(rows, unsettled, "clock_change", name, lambda row: f"{row['wall']:%Y-%m-%d %H:%M} {cause}")
+
+
+def instants(rows: pl.DataFrame, zone: str, series: Sequence[str] | None) -> pl.Series:
+    """The instants of `wall` and `offset`; null where the zone skips the time, or repeats it unsettled."""
+    local = pl.col("wall").dt.replace_time_zone
+    readings = rows.with_columns(
+        _given=(pl.col("wall") - pl.col("offset")).dt.replace_time_zone("UTC"),
+        _early=local(zone, ambiguous="earliest", non_existent="null").dt.convert_time_zone("UTC"),
+        _late=local(zone, ambiguous="latest", non_existent="null").dt.convert_time_zone("UTC"),
+    ).with_columns(_twice=(pl.col("_early") != pl.col("_late")) & pl.col("_given").is_null())
+    settled = pl.when(~pl.col("_twice")).then("_early")
+    if series is not None and readings["_twice"].any():
+        readings = _with_pass(readings, series)
+        settled = settled.when(pl.col("_second")).then("_late").when(~pl.col("_second")).then("_early")
+    return readings.select(pl.coalesce("_given", settled).cast(INSTANT)).to_series()
+
+
+def _with_pass(rows: pl.DataFrame, series: Sequence[str]) -> pl.DataFrame:
+    """Add `_second`: whether a row is in the hour's second pass, where the clock steps back exactly once."""
+    wall, before, after = pl.col("wall"), pl.col("_before"), pl.col("_after")
+    within = list(series) or [pl.lit(0)]
+    hour = [*series, "_twice", "_day"]
+    sure = pl.when(~pl.col("_twice")).then(wall)
+    rising = (before < wall).fill_null(True) & (after > wall).fill_null(True)
+    falling = (before > wall).fill_null(True) & (after < wall).fill_null(True)
+    step = wall.diff().dt.total_seconds() * pl.when(pl.col("_rising")).then(1).otherwise(-1)
+    back = ((step < 0) | ((step == 0) & (wall.n_unique() == 1))).fill_null(False)
+    is_settled = (back.sum() == 1) & pl.col("_ordered").all() & (before.n_unique() == 1)
+    return (
+        rows.with_columns(
+            _before=sure.forward_fill().over(within),
+            _after=sure.backward_fill().over(within),
+            _day=day_of(pl.col("_early")),
+        )
+        .with_columns(_rising=rising, _ordered=rising | falling)
+        .with_columns(_second=pl.when(is_settled).then((back.cum_sum() == 1) == pl.col("_rising")).over(hour))
+    )

@@ -1,0 +1,60 @@
+"""What one table names exists in another."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from capsettle.contracts.findings import Finding
+from capsettle.formats.source import findings_about
+from capsettle.rules.case import Case
+
+
+def unknown(rows: pl.DataFrame, column: str, known: pl.Series) -> pl.DataFrame:
+    """The first row for each value of the column that is not among the known."""
+    names = rows[column].unique().drop_nulls()
+    strangers = names.filter(~names.is_in(known.implode()))
+    if strangers.is_empty():
+        return rows.clear()
+    return rows.filter(pl.col(column).is_in(strangers.implode())).filter(pl.col(column).is_first_distinct())
+
+
+def errors(case: Case) -> Iterator[Finding]:
+    for rows in (case.commitments, case.registrations, case.operations):
+        yield from findings_about(
+            unknown(rows, "resource", case.resources["resource"]),
+            "unknown_resource",
+            "resource",
+            lambda row: f"{row['resource']} is not among the resources",
+        )
+
+
+def findings(case: Case) -> Iterator[Finding]:
+    metered = case.resources.filter(pl.col("type").is_in(["generation", "storage", "import"]))["resource"]
+    yield from findings_about(
+        unknown(case.readings, "meter", pl.concat([case.registrations["meter"], metered])),
+        "unknown_meter",
+        "meter",
+        lambda row: f"no registration or resource has the meter {row['meter']}, so its readings do not count",
+    )
+    yield from findings_about(
+        unknown(case.dispatches, "registration", case.registrations["registration"]),
+        "unknown_registration",
+        "registration",
+        lambda row: f"{row['registration']} is not among the registrations, so this dispatch reaches nothing",
+    )
+    yield from findings_about(
+        unknown(case.resources, "resource", case.commitments["resource"]),
+        "no_commitment",
+        "resource",
+        lambda row: f"{row['resource']} has no row in commitments, so no seller is settled for it",
+    )
+    yield from findings_about(
+        unknown(
+            case.resources.filter(pl.col("type").is_in(["demand", "prd"])),
+            "resource",
+            case.registrations["resource"],
+        ),
+        "no_registration",
+        "resource",
+        lambda row: f"{row['resource']} has no registrations, so it is never measured",
+    )

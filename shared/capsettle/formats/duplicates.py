@@ -1,0 +1,73 @@
+"""A fact given twice counts once. Two different accounts of it are a conflict, never a sum."""
+
+import polars as pl
+
+from capsettle.contracts.columns import Table
+from capsettle.formats.source import Row, Source, is_rejected, plain_time, printable
+
+# How and when a value was obtained is no part of the value.
+_INCIDENTAL = ("received", "estimated", "version")
+
+
+def adds_up(table: Table) -> bool:
+    """Whether equal rows are separate amounts, as two purchases of 10 MW are."""
+    return table.many and any(column.name.endswith("_mw") for column in table.columns)
+
+
+def without_duplicates(rows: pl.DataFrame, table: Table, source: Source) -> pl.DataFrame:
+    if not table.many:
+        return _one_row_per_fact(rows, table, source)
+    is_first = pl.struct(table.schema.names()).is_first_distinct() | is_rejected(rows)
+    if not adds_up(table):
+        return rows.filter(is_first)
+    message = "repeats an earlier row; both count, since such rows add up"
+    source.note_rows(rows.filter(~is_first), "repeated_row", None, message)
+    return rows
+
+
+def _one_row_per_fact(rows: pl.DataFrame, table: Table, source: Source) -> pl.DataFrame:
+    key = [pl.col(name) for name in table.key]
+    if "version" in table.schema and rows["version"].null_count() < rows.height:
+        key.append(pl.col("version").fill_null(1))
+    hashes = rows.select(key).hash_rows()
+    if hashes.n_unique() == rows.height:
+        return rows
+    suspect = hashes.is_duplicated() & ~rows.select(is_rejected(rows)).to_series()
+    twice = rows.filter(suspect).with_columns(_fact=pl.struct(key).rank("dense"))
+    values = [name for name in table.schema if name not in (*table.key, *_INCIDENTAL)]
+    if table.name == "readings":
+        # A load and its comparison load may come in separate rows.
+        twice = twice.with_columns(pl.col(values).fill_null(pl.col(values).max().over("_fact")))
+    twice = twice.with_columns(_differs=pl.struct(values) != pl.struct(values).first().over("_fact"))
+    twice = twice.filter(pl.col("_fact").is_first_distinct() | pl.col("_differs"))
+    twice = reject_conflicts(twice, table, source)
+    return pl.concat([rows.filter(~suspect), twice.drop("_fact", "_differs")], how="diagonal")
+
+
+def reject_conflicts(rows: pl.DataFrame, table: Table, source: Source) -> pl.DataFrame:
+    """Reject every row of each `_fact` in which one row `_differs` from the first, naming both."""
+    if not rows["_differs"].any():
+        return rows
+    place = pl.struct(name for name in ("file", "row") if name in rows.columns)
+    other = pl.when("_differs").then(place.first().over("_fact"))
+    other = other.otherwise(place.filter("_differs").first().over("_fact"))
+
+    def message(row: Row) -> str:
+        there = row["_other"]
+        where = ", ".join(filter(None, [there.get("file"), f"row {there['row']}"]))
+        hint = "; to correct it, give the right row a higher version" if "version" in table.schema else ""
+        return f"conflicts with {where}, which has other values for {describe(row, table)}{hint}"
+
+    in_conflict = pl.col("_differs").any().over("_fact")
+    return source.reject(rows.with_columns(_other=other), in_conflict, "conflict", None, message).drop(
+        "_other"
+    )
+
+
+def describe(row: Row, table: Table) -> str:
+    """A fact's key, for people."""
+    parts = {name: row[name] for name in table.key if row[name] is not None}
+    return ", ".join(
+        f"{name} {plain_time(value) if hasattr(value, 'tzinfo') else printable(value)}"
+        for name, value in parts.items()
+    )

@@ -1,0 +1,20 @@
+"""How much a reader takes. Each limit is above real use, and is checked before the work that it guards."""
+
+MIB = 2**20
+
+TEXT_BYTES = 2048 * MIB  # A day of five-minute readings for 100,000 meters is about 1,200 MiB.
+XML_BYTES = 128 * MIB  # A year of one meter's five-minute readings in Green Button is about 25 MiB.
+JSON_BYTES = 128 * MIB
+UNPACKED_WORKBOOK_BYTES = 256 * MIB
+WORKBOOK_CELLS = 10_000_000
+ROWS = 40_000_000
+CELLS = 400_000_000
+COLUMNS = 400
+XML_DEPTH = 64
+XML_ELEMENTS = 3_000_000
+HEADER_ROWS = 50
+NAME_LENGTH = 200
+YEARS = (1990, 2099)
+
+FINDINGS_PER_CAUSE = 20
+FINDINGS_PER_FILE = 200

@@ -1,0 +1,55 @@
+"""Any supported file, recognised by its content, as checked rows of the input tables."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from capsettle.contracts.columns import Table
+from capsettle.contracts.findings import Finding
+from capsettle.contracts.tables import TABLES
+from capsettle.formats.facts import accepted, facts, merged
+from capsettle.formats.options import ReadOptions
+from capsettle.formats.recognition import recognise
+from capsettle.formats.source import Source, printable
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """`tables` holds each table's columns and `row`, the row or XML line that a fact came from.
+
+    `findings` do not block. `rejected` gives the causes for the first of the `rejected_rows` left out.
+    """
+
+    format: str
+    tables: dict[str, pl.DataFrame]
+    findings: list[Finding]
+    rejected: list[Finding]
+    rejected_rows: int
+
+
+def read_file(
+    data: bytes, name: str, options: ReadOptions | None = None, table: Table | None = None
+) -> Parsed:
+    """Read a file that should hold `table`, or any table. Raises `InputError` if none of it can be used."""
+    source = Source(printable(name), options or ReadOptions(), table)
+    found = recognise(data, source)
+    parts: dict[str, dict[str, pl.DataFrame]] = {}
+    rejected_rows = 0
+    for part, drafts in found:
+        for table_name, draft in drafts.tables.items():
+            known = table if table and table.name == table_name else TABLES[table_name]
+            rows = facts(draft, known, part)
+            kept = parts.setdefault(table_name, {})[part.name] = accepted(rows)
+            rejected_rows += rows.height - kept.height
+    if table and table.name not in parts:
+        raise source.error("wrong_table", f"holds {' and '.join(parts)}, not {table.name}")
+
+    tables = {}
+    for table_name, sheets in parts.items():
+        rows, *others = sheets.values()
+        if others:
+            rows = merged(sheets, TABLES[table_name], source).drop("file")
+        tables[table_name] = accepted(rows)
+        rejected_rows += rows.height - tables[table_name].height
+    rejected = sorted(source.rejected, key=lambda finding: (finding.file, finding.row or 0))
+    return Parsed(found[0][1].format, tables, source.findings, rejected, rejected_rows)

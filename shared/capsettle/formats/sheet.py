@@ -1,0 +1,73 @@
+"""A grid of text cells, whether it came from delimited text, a workbook or JSON."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import polars as pl
+
+from capsettle.formats.source import REJECTED, Source
+
+
+def squash(text: str) -> str:
+    """A name without its case, spaces or punctuation, so that `PLC (kW)` is `plc_kw`."""
+    return re.sub(r"[\W_]+", "", text.casefold())
+
+
+@dataclass(frozen=True)
+class Header:
+    """A row taken as the header. `index` counts from 0, and is -1 where the data has no header."""
+
+    index: int
+    cells: list[str]
+
+    @property
+    def names(self) -> list[str]:
+        return [squash(cell) for cell in self.cells]
+
+    @property
+    def row(self) -> int:
+        return self.index + 1
+
+    def find(self, *names: str) -> int | None:
+        """The position of the first of these squashed names that the header has."""
+        own = self.names
+        return next((own.index(name) for name in names if name in own), None)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`head` is the first rows. `below` loads all the rows under a header, as `row`, `0`, `1` and so on."""
+
+    source: Source
+    head: list[list[str]]
+    below: Callable[[Header], pl.DataFrame]
+
+    def headers(self) -> Iterator[Header]:
+        """Every row that could be the header: titles and notes may stand above it."""
+        return (Header(index, cells) for index, cells in enumerate(self.head) if any(cells))
+
+    def columns(self, header: Header, positions: Mapping[str, int | None]) -> pl.DataFrame:
+        """`row` and these columns under new names, without empty rows or repeats of the header."""
+        found = {name: position for name, position in positions.items() if position is not None}
+        names = header.names
+        for position in found.values():
+            if names[position] and names.count(names[position]) > 1:
+                raise self.source.error(
+                    "repeated_column", "is in the header twice", header.row, header.cells[position]
+                )
+        rows = self.below(header)
+        first = min(found.values())
+        # Looking at one column first spares a clean file from trimming all of them.
+        lead, title = pl.col(str(first)).fill_null(""), header.cells[first]
+        if rows.select(((lead < "!") | lead.str.starts_with("\xa0") | (lead == title)).any()).item():
+            cells = {at: pl.col(str(at)).str.strip_chars().fill_null("") for at in range(len(names))}
+            empty = pl.all_horizontal(cell == "" for cell in cells.values())
+            repeat = pl.all_horizontal(cells[at] == header.cells[at] for at in found.values())
+            rows = rows.filter(~(empty | repeat if header.index >= 0 else empty))
+        kept = [name for name in ("row", REJECTED) if name in rows.columns]
+        return rows.select(*kept, **{name: str(position) for name, position in found.items()})
+
+
+def numbered(rows: pl.DataFrame, first: int) -> pl.DataFrame:
+    return rows.with_columns(row=pl.int_range(first, first + rows.height, dtype=pl.Int64))
