@@ -1,0 +1,22 @@
+"""`capsettle run`."""
+
+from typing import Annotated
+
+import typer
+
+
+def run(
+    service: Annotated[
+        str, typer.Argument(help="registry, emergency, metering, assessment, billing, alerting or console.")
+    ],
+) -> None:
+    """Run one service, against the servers that the CAPSETTLE_* variables name."""
+    from capsettle.runtime import process
+    from capsettle.runtime.catalogue import load_service
+    from capsettle.runtime.settings import Settings
+
+    process.run(load_service(service), Settings.load())
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel="Running")(run)

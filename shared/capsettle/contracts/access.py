@@ -1,0 +1,38 @@
+"""Who is asking. The console checks a key, then tells the service behind it whose key it was."""
+
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+Role = Literal["operator", "participant", "read_only"]
+
+PRINCIPAL_HEADER = "X-Capsettle-Principal"
+CORRELATION_HEADER = "X-Correlation-Id"
+OPERATOR_SENDER = ""  # no participant has an empty name
+
+
+class Principal(BaseModel):
+    """A read-only key sees one participant's data, or everyone's when it names none."""
+
+    model_config = ConfigDict(frozen=True)
+
+    name: str
+    role: Role
+    participant: str | None = None
+
+    @model_validator(mode="after")
+    def _role_fits_participant(self) -> Self:
+        if self.participant == "" or (self.role == "participant" and self.participant is None):
+            raise ValueError("a participant's key must name the participant")
+        if self.role == "operator" and self.participant is not None:
+            raise ValueError("an operator's key belongs to no participant")
+        return self
+
+    @property
+    def sender(self) -> str:
+        return self.participant or OPERATOR_SENDER
+
+
+def system(name: str) -> Principal:
+    """One of our own parts, acting by itself."""
+    return Principal(name=name, role="operator")

@@ -1,0 +1,74 @@
+"""What a route can ask for: the runtime, who is calling, and the request's body."""
+
+import hmac
+from typing import Annotated
+
+from fastapi import Depends, Request
+from pydantic import ValidationError
+
+from capsettle.contracts.access import PRINCIPAL_HEADER, Principal
+from capsettle.runtime.errors import RefusedError
+from capsettle.runtime.service import Runtime
+
+
+async def _runtime(request: Request) -> Runtime:
+    runtime: Runtime = request.app.state.runtime
+    return runtime
+
+
+Running = Annotated[Runtime, Depends(_runtime)]
+
+
+async def require_service_secret(request: Request, runtime: Running) -> None:
+    expected = f"Bearer {runtime.settings.service_secret.get_secret_value()}"
+    if not hmac.compare_digest(request.headers.get("Authorization", "").encode(), expected.encode()):
+        raise RefusedError(401, "this port is only for the other services; use the console's")
+
+
+async def _caller(request: Request, runtime: Running) -> Principal:
+    await require_service_secret(request, runtime)
+    if not runtime.migrated:
+        raise RefusedError(503, f"{runtime.service.name} is starting", retry_after_s=1)
+    try:
+        return Principal.model_validate_json(request.headers.get(PRINCIPAL_HEADER, ""))
+    except ValidationError:
+        raise RefusedError(401, "the request does not say whom it is for") from None
+
+
+Caller = Annotated[Principal, Depends(_caller)]
+
+
+async def _writer(caller: Caller) -> Principal:
+    if caller.role == "read_only":
+        raise RefusedError(403, "this key is read-only")
+    return caller
+
+
+async def _operator(caller: Caller) -> Principal:
+    if caller.role != "operator":
+        raise RefusedError(403, "only an operator's key may do this")
+    return caller
+
+
+Writer = Annotated[Principal, Depends(_writer)]
+Operator = Annotated[Principal, Depends(_operator)]
+
+
+async def _upload(request: Request, runtime: Running) -> bytes:
+    most_mb = runtime.settings.max_upload_mb
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > most_mb * 2**20:
+            raise RefusedError(413, f"an upload may be at most {most_mb} MB; send it in parts")
+    return bytes(body)
+
+
+Upload = Annotated[bytes, Depends(_upload)]
+UPLOAD_SCHEMA = {
+    "requestBody": {
+        "description": "The file itself, in any supported format, or a JSON array of rows.",
+        "required": True,
+        "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
+    }
+}

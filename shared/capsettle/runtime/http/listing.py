@@ -1,0 +1,93 @@
+"""One way to answer with rows: a page of JSON, or all of them as a file."""
+
+import json
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Annotated, Any, Literal
+
+import polars as pl
+from fastapi import Depends, Query
+from fastapi.responses import Response
+from pydantic import AfterValidator, AwareDatetime, BaseModel, Field
+
+from capsettle.contracts.frames import pack
+from capsettle.contracts.messages.base import instant_key
+from capsettle.formats.results import presented
+from capsettle.formats.write import to_csv, to_xlsx
+from capsettle.runtime.errors import RefusedError
+
+ARROW = "application/vnd.apache.arrow.stream"
+_XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+_XLSX_ROWS = 1_048_575
+
+
+def _in_utc(instant: datetime) -> datetime:
+    if not 1990 <= instant.year <= 2200:
+        raise ValueError("the year must be from 1990 to 2200")
+    return instant.astimezone(UTC)
+
+
+Instant = Annotated[AwareDatetime, AfterValidator(_in_utc)]
+
+
+class Page(BaseModel):
+    items: list[dict[str, Any]] = Field(description="Dollars and MW are decimal strings; times are Eastern.")
+    total: int
+    next_offset: int | None = Field(description="Blank on the last page.")
+
+
+@dataclass(frozen=True)
+class _Listing:
+    format: Annotated[
+        Literal["json", "csv", "xlsx", "arrow"],
+        Query(description="All but `json` give every row. `arrow` has unrounded MW, UTC and whole cents."),
+    ] = "json"
+    limit: Annotated[int, Query(ge=1, le=10_000)] = 1_000
+    offset: Annotated[int, Query(ge=0, le=10**9)] = 0
+
+    def answer(self, name: str, rows: pl.DataFrame, total: int | None = None) -> Response:
+        """`total` is given when the caller has already cut `rows` to the page."""
+        if self.format == "arrow":
+            return Response(pack(rows), media_type=ARROW)
+        if self.format == "json":
+            page = rows.slice(self.offset, self.limit) if total is None else rows
+            return self._page(page, rows.height if total is None else total)
+        headers = {"Content-Disposition": f'attachment; filename="{name}.{self.format}"'}
+        if self.format == "csv":
+            return Response(to_csv(presented(rows)), headers=headers, media_type="text/csv")
+        if rows.height > _XLSX_ROWS:
+            raise RefusedError(
+                422, f"{rows.height:,} rows do not fit in a worksheet; ask for fewer, or for csv"
+            )
+        return Response(to_xlsx({name: presented(rows)}), headers=headers, media_type=_XLSX)
+
+    def _page(self, rows: pl.DataFrame, total: int) -> Response:
+        items = presented(rows).with_columns(pl.selectors.decimal().cast(pl.String)).write_json()
+        following = self.offset + self.limit
+        next_offset = json.dumps(following if following < total else None)
+        body = f'{{"items":{items},"total":{total},"next_offset":{next_offset}}}'
+        return Response(body, media_type="application/json")
+
+
+@dataclass(frozen=True)
+class _Span:
+    start: Annotated[Instant | None, Query(description="From this time on.")] = None
+    end: Annotated[Instant | None, Query(description="Up to, but not including, this time.")] = None
+
+    @property
+    def keys(self) -> tuple[str | None, str | None]:
+        """The same span, for interval snapshots."""
+        return instant_key(self.start) if self.start else None, instant_key(self.end) if self.end else None
+
+    @property
+    def bounds(self) -> tuple[datetime, datetime]:
+        return self.start or datetime(1990, 1, 1, tzinfo=UTC), self.end or datetime(2201, 1, 1, tzinfo=UTC)
+
+
+Listing = Annotated[_Listing, Depends()]
+Span = Annotated[_Span, Depends()]
+
+
+def matching(rows: pl.DataFrame, **wanted: object) -> pl.DataFrame:
+    """The rows that have each value asked for; `None` asks for any."""
+    return rows.filter(True, **{name: value for name, value in wanted.items() if value is not None})

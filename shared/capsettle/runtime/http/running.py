@@ -1,0 +1,77 @@
+"""Routes for whoever runs a service: health, metrics, status and parked messages."""
+
+from fastapi import APIRouter, Depends
+from fastapi.responses import Response
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+
+from capsettle.contracts.status import ParkedMessage, ServiceStatus
+from capsettle.runtime import inbox
+from capsettle.runtime.bus import Record
+from capsettle.runtime.database import is_outage
+from capsettle.runtime.errors import RefusedError
+from capsettle.runtime.http.access import Operator, Running, require_service_secret
+from capsettle.runtime.status import status_of
+from capsettle.runtime.transaction import Transaction
+
+router = APIRouter(include_in_schema=False)
+_INTERNAL = [Depends(require_service_secret)]
+
+
+@router.get("/health")
+async def health() -> dict[str, str]:
+    return {"status": "alive"}
+
+
+@router.get("/ready")
+async def ready(runtime: Running) -> dict[str, str]:
+    status = await status_of(runtime)
+    if not status.ready:
+        raise RefusedError(503, status.problems[0], retry_after_s=1)
+    return {"status": "ready"}
+
+
+@router.get("/metrics", dependencies=_INTERNAL)
+def prometheus_metrics() -> Response:
+    return Response(generate_latest(), media_type=CONTENT_TYPE_LATEST)
+
+
+@router.get("/internal/status", dependencies=_INTERNAL)
+async def own_status(runtime: Running) -> ServiceStatus:
+    return await status_of(runtime)
+
+
+@router.get("/internal/parked")
+def parked(runtime: Running, _: Operator) -> list[ParkedMessage]:
+    sql = "SELECT id, topic, reason, parked_at, substr(body, 1, 200) AS body FROM parked ORDER BY id LIMIT 10000"
+    with runtime.database.transaction() as tx:
+        return [
+            ParkedMessage(**row, service=runtime.service.name, excerpt=row["body"].decode(errors="replace"))
+            for row in tx.execute(sql).mappings()
+        ]
+
+
+@router.post("/internal/parked/{number}/replay", status_code=204)
+def replay_parked(runtime: Running, operator: Operator, number: int) -> None:
+    """The message stays parked if it fails again."""
+    with runtime.database.transaction() as tx:
+        record = _unpark(tx, number)
+        tx.audit(operator, "replay_parked", f"message {number} from {record.topic}")
+        try:
+            inbox.handle(runtime, tx, record)
+        except inbox.FAILURES as error:
+            if is_outage(error):
+                raise
+            raise RefusedError(422, f"it failed again: {inbox.reason_for(error)}") from error
+
+
+@router.delete("/internal/parked/{number}", status_code=204)
+def discard_parked(runtime: Running, operator: Operator, number: int) -> None:
+    with runtime.database.transaction() as tx:
+        tx.audit(operator, "discard_parked", f"message {number} from {_unpark(tx, number).topic}")
+
+
+def _unpark(tx: Transaction, number: int) -> Record:
+    found = tx.execute("DELETE FROM parked WHERE id = :id RETURNING topic, body", id=number).one_or_none()
+    if found is None:
+        raise RefusedError(404, f"{tx.service} has no parked message {number}")
+    return Record(found.topic, found.body)

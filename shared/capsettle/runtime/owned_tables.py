@@ -1,0 +1,92 @@
+"""Changing the input tables that a service owns. Every earlier state stays in `fact_history`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import polars as pl
+
+from capsettle.contracts.columns import Table
+from capsettle.contracts.findings import Finding
+from capsettle.contracts.messages.facts import FACTS, FactsChanged
+from capsettle.contracts.receipts import Receipt
+from capsettle.runtime import facts
+from capsettle.runtime.fact_rows import fact_keys, to_facts
+from capsettle.runtime.service import Runtime
+from capsettle.runtime.transaction import Transaction
+
+_FACTS_PER_MESSAGE = 20_000
+
+
+@dataclass(frozen=True)
+class Change:
+    """What to do to one table: `rows` replace the facts under their keys, or with `withdraw` remove them."""
+
+    table: Table
+    rows: pl.DataFrame
+    version: int | None = None
+    withdraw: bool = False
+
+
+@dataclass(frozen=True)
+class OwnedTables:
+    """`after` runs in the same transaction once facts have changed. It may add findings, or raise to refuse."""
+
+    message: type[FactsChanged] | None
+    after: Callable[[Runtime, Transaction, Change, Receipt], None] | None = None
+
+    def change(
+        self, runtime: Runtime, tx: Transaction, change: Change, number: int, receipt: Receipt
+    ) -> None:
+        table = change.table
+        facts.lock(tx)
+        given = to_facts(change.rows, table)
+        if change.withdraw:
+            given = given.with_columns(rows=pl.lit(None, pl.String))
+        earlier = facts.held(tx, table, given["key"])
+        judged = _judged(given, earlier, change.version)
+        _count(judged, change, receipt)
+
+        stored = judged.filter(pl.col("version") > pl.col("version_held")).select(*FACTS, "version")
+        if stored.is_empty():
+            return
+        revision = tx.revision()
+        facts.write(tx, table, stored, revision, earlier)
+        tx.copy("fact_history", stored.select("key", "rows", name=pl.lit(table.name), submission=number))
+        if self.after:
+            self.after(runtime, tx, change, receipt)
+        if self.message:
+            for part in stored.iter_slices(_FACTS_PER_MESSAGE):
+                tx.publish(
+                    self.message(
+                        type=self.message.type_name(), table=table.name, revision=revision, facts=part
+                    )
+                )
+
+
+def _judged(given: pl.DataFrame, earlier: pl.DataFrame, version: int | None) -> pl.DataFrame:
+    same = pl.col("rows").eq_missing(pl.col("rows_held"))
+    numbered = pl.col("version_held") + (~same).cast(pl.Int64)
+    return (
+        given.join(earlier.select("key", rows_held="rows", version_held="version"), on="key", how="left")
+        .with_columns(pl.col("version_held").fill_null(0))
+        .with_columns(version=numbered if version is None else pl.lit(version, pl.Int64))
+        .with_columns(
+            outcome=pl.when(same)
+            .then(pl.lit("duplicate"))
+            .when(pl.col("version") <= pl.col("version_held"))
+            .then(pl.lit("rejected"))
+            .when(pl.col("rows_held").is_null())
+            .then(pl.lit("accepted"))
+            .otherwise(pl.lit("corrected"))
+        )
+    )
+
+
+def _count(judged: pl.DataFrame, change: Change, receipt: Receipt) -> None:
+    rows = fact_keys(change.rows, change.table).to_frame().join(judged, on="key")
+    for outcome, count in rows["outcome"].value_counts().iter_rows():
+        setattr(receipt, outcome, getattr(receipt, outcome) + count)
+    receipt.problems += [
+        Finding(code="stale_version", subject=key, message=f"{key} is at version {held} already")
+        for key, held in judged.filter(outcome="rejected").select("key", "version_held").head(100).iter_rows()
+    ]

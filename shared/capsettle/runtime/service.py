@@ -1,0 +1,103 @@
+"""What a service is made of, and what the runtime gives it to work with."""
+
+import time
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from fastapi import APIRouter, FastAPI
+from redis import Redis
+
+from capsettle.contracts.access import Principal
+from capsettle.contracts.messages.base import Message
+from capsettle.contracts.messages.emergency import ClockSet
+from capsettle.contracts.topics import Topic
+from capsettle.runtime import snapshots
+from capsettle.runtime.bus import Bus
+from capsettle.runtime.database import Database
+from capsettle.runtime.facts import Facts
+from capsettle.runtime.settings import Settings
+from capsettle.runtime.transaction import Transaction
+
+# The time on a manual clock that no one has set yet.
+_BEFORE_ANY_EVENT = datetime(2000, 1, 1, tzinfo=UTC)
+
+Handler = Callable[["Runtime", Transaction, Any], None]
+Marks = Mapping[str, set[str]]
+
+
+@dataclass(frozen=True)
+class Calculation:
+    """Work that handlers ask for with `Transaction.mark`, so that a burst of changes is calculated once.
+
+    A *unit* is worked on by one worker at a time. The units of a *batch* are taken together, up to
+    `most_units`. `run` gets the batch, and each unit's *details*: which parts of it have changed.
+    """
+
+    kind: str
+    run: Callable[["Runtime", Transaction, str, Marks], None]
+    most_units: Callable[["Runtime", Transaction], int] = lambda *_: 1_000
+
+
+@dataclass(frozen=True)
+class Ticker:
+    """Runs off the event loop, again and again, in every worker. A failure is logged, and it runs again."""
+
+    every_s: float
+    run: Callable[["Runtime"], None]
+
+
+@dataclass(frozen=True)
+class Service:
+    """A handler runs in a transaction, off the event loop, and may get a message twice or out of order."""
+
+    name: str
+    migrations: Path | None = None
+    handlers: Mapping[type[Message], Handler] = field(default_factory=dict)
+    intake: Callable[["Runtime", Transaction, Principal, Any], None] | None = None
+    publishes: Collection[type[Message]] = ()
+    calculations: Sequence[Calculation] = ()
+    tickers: Sequence[Ticker] = ()
+    tasks: Sequence[Callable[["Runtime"], Awaitable[None]]] = ()  # on the event loop, restarted if they fail
+    routers: Sequence[APIRouter] = ()
+    prepare: Callable[["Runtime", Transaction], None] | None = None  # once, after the migrations
+    problems: Callable[["Runtime", Transaction], list[str]] | None = None
+    # Only the console: its routes check keys themselves, in place of the service secret.
+    public: Callable[["Runtime", FastAPI], None] | None = None
+
+    @property
+    def topics(self) -> list[Topic]:
+        return sorted(
+            {message.topic for message in self.handlers} | ({Topic.INTAKE} if self.intake else set())
+        )
+
+
+class Runtime:
+    def __init__(self, service: Service, settings: Settings, bus: Bus) -> None:
+        self.service = service
+        self.settings = settings
+        self.bus = bus
+        self.database = Database(settings.database_url.get_secret_value(), service.name)
+        self.facts = Facts()
+        self.migrated = False
+        self.started = False
+        self.bus_failing_since: float | None = None
+        self.overload: str | None = None  # why intake should wait, if it should
+
+    @cached_property
+    def redis(self) -> Redis:
+        url = self.settings.redis_url.get_secret_value()
+        return Redis.from_url(url, socket_timeout=2, socket_connect_timeout=2)
+
+    def now(self, tx: Transaction) -> datetime:
+        """The market's time. On a manual clock, the service must handle `ClockSet` with `keep_snapshot`."""
+        if not self.settings.manual_clock:
+            return datetime.now(UTC)
+        clock = snapshots.get(tx, ClockSet, "clock")
+        return clock.now.astimezone(UTC) if clock else _BEFORE_ANY_EVENT
+
+    def note_bus(self, *, answered: bool) -> None:
+        self.bus_failing_since = None if answered else self.bus_failing_since or time.monotonic()

@@ -1,0 +1,74 @@
+"""A submission takes effect once, however often it is delivered."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from capsettle.contracts.access import Principal
+from capsettle.contracts.receipts import Receipt
+from capsettle.runtime import metrics
+from capsettle.runtime.errors import RefusedError
+from capsettle.runtime.logs import log
+from capsettle.runtime.transaction import Transaction
+
+OUTCOMES = ("accepted", "corrected", "duplicate", "blank", "rejected")
+_FINDINGS_KEPT = 200
+
+
+@dataclass(frozen=True)
+class Submission:
+    id: str
+    sender: Principal
+    table: str
+    content: bytes
+
+
+def once(tx: Transaction, submission: Submission, store: Callable[[int, Receipt], None]) -> Receipt:
+    """`store` gets the submission's number and fills in its receipt. A repeat gets the first receipt back."""
+    sender = submission.sender
+    digest = hashlib.sha256(submission.table.encode() + b"\0" + submission.content).hexdigest()
+    named = {"sender": sender.sender, "id": submission.id}
+    tx.lock(f"submission/{sender.sender}/{submission.id}")
+    sql = "SELECT digest, receipt FROM submissions WHERE sender = :sender AND id = :id"
+    if earlier := tx.execute(sql, **named).one_or_none():
+        if earlier.digest != digest:
+            raise RefusedError(
+                409, f"submission {submission.id!r} had other content; a correction needs a new id"
+            )
+        return Receipt.model_validate(earlier.receipt)
+
+    number = tx.revision()
+    receipt = Receipt(
+        submission=submission.id,
+        table=submission.table,
+        sender=sender.participant,
+        author=sender.name,
+        received=datetime.now(UTC),
+    )
+    store(number, receipt)
+    del receipt.problems[_FINDINGS_KEPT:], receipt.findings[_FINDINGS_KEPT:]
+    tx.execute(
+        "INSERT INTO submissions VALUES (:sender, :id, :number, :digest, :author, :received, :receipt)",
+        **named,
+        number=number,
+        digest=digest,
+        author=sender.name,
+        received=receipt.received,
+        receipt=receipt.model_dump_json(),
+    )
+    _report(tx, sender, receipt)
+    return receipt
+
+
+def _report(tx: Transaction, sender: Principal, receipt: Receipt) -> None:
+    counts: dict[str, int] = {name: getattr(receipt, name) for name in OUTCOMES if getattr(receipt, name)}
+    summary = ", ".join(f"{count:,} {name}" for name, count in counts.items()) or "no rows"
+    tx.audit(sender, f"submit_{receipt.table}", f"{receipt.submission}: {summary}")
+    log.info("submitted", table=receipt.table, submission=receipt.submission, sender=receipt.sender, **counts)
+
+    def count_rows() -> None:
+        for name, count in counts.items():
+            metrics.ROWS.labels(receipt.table, name).inc(count)
+
+    tx.after_commit.append(count_rows)
