@@ -1,0 +1,61 @@
+"""The data folder: who is using it, and what it remembers between runs."""
+
+import fcntl
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from capsettle.runtime.errors import OperatingError
+
+
+@contextmanager
+def claim(folder: Path) -> Iterator[None]:
+    """Be the folder's only user. The system frees the lock if this process dies."""
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    (folder / "logs").mkdir(mode=0o700, exist_ok=True)
+    with (folder / "lock").open("a+") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            lock.seek(0)
+            raise OperatingError(
+                f"{folder} is in use by process {lock.read()}. Stop it, or use another folder."
+            ) from None
+        lock.truncate(0)
+        lock.write(str(os.getpid()))
+        lock.flush()
+        yield
+
+
+def recall(folder: Path, name: str) -> str | None:
+    path = folder / name
+    return path.read_text().strip() if path.exists() else None
+
+
+def keep(folder: Path, name: str, value: str) -> None:
+    """Record a choice that the folder's data depends on, and refuse a different one later."""
+    kept = recall(folder, name)
+    if kept is None:
+        write_private(folder / name, value + "\n")
+    elif kept != value:
+        raise OperatingError(
+            f"{folder} began with {name} {kept} and cannot change to {value}. Use {kept}, or another folder."
+        )
+
+
+def secret(folder: Path, name: str, prefix: str = "") -> str:
+    """A secret made once for this folder."""
+    value = recall(folder, name) or prefix + secrets.token_urlsafe(32)
+    keep(folder, name, value)
+    return value
+
+
+def write_private(path: Path, text: str) -> None:
+    draft = path.with_name(path.name + ".new")
+    with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)

@@ -1,0 +1,45 @@
+"""Loopback ports."""
+
+import secrets
+import socket
+
+from capsettle.runtime.errors import OperatingError
+
+HOST = "127.0.0.1"
+# Below the range that systems use for outgoing connections, so none takes a port while its server restarts.
+_RANGE = range(15_000, 32_000)
+_handed_out: set[int] = set()
+
+
+def free_port() -> int:
+    for _ in range(1_000):
+        port = secrets.choice(_RANGE)
+        if port not in _handed_out and _refusal(port) is None:
+            _handed_out.add(port)
+            return port
+    raise OperatingError(f"No port between {_RANGE.start} and {_RANGE.stop} is free on {HOST}.")
+
+
+def require_free(port: int, user: str) -> None:
+    if reason := _refusal(port):
+        raise OperatingError(f"Port {port} on {HOST} cannot be used for {user}: {reason}.")
+
+
+def exchange(port: int, request: bytes) -> bytes:
+    """The start of a server's answer, or nothing if there is none yet."""
+    try:
+        with socket.create_connection((HOST, port), timeout=2) as connection:
+            connection.sendall(request)
+            return connection.recv(4096)
+    except OSError:
+        return b""
+
+
+def _refusal(port: int) -> str | None:
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((HOST, port))
+        except OSError as error:
+            return str(error.strerror).lower()
+    return None
