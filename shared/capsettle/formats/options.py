@@ -1,6 +1,6 @@
 """What a reader needs to know and some files cannot say."""
 
-from typing import Literal
+from typing import Literal, get_args
 from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
@@ -29,6 +29,11 @@ class ReadOptions(BaseModel):
     he25: Literal["repeated", "last"] | None = Field(
         None, description="Whether HE25 of an autumn day is the repeated hour or the last hour of the day."
     )
+
+    @classmethod
+    def choices(cls, name: str) -> tuple[str, ...]:
+        """The values that an option may take, if they are few."""
+        return get_args(get_args(cls.model_fields[name].annotation)[0])
 
     @field_validator("unit", mode="before")
     @classmethod

@@ -1,6 +1,7 @@
 """Which reader a file belongs to."""
 
 from pathlib import Path
+from typing import BinaryIO
 
 from capsettle.formats import limits
 from capsettle.formats.decoding import as_utf8
@@ -27,6 +28,14 @@ def file_bytes(path: Path) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise source.error("unreadable", f"cannot be read: {error.strerror}") from None
+
+
+def stream_bytes(stream: BinaryIO) -> bytes:
+    """A stream's bytes, up to just past the limit, where `recognise` refuses them."""
+    data = bytearray()
+    while len(data) <= limits.TEXT_BYTES and (chunk := stream.read(limits.MIB)):
+        data += chunk
+    return bytes(data)
 
 
 def _within_limit(size: int, source: Source) -> None:
