@@ -31,6 +31,8 @@ def presented(rows: pl.DataFrame) -> pl.DataFrame:
             times = rows.select(column.unique().drop_nulls())
             texts = times.select(eastern(column).dt.strftime("%Y-%m-%dT%H:%M:%S%:z"))
             return column.replace_strict(times[name], texts[name], default=None, return_dtype=pl.String)
+        if dtype == pl.Boolean:
+            return column.replace_strict({True: "yes", False: "no"}, default=None, return_dtype=pl.String)
         return column
 
     return rows.select(shown(name, dtype) for name, dtype in rows.schema.items())
@@ -44,6 +46,7 @@ def result_tables(results: Results) -> dict[str, pl.DataFrame]:
             *key, *MW_COLUMNS, "charge_cents", "credit_cents", "no_data_mw", "flags"
         ),
         "bills": results.bills,
+        **{name: rows.sort(pl.all()) for name, rows in results.extra.items()},
     }
     if results.sites is not None:
         tables["sites"] = results.sites.sort("start", "resource", "registration", "meter")

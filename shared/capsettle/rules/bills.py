@@ -4,6 +4,7 @@ import polars as pl
 
 from capsettle.rules import tariff
 from capsettle.rules.calendar import day_of, month_of, year_of
+from capsettle.rules.case import Case
 
 CHARGE_LINES = ("non_performance_charge", "non_curtailment_charge")
 SPREAD_LINES = ("non_performance_charge", "bonus_performance_credit")
@@ -24,7 +25,7 @@ def monthly_totals(lines: pl.DataFrame) -> pl.DataFrame:
     return lines.group_by(event_month, "participant", "line").agg(pl.col("amount_cents").sum())
 
 
-def bills(totals: pl.DataFrame) -> pl.DataFrame:
+def bills(case: Case, totals: pl.DataFrame) -> pl.DataFrame:
     """From totals by `event_month`, `participant` and `line` to the non-zero lines of each month's bill."""
     first = pl.col("event_month").dt.offset_by(f"{tariff.FIRST_BILL_LAG_MONTHS}mo")
     through_may = pl.max_horizontal(first, pl.date(year_of(pl.col("event_month")) + 1, 5, 1))

@@ -82,6 +82,21 @@ def with_loads(sites: pl.DataFrame, readings: pl.DataFrame) -> pl.DataFrame:
     ).drop("hour", "interval_kw", "hour_kw", "interval_comparison_kw", "hour_comparison_kw")
 
 
+def with_baselines(sites: pl.DataFrame, baselines: pl.DataFrame | None) -> pl.DataFrame:
+    """An estimated comparison load stands in where none was submitted, and `from_baseline` says so."""
+    if baselines is None or baselines.is_empty():
+        return sites.with_columns(from_baseline=pl.lit(False))
+    estimates = baselines.select(*_SLOT, baseline_kw="comparison_kw")
+    return (
+        sites.join(estimates, on=_SLOT, how="left")
+        .with_columns(
+            from_baseline=pl.col("comparison_kw").is_null() & pl.col("baseline_kw").is_not_null(),
+            comparison_kw=pl.coalesce("comparison_kw", "baseline_kw"),
+        )
+        .drop("baseline_kw")
+    )
+
+
 def complete_meters(readings: pl.DataFrame, window: Window) -> pl.Series:
     """The meters with data for every interval of the window."""
     counts = by_interval(readings.filter(window.holds_start)).group_by("meter").len()

@@ -1,6 +1,8 @@
 """The first stage of assessment, from meters to resource totals. No resource depends on another here."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
+from datetime import datetime
 
 import polars as pl
 
@@ -10,12 +12,11 @@ from capsettle.rules.case import Case
 from capsettle.rules.declarations import Declarations, with_kind
 from capsettle.rules.dispatch import measured_demand
 from capsettle.rules.exact import EXACT, ZERO, positive
+from capsettle.rules.meters import METERED_TYPES
 from capsettle.rules.nomination import IS_PRD, level_kw, nominate, registered_sites
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.prd import called_prd, measured_prd
 from capsettle.rules.reduction import KW_PER_MW, registration_reductions, resource_reductions, site_reductions
-
-METERED_TYPES = ("generation", "storage", "import")
 
 TOTALS = pl.Schema(
     {
@@ -56,15 +57,30 @@ class Measured:
         return self.sites.with_columns(level_kw=level_kw(), short_kw=short).select(SITES.names())
 
 
-def measure(case: Case, declared: Declarations, window: Window, *, final: bool) -> Measured:
-    """The case must hold the window's readings, and for PRD meters those of its whole day."""
+def measure(
+    case: Case,
+    declared: Declarations,
+    window: Window,
+    *,
+    final: bool,
+    only: Collection[datetime] | None = None,
+    baselines: pl.DataFrame | None = None,
+) -> Measured:
+    """The case must hold the window's readings, and for PRD meters those of its whole day.
+
+    With `only`, just those intervals are measured, and a meter with no reading longer than five minutes
+    needs no others. `baselines` gives a GLD site its comparison load where none was submitted.
+    """
+    is_wanted = window.holds_start
+    if only is not None:
+        is_wanted &= pl.col("start").is_in(pl.Series(list(only), dtype=INSTANT).implode())
     readings = loads.latest(case.readings.filter(window.holds_start))
     sites = registered_sites(case.resources, case.registrations).filter(in_force(window.day))
     heads = sites.unique("registration")
     called = called_prd(heads.filter(IS_PRD), declared, case.prices, window)
     measured = pl.concat(
         [measured_demand(heads.filter(~IS_PRD), declared, window), measured_prd(called, declared, window)]
-    )
+    ).filter(is_wanted)
 
     in_play = heads.filter(pl.col("registration").is_in(measured["registration"].unique().implode()))
     parameters = Parameters(case.parameters, delivery_year(window.day))
@@ -72,15 +88,16 @@ def measure(case: Case, declared: Declarations, window: Window, *, final: bool) 
     terms = sites.select(
         "resource", "registration", "meter", *_SITE_TERMS, incomplete_day=_incomplete_day(case, sites, window)
     )
-    site_rows = site_reductions(loads.with_loads(measured.join(terms, on="registration"), readings))
+    loaded = loads.with_loads(measured.join(terms, on="registration"), readings)
+    site_rows = site_reductions(loads.with_baselines(loaded, baselines))
     registrations = registration_reductions(site_rows, final=final)
 
-    unpriced = with_kind(called.filter(window.holds_start, pl.col("lmp").is_null()), declared.pais)
+    unpriced = with_kind(called.filter(is_wanted, pl.col("lmp").is_null()), declared.pais)
     key = ["start", "kind", "resource"]
     demand = resource_reductions(registrations, sites).join(
         unpriced.select(*key, no_lmp=pl.lit(True)).unique(), on=key, how="full", coalesce=True
     )
-    totals = pl.concat([demand, _metered_output(case, declared, readings)], how="diagonal")
+    totals = pl.concat([demand, _metered_output(case, declared, readings).filter(is_wanted)], how="diagonal")
     flags = pl.col("missing", "incomplete_day", "no_lmp").fill_null(False)
     return Measured(site_rows, registrations, totals.with_columns(flags).select(TOTALS.names()))
 

@@ -11,7 +11,7 @@ from capsettle.rules.case import Case, Scope
 from capsettle.rules.charges import with_uncapped_charges
 from capsettle.rules.flags import flagged
 from capsettle.rules.parameters import Parameters
-from capsettle.rules.stop_loss import CHARGED, with_stop_loss
+from capsettle.rules.stop_loss import ACCOUNT, CHARGED, capped, with_stop_loss
 
 PRICED = pl.Schema(
     {**PERFORMANCE, **dict.fromkeys(("uncapped_cents", "charge_cents", "credit_cents"), pl.Int64())}
@@ -21,6 +21,13 @@ LINES = pl.Schema(
         "start": INSTANT,
         **dict.fromkeys(("kind", "participant", "resource", "line"), pl.String()),
         "amount_cents": pl.Int64(),
+    }
+)
+ACCOUNTS = pl.Schema(
+    {
+        "start": INSTANT,
+        **dict.fromkeys(ACCOUNT, pl.String()),
+        **dict.fromkeys(("uncapped_cents", "charge_cents", "limit_cents"), pl.Int64()),
     }
 )
 _LINE_NAMES = {
@@ -33,10 +40,14 @@ _LINE_NAMES = {
 
 @dataclass(frozen=True)
 class Priced:
-    """`performance` has at least the columns of `PRICED`; `lines` follows `LINES`, with every non-zero amount."""
+    """`performance` has at least the columns of `PRICED`; `lines` follows `LINES`, with every non-zero amount.
+
+    `accounts` follows `ACCOUNTS`: a row for each interval and stop-loss account that owes anything.
+    """
 
     performance: pl.DataFrame
     lines: pl.DataFrame
+    accounts: pl.DataFrame
 
 
 def price(
@@ -63,4 +74,13 @@ def price(
     return Priced(
         rows.with_columns(flagged(pl.col("flags"), **flags)),
         pl.concat(lines, how="diagonal").select(LINES.names()).filter(pl.col("amount_cents") > 0),
+        charged.filter(pl.col("uncapped_cents") > 0)
+        .group_by("start", *ACCOUNT)
+        .agg(pl.col("uncapped_cents", "charge_cents").sum(), pl.col("limit_cents").first()),
     )
+
+
+def apply_limits(case: Case, accounts: pl.DataFrame, year: int) -> pl.DataFrame:
+    """A whole Delivery Year's `ACCOUNTS` rows, with the charges and limits that `price` would now find."""
+    owing = accounts.select("start", *ACCOUNT, "uncapped_cents").sort("start")
+    return capped(owing, case, Parameters(case.parameters, year), CHARGED.to_frame()).select(ACCOUNTS.names())

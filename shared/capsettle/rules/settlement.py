@@ -1,21 +1,26 @@
 """A whole case, settled at once. The services take the same steps on whatever has changed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
 from capsettle.rules.assessment import INTERVALS, PERFORMANCE, UNASSESSED, assess
+from capsettle.rules.baseline import BASELINE_REPORT, baselines
 from capsettle.rules.bills import bills, monthly_totals
 from capsettle.rules.calendar import Window, day_of, year_of
 from capsettle.rules.case import Case, Scope
 from capsettle.rules.declarations import Declarations, declare
 from capsettle.rules.measurement import SITES, measure
 from capsettle.rules.pricing import LINES, PRICED, price
+from capsettle.rules.yearly import yearly_tables
 
 
 @dataclass(frozen=True)
 class Results:
-    """Frames that follow `INTERVALS`, `PRICED`, `UNASSESSED`, `LINES`, `BILLS` and, if asked for, `SITES`."""
+    """Frames that follow `INTERVALS`, `PRICED`, `UNASSESSED`, `LINES`, `BILLS` and, if asked for, `SITES`.
+
+    `extra` holds, by name, the tables that only some cases have.
+    """
 
     intervals: pl.DataFrame
     performance: pl.DataFrame
@@ -23,39 +28,46 @@ class Results:
     lines: pl.DataFrame
     bills: pl.DataFrame
     sites: pl.DataFrame | None = None
+    extra: dict[str, pl.DataFrame] = field(default_factory=dict)
 
 
 def settle(case: Case, scope: Scope, *, with_sites: bool = False) -> Results:
     """Final results. Raises `MissingParameterError` when a rule needs a parameter that the case lacks."""
     declared = declare(case.actions, case.dispatches)
-    intervals, performance, unassessed, sites = [], [], [], []
+    intervals, performance, unassessed, sites, reports = [], [], [], [], []
     for day in declared.days():
         window = Window.of_day(day)
-        totals, detail = _measure_day(case, declared, window, with_sites=with_sites)
+        estimated = baselines(case, declared, day)
+        reports.append(estimated.report)
+        totals, detail = _measure_day(case, declared, window, estimated.loads, with_sites=with_sites)
         assessed = assess(case, declared, window, totals, scope, final=True)
         intervals.append(assessed.intervals)
         performance.append(assessed.performance.select(PERFORMANCE.names()))
         unassessed.append(assessed.unassessed)
         sites += detail
 
-    by_year = stack(performance, PERFORMANCE).group_by(year_of(day_of(pl.col("start"))))
-    priced = [price(case, rows, year, scope) for (year,), rows in by_year]
+    priced, extra = [], {"baselines": [stack(reports, BASELINE_REPORT)]}
+    for (year,), rows in stack(performance, PERFORMANCE).group_by(year_of(day_of(pl.col("start")))):
+        priced.append(price(case, rows, year, scope))
+        for name, table in yearly_tables(case, rows, year).items():
+            extra.setdefault(name, []).append(table)
     lines = stack([year.lines for year in priced], LINES)
     return Results(
         intervals=stack(intervals, INTERVALS),
         performance=stack([year.performance for year in priced], PRICED),
         unassessed=stack(unassessed, UNASSESSED),
         lines=lines,
-        bills=bills(monthly_totals(lines)),
+        bills=bills(case, monthly_totals(lines)),
         sites=stack(sites, SITES) if with_sites else None,
+        extra={name: rows for name, parts in extra.items() if (rows := pl.concat(parts)).height},
     )
 
 
 def _measure_day(
-    case: Case, declared: Declarations, window: Window, *, with_sites: bool
+    case: Case, declared: Declarations, window: Window, comparisons: pl.DataFrame, *, with_sites: bool
 ) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
     of_day = replace(case, readings=case.readings.filter(window.holds_start))
-    measured = measure(of_day, declared, window, final=True)
+    measured = measure(of_day, declared, window, final=True, baselines=comparisons)
     return measured.totals, [measured.site_detail()] if with_sites else []
 
 

@@ -8,7 +8,7 @@ from capsettle.rules import tariff
 from capsettle.rules.calendar import SUMMER_DAYS, day_of, days_in_year, in_force, month_of, year_span
 from capsettle.rules.case import Case
 from capsettle.rules.charges import CENTS_PER_DOLLAR
-from capsettle.rules.exact import whole_cents
+from capsettle.rules.exact import positive, whole_cents
 from capsettle.rules.ownership import in_season
 from capsettle.rules.parameters import Parameters
 
@@ -81,21 +81,28 @@ def _daily_ucap(commitments: pl.DataFrame, year: int) -> pl.DataFrame:
 def with_stop_loss(
     rows: pl.DataFrame, case: Case, parameters: Parameters, charged_before: pl.DataFrame
 ) -> pl.DataFrame:
-    """Add `limit_cents` and `charge_cents`. `charged_before` follows `CHARGED`: the year's earlier charges."""
-    rows = rows.with_columns(account(), month=month_of(day_of(pl.col("start"))))
-    owing = rows.filter(pl.col("uncapped_cents") > 0)
-    limit = limits(case, parameters, owing.select(*ACCOUNT, "month").unique())
+    """Add `account`, `limit_cents` and `charge_cents`. `charged_before` follows `CHARGED`."""
+    rows = rows.with_columns(account())
+    owing = rows.filter(pl.col("uncapped_cents") > 0).sort("start", pl.col("kind") != "pai", "resource")
+    free = rows.filter(pl.col("uncapped_cents") == 0).with_columns(charge_cents=pl.col("uncapped_cents"))
+    return pl.concat([capped(owing, case, parameters, charged_before), free], how="diagonal")
+
+
+def capped(
+    owing: pl.DataFrame, case: Case, parameters: Parameters, charged_before: pl.DataFrame
+) -> pl.DataFrame:
+    """Cut `uncapped_cents` to `charge_cents`, taking the rows of each account in the order given."""
+    rows = owing.with_columns(month=month_of(day_of(pl.col("start"))))
+    limit = limits(case, parameters, rows.select(*ACCOUNT, "month").unique())
+    earlier = pl.col("charged_cents").fill_null(0)
+    running = earlier + pl.col("uncapped_cents").cum_sum().over(ACCOUNT)
     # What is cut is never charged later, even when a later month raises the limit.
-    running = pl.col("charged_cents").fill_null(0) + pl.col("uncapped_cents").cum_sum().over(ACCOUNT)
     cut_so_far = pl.col("excess_cents").cum_max().over(ACCOUNT)
     cut_here = pl.col("cut_cents") - pl.col("cut_cents").shift(fill_value=0).over(ACCOUNT)
-    capped = (
-        owing.join(limit, on=[*ACCOUNT, "month"])
-        .join(charged_before, on=ACCOUNT, how="left")
-        .sort("start", pl.col("kind") != "pai", "resource")
-        .with_columns(excess_cents=(running - pl.col("limit_cents")).clip(lower_bound=0))
+    return (
+        rows.join(limit, on=[*ACCOUNT, "month"], maintain_order="left")
+        .join(charged_before, on=ACCOUNT, how="left", maintain_order="left")
+        .with_columns(excess_cents=positive(running - pl.max_horizontal("limit_cents", earlier)))
         .with_columns(cut_cents=cut_so_far)
-        .select(*rows.columns, "limit_cents", charge_cents=pl.col("uncapped_cents") - cut_here)
+        .select(*owing.columns, "limit_cents", charge_cents=pl.col("uncapped_cents") - cut_here)
     )
-    free = rows.filter(pl.col("uncapped_cents") == 0).with_columns(charge_cents=pl.col("uncapped_cents"))
-    return pl.concat([capped, free], how="diagonal")

@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 
 from capsettle.rules.exact import ZERO, at_least_one_watt, positive
-from capsettle.rules.measurement import METERED_TYPES
+from capsettle.rules.meters import METERED_TYPES
 from capsettle.rules.nomination import DEMAND_TYPES
 
 IS_UNIT = pl.col("type").is_in(("generation", "storage"))

@@ -1,0 +1,42 @@
+"""`capsettle settle`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from capsettle.cli.settling import CaseFolder, Scope, Until, parameters_required, until_time
+from capsettle.formats.flags import with_read_options
+from capsettle.formats.options import ReadOptions
+
+
+@with_read_options
+def settle(
+    folder: CaseFolder,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the result files.")],
+    options: ReadOptions,
+    scope: Annotated[
+        Scope, typer.Option(help="Whether the case is one company's part of the market, or all of it.")
+    ] = "portfolio",
+    until: Until = None,
+    sites: Annotated[
+        bool, typer.Option("--sites", help="Also write sites.csv: each site's load and reduction.")
+    ] = False,
+) -> None:
+    """Settle a case folder: final shortfalls, charges, credits and bills. No servers are needed."""
+    from capsettle.cli.summary import print_summary, result_findings
+    from capsettle.formats.case_folder import read_case
+    from capsettle.formats.results import write_results
+    from capsettle.rules import settlement
+
+    loaded = read_case(folder, until=until_time(until), options=options)
+    with parameters_required():
+        results = settlement.settle(loaded.case, scope, with_sites=sites)
+    findings = [*result_findings(results), *loaded.findings]
+    write_results(results, findings, out)
+    print_summary(results, findings)
+    typer.echo(f"Results in {scope} scope are in {out}")
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel="Files")(settle)

@@ -1,0 +1,140 @@
+"""Results as a person reads them in a terminal."""
+
+from collections import Counter
+from collections.abc import Sequence
+from decimal import Decimal
+
+import polars as pl
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from capsettle.contracts.findings import Finding
+from capsettle.rules.calendar import EASTERN, INTERVAL, eastern_day
+from capsettle.rules.flags import MEANINGS
+from capsettle.rules.settlement import Results
+
+_KINDS = {"pai": "PAI", "non_pai": "Non-PAI Event"}
+_ROWS_SHOWN = 25
+_FINDINGS_SHOWN_PER_CODE = 3
+# These are true of the whole settlement, so one line says it better than a line for each resource.
+_OF_THE_CASE = ("worst_case_ratio", "credit_rate_unknown")
+
+
+def result_findings(results: Results) -> list[Finding]:
+    """The results' flags, as a finding for each flag and resource."""
+    flag = pl.col("flags")
+    rows = (
+        pl.concat(
+            rows.select("start", "resource", flag).drop_nulls("flags")
+            for rows in (results.performance, results.unassessed)
+        )
+        .with_columns(flag.str.split(";"))
+        .explode("flags")
+        .group_by(flag, pl.when(~flag.is_in(_OF_THE_CASE)).then("resource"))
+        .agg(pl.col("start").n_unique().alias("count"), pl.col("start").min())
+        .sort("flags", "resource")
+    )
+    findings = []
+    for code, resource, count, first in rows.iter_rows():
+        when = f"{_counted(count, 'interval')} from {first.astimezone(EASTERN):%Y-%m-%d %H:%M}"
+        where = f"{resource}, {when}" if resource else when
+        findings.append(Finding(code=code, subject=resource, message=f"{where}: {MEANINGS[code]}"))
+    return findings
+
+
+def print_summary(results: Results, findings: Sequence[Finding]) -> None:
+    console = Console(highlight=False, markup=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 160  # a pipe has no edge, and a cut figure is a wrong one
+    if results.performance.is_empty() and results.intervals.is_empty():
+        console.print("Nothing was assessed: there is no PAI, and no dispatch measured a registration.")
+    else:
+        console.print(_events(results))
+        console.print(_sellers(results))
+        if (others := _others(results)).row_count:
+            console.print(others)
+    _print_findings(console, findings)
+
+
+def _events(results: Results) -> Table:
+    """Each unbroken run of intervals of one kind."""
+    starts = pl.concat(rows.select("start", "kind") for rows in (results.intervals, results.performance))
+    charges = results.performance.group_by("start", "kind").agg(pl.col("charge_cents").sum())
+    runs = (
+        starts.unique()
+        .join(charges, on=["start", "kind"], how="left")
+        .sort("kind", "start")
+        .with_columns(run=(pl.col("start").diff() != INTERVAL).fill_null(True).cum_sum())
+        .group_by("kind", "run")
+        .agg(pl.col("start").min(), pl.len(), pl.col("charge_cents").sum())
+        .sort("start", "kind")
+    )
+    rows = []
+    for kind, _, start, count, cents in runs.iter_rows():
+        end = start + count * INTERVAL
+        until = "%H:%M" if eastern_day(end) == eastern_day(start) else "%Y-%m-%d %H:%M"
+        span = f"{start.astimezone(EASTERN):%Y-%m-%d %H:%M} to {end.astimezone(EASTERN):{until}}"
+        rows.append((f"{_KINDS[kind]}, {span}", f"{count:,}", _dollars(cents)))
+    return _table(("Events (Eastern time)", "Intervals", "Charges"), rows)
+
+
+def _sellers(results: Results) -> Table:
+    """The sellers that owe most come first."""
+    sellers = (
+        results.performance.group_by("seller", "start")
+        .agg(pl.col("shortfall_mw", "bonus_mw", "charge_cents", "credit_cents").sum())
+        .group_by("seller")
+        .agg(pl.col("shortfall_mw", "bonus_mw").max(), pl.col("charge_cents", "credit_cents").sum())
+        .with_columns(net_cents=pl.col("credit_cents") - pl.col("charge_cents"))
+        .sort("net_cents", "seller")
+    )
+    rows = [
+        (seller, f"{short_mw:,.3f}", f"{bonus_mw:,.3f}", *map(_dollars, cents))
+        for seller, short_mw, bonus_mw, *cents in sellers.iter_rows()
+    ]
+    return _table(("Seller", "Peak MW\nshort", "Peak MW\nbonus", "Charges", "Credits", "Net"), rows)
+
+
+def _others(results: Results) -> Table:
+    """Money that goes to someone other than a seller of the resource."""
+    totals = (
+        results.lines.filter(pl.col("resource").is_null())
+        .group_by(pl.col("participant").fill_null("unallocated"))
+        .agg(pl.col("amount_cents").sum())
+        .sort("amount_cents", "participant", descending=[True, False])
+    )
+    return _table(("Also paid to", "Credits"), [(name, _dollars(cents)) for name, cents in totals.rows()])
+
+
+def _print_findings(console: Console, findings: Sequence[Finding]) -> None:
+    console.print(_counted(len(findings), "data finding") if findings else "No data findings", style="bold")
+    seen = Counter[str]()
+    for finding in findings:
+        seen[finding.code] += 1
+        if seen[finding.code] <= _FINDINGS_SHOWN_PER_CODE:
+            console.print(f"  {finding.code}: {finding}", soft_wrap=True)
+    for code, count in seen.items():
+        if count > _FINDINGS_SHOWN_PER_CODE:
+            console.print(f"  {code}: {count - _FINDINGS_SHOWN_PER_CODE:,} more in findings.csv")
+
+
+def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
+    untold = len(rows) - _ROWS_SHOWN
+    caption = f"and {untold:,} more in the result files" if untold > 0 else None
+    table = Table(box=box.SIMPLE_HEAD, caption=caption, caption_justify="left", pad_edge=False)
+    table.add_column(headings[0], overflow="fold")
+    for heading in headings[1:]:
+        table.add_column(heading, justify="right", no_wrap=True)
+    for row in rows[:_ROWS_SHOWN]:
+        table.add_row(*map(Text, row))
+    return table
+
+
+def _dollars(cents: int) -> str:
+    return f"{'-' if cents < 0 else ''}${Decimal(abs(cents)).scaleb(-2):,.2f}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
