@@ -19,7 +19,7 @@ def in_ci():
 
 
 class Servers:
-    """Servers shared by the whole test session. A test that stops or wipes one starts its own LocalServers."""
+    """Shared by the whole session. A test that stops or wipes one starts its own LocalServers."""
 
     def __init__(self, environment):
         self._environment = environment

@@ -1,4 +1,4 @@
-"""Java and Apache Kafka's jars, fetched once into the user's cache. Run as a module to fetch them ahead."""
+"""Java and Apache Kafka's jars, fetched once into the user's cache."""
 
 import os
 import re
@@ -82,10 +82,3 @@ def _pom() -> str:
         f"<project><modelVersion>4.0.0</modelVersion>{name('capsettle', 'kafka', '1')}"
         f"<dependencies>{dependencies}</dependencies></project>"
     )
-
-
-if __name__ == "__main__":
-    try:
-        kafka_jars(print)
-    except OperatingError as error:
-        print(f"{error}. The local stack will use Redis Streams until they can be had.")

@@ -3,6 +3,7 @@
 import base64
 import struct
 import uuid
+import zlib
 from pathlib import Path
 
 from capsettle.local import ports
@@ -40,17 +41,21 @@ _SETTINGS = {
     "broker.session.timeout.ms": "5000",
     "broker.heartbeat.interval.ms": "250",
     "controller.quorum.election.timeout.ms": "200",
+    # An idle controller would otherwise write to disk twice a second.
+    "metadata.max.idle.interval.ms": "0",
     "num.network.threads": "2",
     "num.io.threads": "4",
 }
-# Length, API key 18 (ApiVersions), version 0, correlation id, no client id. It is answered only once unfenced.
+# Length, ApiVersions (18), version 0, correlation id, no client id. A fenced broker does not answer.
 _API_VERSIONS_REQUEST = struct.pack(">ihhih", 10, 18, 0, 1, -1)
 
 
 class Kafka(Process):
     def __init__(self, folder: Path, port: int, *, java: Path, jars: Path) -> None:
         super().__init__("Kafka", port, folder / "logs" / "kafka.log")
-        self._java = [str(java), *_JVM_OPTIONS, "-cp", str(jars / "*")]
+        self.java = [str(java), *_JVM_OPTIONS, "-cp", str(jars / "*")]
+        if (archive := class_archive(java, jars)).exists():
+            self.java.append(f"-XX:SharedArchiveFile={archive}")
         self._home = folder / "kafka"
         self.bootstrap_servers = f"{HOST}:{port}"
         controller = f"{HOST}:{ports.free_port()}"
@@ -64,22 +69,22 @@ class Kafka(Process):
         self._home.mkdir(mode=0o700, exist_ok=True)
         path, data = self._home / "server.properties", self._home / "data"
         write_private(path, "".join(f"{name}={_escaped(value)}\n" for name, value in self.settings.items()))
-        serve = [*self._java, "kafka.Kafka", str(path)]
+        serve = [*self.java, "kafka.Kafka", str(path)]
         if (data / "meta.properties").exists():
             return serve
         cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-        create = [
-            *self._java,
-            "kafka.tools.StorageTool",
-            "format",
-            f"--cluster-id={cluster_id}",
-            "-c",
-            str(path),
-        ]
-        return in_turn(create, serve)
+        create = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}", "-c", str(path)]
+        return in_turn([*self.java, *create], serve)
 
     def is_ready(self) -> bool:
         return bool(ports.exchange(self.port, _API_VERSIONS_REQUEST))
+
+
+def class_archive(java: Path, jars: Path) -> Path:
+    """Kafka's classes as this Java has already parsed them, which halves the start. See `prepare`."""
+    binary = java.resolve()
+    release = zlib.crc32(f"{binary} {binary.stat().st_mtime_ns}".encode())
+    return jars.with_name(f"{jars.name}-{release:08x}.jsa")
 
 
 def _escaped(value: str) -> str:

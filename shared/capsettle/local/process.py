@@ -8,6 +8,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Protocol
 
 from capsettle.local import ports, watchdog
 from capsettle.runtime.errors import OperatingError
@@ -19,6 +20,14 @@ _TAIL_LINES = 15
 _TAIL_BYTES = 4_000
 
 
+class Child(Protocol):
+    pid: int
+
+    def poll(self) -> int | None: ...
+
+    def wait(self) -> int: ...
+
+
 class Process(ABC):
     stop_signal = signal.SIGTERM
     orphan_signal = signal.SIGKILL
@@ -27,7 +36,7 @@ class Process(ABC):
         self.name = name
         self.port = port
         self.log = log
-        self._child: subprocess.Popen[bytes] | None = None
+        self._child: Child | None = None
         self._log_start = 0
 
     @abstractmethod
@@ -59,10 +68,15 @@ class Process(ABC):
             return
         self.kill()
         ports.require_free(self.port, self.name)
+        self.log.touch()
+        self._log_start = self.log.stat().st_size
+        self._child = self.spawn()
+        watchdog.watch(self._child.pid, self.orphan_signal)
+
+    def spawn(self) -> Child:
         with self.log.open("ab") as log:
-            self._log_start = log.tell()
             # In a session of its own, Ctrl-C reaches only the parent, which stops things in order.
-            self._child = subprocess.Popen(
+            return subprocess.Popen(
                 self.command(),
                 env=self.environment(),
                 stdin=subprocess.DEVNULL,
@@ -70,7 +84,6 @@ class Process(ABC):
                 stderr=log,
                 start_new_session=True,
             )
-        watchdog.watch(self._child.pid, self.orphan_signal)
 
     def stop(self) -> None:
         stop_all([self])
@@ -105,16 +118,17 @@ def wait_ready(processes: Iterable[Process]) -> None:
             time.sleep(_POLL_S)
 
 
-def stop_all(processes: Iterable[Process]) -> None:
-    """Ask all to stop at once, and kill any that will not."""
+def stop_all(processes: Iterable[Process], within_s: float = _STOPPED_WITHIN_S) -> bool:
+    """Ask all to stop at once, and kill any that will not. Returns whether all stopped when asked."""
     stopping = list(processes)
-    deadline = time.monotonic() + _STOPPED_WITHIN_S
+    deadline = time.monotonic() + within_s
     try:
         for process in stopping:
             if process.running and process.pid:
                 watchdog.signal_group(process.pid, process.stop_signal)
         while any(process.running for process in stopping) and time.monotonic() < deadline:
             time.sleep(_POLL_S / 5)
+        return not any(process.running for process in stopping)
     finally:
         with contextlib.ExitStack() as each:
             for process in stopping:
