@@ -1,0 +1,1 @@
+"""The emergency service: from PJM's actions and dispatches to declared intervals."""

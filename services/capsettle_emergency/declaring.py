@@ -1,0 +1,98 @@
+"""Keeps each event day's declaration in step with the actions, the dispatches and the clock."""
+
+from datetime import date, datetime, timedelta
+
+import polars as pl
+
+from capsettle.contracts.findings import Finding, InputError
+from capsettle.contracts.messages.emergency import DayDeclared
+from capsettle.contracts.receipts import Receipt
+from capsettle.rules import tariff
+from capsettle.rules.calendar import DAY, EASTERN, INSTANT, INTERVAL, Window, day_of, floor_to, midnight
+from capsettle.rules.declarations import Declarations, declare
+from capsettle.runtime import facts, snapshots
+from capsettle.runtime.owned_tables import Change, OwnedTables
+from capsettle.runtime.service import Runtime
+from capsettle.runtime.transaction import Transaction
+from capsettle_emergency.events import events_of
+
+# Longer than any emergency has lasted: an end that was never entered would be charged for ever.
+_LONGEST_OPEN = timedelta(days=14)
+_SUSPICIOUSLY_OPEN = timedelta(days=2)
+
+
+def redeclare(runtime: Runtime, tx: Transaction) -> None:
+    """Announce every day that differs from what was last said of it."""
+    facts.lock(tx)
+    case, now = runtime.facts.reference(tx).case, runtime.now(tx)
+    declared = declare(case.actions, case.dispatches, now)
+    events = events_of(case, declared, now)
+    closed = set(tx.execute("SELECT day FROM closed_days").scalars())
+    earlier = {message.day: message for message in snapshots.declared_days(tx)}
+    not_due_yet = events.select(day_of(pl.col("start")))["start"]
+    revision = tx.revision()
+    for day in sorted({*declared.days(), *not_due_yet, *earlier}):
+        window, deadline = Window.of_day(day), data_deadline(day)
+        lasts_into_day = pl.col("end").fill_null(pl.max_horizontal(pl.col("start") + INTERVAL, now + INTERVAL))
+        message = DayDeclared(
+            revision=revision,
+            day=day,
+            final=day in closed or now >= deadline,
+            deadline=deadline,
+            pais=declared.pais.filter(window.holds_start),
+            dispatches=_dispatches_within(declared, window),
+            events=events.filter(pl.col("start") < window.end, lasts_into_day > window.start),
+        )
+        snapshots.announce(tx, message, earlier.get(day))
+
+
+def data_deadline(day: date) -> datetime:
+    next_month = (day.replace(day=28) + 4 * DAY).replace(day=1)
+    return midnight(next_month + tariff.DATA_DEADLINE_DAYS * DAY)
+
+
+def _dispatches_within(declared: Declarations, window: Window) -> pl.DataFrame:
+    cut = declared.dispatches.with_columns(
+        pl.col("start").clip(lower_bound=pl.lit(window.start, INSTANT)),
+        pl.col("end", "until").clip(upper_bound=pl.lit(window.end, INSTANT)),
+    )
+    return cut.filter(pl.col("start") < pl.col("until")).sort(pl.all())
+
+
+def _after_change(runtime: Runtime, tx: Transaction, change: Change, _: Receipt) -> None:
+    if not change.withdraw and (stale := _open_since(change.rows, runtime.now(tx) - _LONGEST_OPEN)):
+        advice = f"and more than {_LONGEST_OPEN.days} days have passed; give its end"
+        raise InputError([Finding(code="open_end", column="end", message=f"{one}, {advice}") for one in stale])
+    redeclare(runtime, tx)
+
+
+OWNED = OwnedTables(message=None, after=_after_change)
+
+
+def left_open(runtime: Runtime, tx: Transaction) -> list[str]:
+    case, since = runtime.facts.reference(tx).case, runtime.now(tx) - _SUSPICIOUSLY_OPEN
+    return _open_since(case.actions, since) + _open_since(case.dispatches, since)
+
+
+def _open_since(rows: pl.DataFrame, since: datetime) -> list[str]:
+    if "end" not in rows.columns:
+        return []
+    return [
+        f"the {row.get('action', 'dispatch')} in {row['area']} "
+        f"from {row['start'].astimezone(EASTERN):%Y-%m-%d %H:%M} has no end"
+        for row in rows.filter(pl.col("end").is_null(), pl.col("start") < since).to_dicts()
+    ]
+
+
+class PassingTime:
+    """Each new interval may lengthen an open event, or pass a deadline."""
+
+    def __init__(self) -> None:
+        self._declared_for: datetime | None = None
+
+    def __call__(self, runtime: Runtime) -> None:
+        with runtime.database.transaction() as tx:
+            interval = floor_to(runtime.now(tx), INTERVAL)
+            if interval != self._declared_for:
+                redeclare(runtime, tx)
+        self._declared_for = interval

@@ -1,0 +1,125 @@
+"""Events, event days and the clock."""
+
+from datetime import date, datetime
+
+import polars as pl
+from fastapi import APIRouter
+from fastapi.responses import Response
+from pydantic import BaseModel
+
+from capsettle.contracts.messages.emergency import EVENTS, ClockSet, DayDeclared
+from capsettle.contracts.ownership import visible
+from capsettle.rules.calendar import EASTERN, INSTANT
+from capsettle.runtime import facts, snapshots
+from capsettle.runtime.errors import RefusedError
+from capsettle.runtime.http.access import Caller, Operator, Running
+from capsettle.runtime.http.listing import Instant, Listing, Page, Span
+from capsettle.runtime.transaction import Transaction
+from capsettle_emergency.declaring import redeclare
+
+router = APIRouter(prefix="/v1", tags=["Events"])
+
+_DAYS = pl.Schema(
+    {
+        "day": pl.Date(),
+        "final": pl.Boolean(),
+        "deadline": INSTANT,
+        "pai_intervals": pl.Int64(),
+        "events": pl.Int64(),
+    }
+)
+
+
+class Time(BaseModel):
+    now: Instant
+
+
+class Clock(BaseModel):
+    now: datetime
+    manual: bool
+
+
+@router.get("/events", response_model=Page)
+def list_events(runtime: Running, caller: Caller, listing: Listing, span: Span) -> Response:
+    """Each dispatch, and each unbroken run of PAIs. `end` is blank while the event is open."""
+    start, end = span.bounds
+    with runtime.database.transaction() as tx:
+        days, case, now = snapshots.declared_days(tx), runtime.facts.reference(tx).case, runtime.now(tx)
+    none = EVENTS.to_frame().with_columns(final=True).clear()
+    state = (
+        pl.when(pl.col("start") > now)
+        .then(pl.lit("upcoming"))
+        .when(pl.col("end") <= now)
+        .then(pl.lit("ended"))
+        .otherwise(pl.lit("active"))
+    )
+    events = (
+        pl.concat([none, *(day.events.with_columns(final=day.final) for day in days)])
+        .group_by(EVENTS.names())
+        .agg(pl.col("final").all())
+        .filter(pl.col("start") < end, pl.col("end").gt(start).fill_null(True))
+        .with_columns(state=state)
+    )
+    return listing.answer("events", visible(events, case, caller.participant).sort("start", "event"))
+
+
+@router.get("/days", response_model=Page)
+def list_days(runtime: Running, caller: Caller, listing: Listing) -> Response:
+    """The event days. Each is provisional until it is closed, or until its data deadline."""
+    with runtime.database.transaction() as tx:
+        days, case = snapshots.declared_days(tx), runtime.facts.reference(tx).case
+    rows = [
+        (day.day, day.final, day.deadline, day.pais["start"].n_unique(), events)
+        for day in days
+        if (events := visible(day.events, case, caller.participant).height)
+    ]
+    return listing.answer("days", pl.DataFrame(rows, _DAYS, orient="row"))
+
+
+@router.post("/days/{day}/close", status_code=204)
+def close_day(runtime: Running, operator: Operator, day: date) -> None:
+    """Make a day's results final: data that has not come is missing. A later correction still counts."""
+    with runtime.database.transaction() as tx:
+        if _event_day(tx, day).events["end"].has_nulls():
+            raise RefusedError(409, f"an event of {day} is still open; give its end first")
+        if tx.execute("INSERT INTO closed_days VALUES (:day) ON CONFLICT DO NOTHING", day=day).rowcount:
+            tx.audit(operator, "close_day", str(day))
+            redeclare(runtime, tx)
+
+
+@router.post("/days/{day}/reopen", status_code=204)
+def reopen_day(runtime: Running, operator: Operator, day: date) -> None:
+    """Make a day provisional again, when it was closed too early."""
+    with runtime.database.transaction() as tx:
+        if runtime.now(tx) >= _event_day(tx, day).deadline:
+            raise RefusedError(409, f"the data deadline of {day} has passed")
+        if tx.execute("DELETE FROM closed_days WHERE day = :day", day=day).rowcount:
+            tx.audit(operator, "reopen_day", str(day))
+            redeclare(runtime, tx)
+
+
+def _event_day(tx: Transaction, day: date) -> DayDeclared:
+    facts.lock(tx)
+    declared = snapshots.get(tx, DayDeclared, day.isoformat())
+    if declared is None or declared.events.is_empty():
+        raise RefusedError(404, f"{day} is not an event day")
+    return declared
+
+
+@router.get("/clock")
+def get_clock(runtime: Running) -> Clock:
+    with runtime.database.transaction() as tx:
+        return Clock(now=runtime.now(tx).astimezone(EASTERN), manual=runtime.settings.manual_clock)
+
+
+@router.put("/clock")
+def set_clock(runtime: Running, operator: Operator, time: Time) -> Clock:
+    """Only where the installation runs on a manual clock."""
+    if not runtime.settings.manual_clock:
+        raise RefusedError(409, "this installation keeps real time")
+    with runtime.database.transaction() as tx:
+        facts.lock(tx)
+        snapshots.announce(tx, ClockSet(revision=tx.revision(), now=time.now), None)
+        tx.audit(operator, "set_clock", time.now.astimezone(EASTERN).isoformat())
+        redeclare(runtime, tx)
+    return Clock(now=time.now.astimezone(EASTERN), manual=True)

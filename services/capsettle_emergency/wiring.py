@@ -1,0 +1,20 @@
+"""How the emergency service is put together."""
+
+from pathlib import Path
+
+from capsettle.contracts.messages.emergency import ClockSet, DayDeclared
+from capsettle.contracts.messages.facts import ChangeAudited, ReferenceChanged
+from capsettle.runtime.handlers import keep_facts
+from capsettle.runtime.http.tables import table_routes
+from capsettle.runtime.service import Service, Ticker
+from capsettle_emergency import declaring, routes
+
+service = Service(
+    name="emergency",
+    migrations=Path(__file__).parent / "migrations",
+    handlers={ReferenceChanged: keep_facts},  # to know whose registration a dispatch names
+    publishes=(DayDeclared, ClockSet, ChangeAudited),
+    tickers=(Ticker(1, declaring.PassingTime()),),
+    routers=(table_routes("emergency", declaring.OWNED), routes.router),
+    problems=declaring.left_open,
+)
