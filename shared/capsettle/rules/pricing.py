@@ -11,7 +11,7 @@ from capsettle.rules.case import Case, Scope
 from capsettle.rules.charges import with_uncapped_charges
 from capsettle.rules.flags import flagged
 from capsettle.rules.parameters import Parameters
-from capsettle.rules.stop_loss import ACCOUNT, CHARGED, capped, with_stop_loss
+from capsettle.rules.stop_loss import ACCOUNT, capped, with_stop_loss
 
 PRICED = pl.Schema(
     {**PERFORMANCE, **dict.fromkeys(("uncapped_cents", "charge_cents", "credit_cents"), pl.Int64())}
@@ -55,8 +55,7 @@ def price(
 ) -> Priced:
     """`performance` must hold whole intervals, since each interval's money is pooled."""
     parameters = Parameters(case.parameters, year)
-    earlier = CHARGED.to_frame() if charged_before is None else charged_before
-    charged = with_stop_loss(with_uncapped_charges(performance, parameters), case, parameters, earlier)
+    charged = with_stop_loss(with_uncapped_charges(performance, parameters), case, parameters, charged_before)
     flags = {"stop_loss": pl.col("charge_cents") < pl.col("uncapped_cents")}
     lines = [LINES.to_frame()]
     if scope == "market":
@@ -80,7 +79,12 @@ def price(
     )
 
 
-def apply_limits(case: Case, accounts: pl.DataFrame, year: int) -> pl.DataFrame:
-    """A whole Delivery Year's `ACCOUNTS` rows, with the charges and limits that `price` would now find."""
+def apply_limits(
+    case: Case, accounts: pl.DataFrame, year: int, charged_before: pl.DataFrame | None = None
+) -> pl.DataFrame:
+    """`ACCOUNTS` rows, with the charges and limits that `price` would now find.
+
+    They run from the start of the Delivery Year, or from where `charged_before` (`CHARGED`) leaves off.
+    """
     owing = accounts.select("start", *ACCOUNT, "uncapped_cents").sort("start")
-    return capped(owing, case, Parameters(case.parameters, year), CHARGED.to_frame()).select(ACCOUNTS.names())
+    return capped(owing, case, Parameters(case.parameters, year), charged_before).select(ACCOUNTS.names())

@@ -79,7 +79,7 @@ def _daily_ucap(commitments: pl.DataFrame, year: int) -> pl.DataFrame:
 
 
 def with_stop_loss(
-    rows: pl.DataFrame, case: Case, parameters: Parameters, charged_before: pl.DataFrame
+    rows: pl.DataFrame, case: Case, parameters: Parameters, charged_before: pl.DataFrame | None
 ) -> pl.DataFrame:
     """Add `account`, `limit_cents` and `charge_cents`. `charged_before` follows `CHARGED`."""
     rows = rows.with_columns(account())
@@ -89,11 +89,12 @@ def with_stop_loss(
 
 
 def capped(
-    owing: pl.DataFrame, case: Case, parameters: Parameters, charged_before: pl.DataFrame
+    owing: pl.DataFrame, case: Case, parameters: Parameters, charged_before: pl.DataFrame | None
 ) -> pl.DataFrame:
     """Cut `uncapped_cents` to `charge_cents`, taking the rows of each account in the order given."""
     rows = owing.with_columns(month=month_of(day_of(pl.col("start"))))
     limit = limits(case, parameters, rows.select(*ACCOUNT, "month").unique())
+    charged_before = CHARGED.to_frame() if charged_before is None else charged_before
     earlier = pl.col("charged_cents").fill_null(0)
     running = earlier + pl.col("uncapped_cents").cum_sum().over(ACCOUNT)
     # What is cut is never charged later, even when a later month raises the limit.
