@@ -1,0 +1,1 @@
+"""Resources, commitments, registrations and parameters; participants, keys and the audit log."""

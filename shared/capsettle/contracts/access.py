@@ -1,5 +1,6 @@
 """Who is asking. The console checks a key, then tells the service behind it whose key it was."""
 
+import hashlib
 from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, model_validator
@@ -36,3 +37,8 @@ class Principal(BaseModel):
 def system(name: str) -> Principal:
     """One of our own parts, acting by itself."""
     return Principal(name=name, role="operator")
+
+
+def key_digest(key: str) -> str:
+    """What is stored in place of a key. Keys are long and random, so a slow hash would add nothing."""
+    return hashlib.sha256(key.encode(errors="replace")).hexdigest()

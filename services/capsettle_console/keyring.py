@@ -1,0 +1,42 @@
+"""The keys in force, as the registry last gave them, so that checking one costs no round trip."""
+
+import asyncio
+
+from pydantic import TypeAdapter
+
+from capsettle.contracts.access import Principal
+from capsettle.runtime.errors import RefusedError
+from capsettle_console.peers import CONSOLE, Peers
+from capsettle_console.remembered import Remembered
+
+_FRESH_S = 1
+_PATIENCE_S = 1
+# No key can be revoked while the registry is down, and a control room must not go dark with it.
+_TRUSTED_S = 3_600
+_KEYS = TypeAdapter(dict[str, Principal])
+
+
+class Keyring:
+    def __init__(self, peers: Peers) -> None:
+        async def fetch() -> dict[str, Principal]:
+            return _KEYS.validate_json(await peers.ask("registry", CONSOLE, "/internal/keys"))
+
+        self._keys = Remembered(fetch)
+
+    async def refresh(self) -> None:
+        await self._keys.refresh()
+
+    async def holder(self, digest: str) -> Principal | None:
+        if self._keys.age_s > _FRESH_S:
+            asking = self._keys.refreshing(_FRESH_S)
+            if not self._keys.failure:
+                await asyncio.wait([asking], timeout=_PATIENCE_S)
+        if holder := self._known(digest):
+            return holder
+        await self.refresh()  # it may be new
+        if self._keys.failure:
+            raise RefusedError(503, f"the key cannot be checked: {self._keys.failure}", retry_after_s=1)
+        return self._known(digest)
+
+    def _known(self, digest: str) -> Principal | None:
+        return (self._keys.value or {}).get(digest) if self._keys.age_s < _TRUSTED_S else None

@@ -1,0 +1,5 @@
+"""The HTTP API, from Python."""
+
+from capsettle.client.client import Client
+
+__all__ = ["Client"]

@@ -1,0 +1,126 @@
+"""What a program does with a running installation."""
+
+import time
+import uuid
+from collections.abc import Collection
+from datetime import date, datetime
+from typing import Any
+
+import polars as pl
+
+from capsettle.client.connection import Connection
+from capsettle.contracts.findings import Finding, InputError
+from capsettle.contracts.frames import unpack
+from capsettle.contracts.receipts import Receipt
+from capsettle.contracts.status import ServiceStatus, caught_up
+from capsettle.contracts.tables import TABLES
+from capsettle.formats.options import ReadOptions
+from capsettle.formats.write import clean_csv
+from capsettle.runtime.errors import OperatingError
+
+_POLL_S, _LONGEST_POLL_S = 0.02, 0.2
+
+
+class Client(Connection):
+    def submit(
+        self,
+        table: str,
+        data: bytes | pl.DataFrame,
+        *,
+        id: str | None = None,
+        version: int | None = None,
+        filename: str | None = None,
+        options: ReadOptions | None = None,
+    ) -> Receipt:
+        """Send a file, or typed rows. Every try has the same `id`, so it takes effect once."""
+        body = _as_file(table, data)
+        return Receipt.model_validate(self._upload(f"/v1/{table}", body, id, version, filename, options))
+
+    def withdraw(
+        self,
+        table: str,
+        data: bytes | pl.DataFrame,
+        *,
+        id: str | None = None,
+        version: int | None = None,
+        filename: str | None = None,
+        options: ReadOptions | None = None,
+    ) -> Receipt:
+        """Remove what is held under these rows' keys."""
+        path, body = f"/v1/{table}/withdrawals", _as_file(table, data)
+        return Receipt.model_validate(self._upload(path, body, id, version, filename, options))
+
+    def submit_file(
+        self,
+        data: bytes,
+        *,
+        id: str | None = None,
+        filename: str | None = None,
+        options: ReadOptions | None = None,
+    ) -> list[Receipt]:
+        """Send any supported file. There is a receipt for each table that it holds."""
+        receipts = self._upload("/v1/files", data, id, None, filename, options)
+        return [Receipt.model_validate(each) for each in receipts]
+
+    def _upload(
+        self,
+        path: str,
+        body: bytes,
+        id: str | None,
+        version: int | None,
+        filename: str | None,
+        options: ReadOptions | None,
+    ) -> Any:
+        if id is not None and not (id.isascii() and id.isprintable() and id == id.strip()):
+            raise InputError([Finding(code="bad_option", message="a submission's id must be plain ASCII")])
+        params = {"version": version, "filename": filename, **(options.model_dump() if options else {})}
+        headers = {"Idempotency-Key": id or uuid.uuid4().hex, "Content-Type": "application/octet-stream"}
+        return self.request("POST", path, params=params, content=body, headers=headers).json()
+
+    def rows(self, path: str, /, **params: object) -> pl.DataFrame:
+        """Every row of a listing, typed: unrounded MW, UTC and whole cents."""
+        return unpack(self.request("GET", path, params={**params, "format": "arrow"}).content)
+
+    def status(self) -> list[ServiceStatus]:
+        return [ServiceStatus.model_validate(each) for each in self.request("GET", "/v1/status").json()]
+
+    def wait_until_caught_up(
+        self, timeout_s: float = 60, *, services: Collection[str] | None = None
+    ) -> list[ServiceStatus]:
+        """Wait until all that was accepted has had its effect, in every service or in those named."""
+        deadline, pause_s = time.monotonic() + timeout_s, _POLL_S
+        earlier: list[ServiceStatus] | None = None
+        while True:
+            later = [each for each in self.status() if services is None or each.service in services]
+            if earlier is not None and caught_up(earlier, later):
+                return later
+            if earlier is not None and time.monotonic() > deadline:
+                behind = "; ".join(_behind(each) for each in later if not each.idle) or "more keeps arriving"
+                raise OperatingError(f"not caught up after {timeout_s:g} s: {behind}")
+            if not all(each.idle for each in later):
+                time.sleep(pause_s)
+                pause_s = min(pause_s * 1.3, _LONGEST_POLL_S)
+            earlier = later
+
+    def close_day(self, day: date) -> None:
+        self.request("POST", f"/v1/days/{day}/close")
+
+    def set_clock(self, now: datetime) -> None:
+        """Only where the installation runs on a manual clock."""
+        self.request("PUT", "/v1/clock", json={"now": now.isoformat()})
+
+    def sign_in_link(self) -> str:
+        """A link that signs one browser in as this key, once."""
+        return f"{self.url}{self.request('POST', '/v1/sign-in-links').json()['path']}"
+
+
+def _as_file(table: str, data: bytes | pl.DataFrame) -> bytes:
+    if table not in TABLES:
+        raise InputError([Finding(code="bad_option", message=f"a table is one of {', '.join(TABLES)}")])
+    return data if isinstance(data, bytes) else clean_csv(TABLES[table].conform(data), TABLES[table]).encode()
+
+
+def _behind(status: ServiceStatus) -> str:
+    if not status.ready:
+        return f"{status.service} is not ready ({', '.join(status.problems)})"
+    return f"{status.service} has {status.lag:,} to read, {status.work:,} to do, {status.outbox:,} to send"

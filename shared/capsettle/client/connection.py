@@ -1,0 +1,98 @@
+"""Requests that are tried again while the installation is busy or away, and problems as our own errors."""
+
+import time
+from collections.abc import Mapping
+from datetime import date
+from typing import Any, Self
+
+import httpx
+
+from capsettle.contracts.findings import Finding, InputError
+from capsettle.runtime.errors import OperatingError
+
+_TRY_AGAIN = (429, 502, 503, 504)
+_BAD_INPUT = (400, 404, 405, 409, 413, 415, 422)
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 2.0
+_TIMEOUT = httpx.Timeout(600, connect=5)
+
+
+class Connection:
+    """A context manager. `retry_s` bounds how long one request is tried again for; 0 tries it once."""
+
+    def __init__(self, url: str, key: str, *, retry_s: float = 30) -> None:
+        self.url = url.rstrip("/")
+        self.retry_s = retry_s
+        key = key.strip()
+        if not (key and key.isascii() and key.isprintable()):
+            raise InputError([Finding(code="bad_option", message="the key is blank, or is not plain text")])
+        try:
+            address = httpx.URL(self.url)
+        except httpx.InvalidURL:
+            address = httpx.URL()
+        if address.scheme not in ("http", "https") or not address.host:
+            raise InputError([Finding(code="bad_option", message=f"{url!r} is not an http or https URL")])
+        self._http = httpx.Client(
+            base_url=address,
+            headers={"Authorization": f"Bearer {key}"},
+            timeout=_TIMEOUT,
+            trust_env=address.host not in ("127.0.0.1", "localhost", "::1"),  # no proxy leads there
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def request(
+        self,
+        method: str,
+        path: str,
+        *,
+        params: Mapping[str, object] | None = None,
+        json: object = None,
+        content: bytes | None = None,
+        headers: Mapping[str, str] | None = None,
+    ) -> httpx.Response:
+        """A successful answer. Raises `InputError` for a fault in the request, else `OperatingError`."""
+        query = {name: _as_parameter(value) for name, value in (params or {}).items() if value is not None}
+        deadline, pause_s = time.monotonic() + self.retry_s, _FIRST_PAUSE_S
+        while True:
+            try:
+                response = self._http.request(
+                    method, path, params=query or None, json=json, content=content, headers=headers
+                )
+            except httpx.TransportError as error:
+                failure: Exception = OperatingError(f"{self.url} does not answer ({error or 'timed out'})")
+                wait_s = pause_s
+            else:
+                if response.is_success:
+                    return response
+                failure = _error_for(response)
+                if response.status_code not in _TRY_AGAIN:
+                    raise failure
+                asked = response.headers.get("Retry-After", "")
+                wait_s = max(int(asked), pause_s) if asked.isdecimal() else pause_s
+            if time.monotonic() + wait_s > deadline:
+                raise failure
+            time.sleep(wait_s)
+            pause_s = min(pause_s * 2, _LONGEST_PAUSE_S)
+
+
+def _as_parameter(value: object) -> Any:
+    return value.isoformat() if isinstance(value, date) else value
+
+
+def _error_for(response: httpx.Response) -> Exception:
+    try:
+        problem = response.json()
+        detail, causes = str(problem["detail"]), [Finding(**each) for each in problem.get("problems", ())]
+    except (ValueError, KeyError, TypeError):
+        status = f"{response.status_code} {response.reason_phrase}"
+        return OperatingError(f"{response.url.copy_with(query=None)} answered {status}")
+    if response.status_code in _BAD_INPUT:
+        return InputError(causes or [Finding(code="refused", message=detail)])
+    return OperatingError(detail)
