@@ -1,7 +1,6 @@
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
-from pathlib import Path
 
 import polars as pl
 import pytest
@@ -13,7 +12,6 @@ from capsettle.rules.calendar import DAY, EASTERN, HOUR, eastern_day, midnight
 from capsettle.rules.declarations import declare
 
 WEDNESDAY = date(2028, 7, 19)
-SAMPLES = Path(__file__).parents[4] / "shared" / "samples" / "load"
 
 
 def at(day, hour):
@@ -158,20 +156,20 @@ def test_a_site_that_did_not_opt_in_or_was_not_called_gets_nothing(method, event
     assert result.report.is_empty()
 
 
-@pytest.mark.skipif(not SAMPLES.exists(), reason="the measured loads are not part of the project")
 @pytest.mark.parametrize(
     ("file", "minutes", "day", "method", "rrmse", "days"),
     [
-        ("lbnl_loadshape_15min_kw_2013.csv", 15, date(2013, 9, 26), "cbl", "0", 0),
-        ("lbnl_loadshape_15min_kw_2013.csv", 15, date(2013, 9, 26), "same_day", "0", 0),
-        ("kwlabs_school_hourly_2018.csv", 60, date(2018, 9, 26), "cbl", "0", 0),
-        ("kwlabs_school_hourly_2018.csv", 60, date(2018, 9, 26), "same_day", "0", 0),
-        ("kwlabs_school_hourly_2018.csv", 60, date(2018, 2, 28), "cbl", "0", 0),
-        ("kwlabs_school_hourly_2018.csv", 60, date(2018, 2, 28), "same_day", "0", 0),
+        ("lbnl_loadshape_15min_kw_2013.csv", 15, date(2013, 9, 26), "cbl", "0.2788", 36),
+        ("lbnl_loadshape_15min_kw_2013.csv", 15, date(2013, 9, 26), "same_day", "0.5832", 47),
+        ("kwlabs_school_hourly_2018.csv", 60, date(2018, 9, 26), "cbl", "0.2849", 60),
+        ("kwlabs_school_hourly_2018.csv", 60, date(2018, 9, 26), "same_day", "0.7298", 60),
+        ("kwlabs_school_hourly_2018.csv", 60, date(2018, 2, 28), "cbl", "0.6012", 47),
+        ("kwlabs_school_hourly_2018.csv", 60, date(2018, 2, 28), "same_day", "0.6789", 58),
     ],
 )
-def test_the_documented_errors_on_measured_loads(file, minutes, day, method, rrmse, days):
-    text = pl.read_csv(SAMPLES / file, has_header=False, new_columns=["time", "kw"], infer_schema=False)
+def test_the_documented_errors_on_measured_loads(shared_dir, file, minutes, day, method, rrmse, days):
+    path = shared_dir / "samples" / "load" / file
+    text = pl.read_csv(path, has_header=False, new_columns=["time", "kw"], infer_schema=False)
     clock = pl.col("time").str.to_datetime("%Y-%m-%d %H:%M:%S", strict=False)
     readings = text.select(
         start=clock.dt.replace_time_zone(EASTERN.key, ambiguous="null", non_existent="null"),

@@ -5,12 +5,13 @@ from datetime import date
 
 import polars as pl
 
+from capsettle.rules import loads
 from capsettle.rules.baseline.accuracy import TRIAL_DAYS, Method, accuracy
 from capsettle.rules.baseline.customer import LOOK_BACK_DAYS, customer_baseline
 from capsettle.rules.baseline.history import dispatched_hours, history_of
 from capsettle.rules.baseline.plans import IS_EVENT, plan_of
 from capsettle.rules.baseline.same_day import same_day_baseline
-from capsettle.rules.calendar import DAY, HOUR, INSTANT, in_force, intervals_touched, midnight
+from capsettle.rules.calendar import DAY, HOUR, INSTANT, Window, in_force, intervals_touched, midnight
 from capsettle.rules.case import Case
 from capsettle.rules.declarations import Declarations
 from capsettle.rules.exact import EXACT
@@ -51,7 +52,7 @@ def opted_in(registrations: pl.DataFrame) -> pl.DataFrame:
 
 
 def baselines(case: Case, declared: Declarations, day: date) -> Baselines:
-    """For the opted-in sites dispatched that day. Only `HISTORY_DAYS` before it, and the day itself, matter."""
+    """For the opted-in sites dispatched that day. Only that day and `HISTORY_DAYS` before it matter."""
     parts = [Baselines(BASELINE_LOADS.to_frame(), BASELINE_REPORT.to_frame())]
     asking = opted_in(case.registrations).filter(in_force(day))
     if asking.is_empty():
@@ -93,6 +94,14 @@ def _by_method(
         .with_columns(pl.col("rrmse_days").fill_null(0).cast(pl.Int64), method=pl.lit(name))
     )
     return Baselines(
-        intervals_touched(spans).select(BASELINE_LOADS.names()),
+        _unless_submitted(intervals_touched(spans), readings.filter(Window.of_day(day).holds_start)),
         pl.concat([BASELINE_REPORT.to_frame(), report], how="diagonal").select(BASELINE_REPORT.names()),
+    )
+
+
+def _unless_submitted(estimates: pl.DataFrame, readings: pl.DataFrame) -> pl.DataFrame:
+    """A submitted comparison load wins, even one too coarse to count beside its load."""
+    submitted = loads.by_interval(loads.latest(readings), "comparison_kw")
+    return estimates.join(submitted, on=["meter", "start"], how="left").select(
+        "meter", "start", comparison_kw=pl.coalesce("kw", "comparison_kw")
     )

@@ -16,7 +16,7 @@ _DAYS_COMPARED = pl.when(pl.col("day_type") == "weekday").then(5).otherwise(3)
 
 
 def customer_baseline(history: History, plan: pl.DataFrame, wanted: pl.DataFrame) -> pl.DataFrame:
-    """A row per wanted `meter` and `day`, and event `offset`, with `comparison_kw` or the `reason` for none."""
+    """Per wanted `meter` and `day`, and event `offset`: `comparison_kw`, or the `reason` for none."""
     plan = plan.filter(pl.col("role") != "after")
     past = history.profiles(plan, _ordinary_days(history))
     chosen = _highest(_recent_like_days(past, wanted))

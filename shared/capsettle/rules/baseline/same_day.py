@@ -12,7 +12,7 @@ MINIMUM_HOURS = 3
 
 
 def same_day_baseline(history: History, plan: pl.DataFrame, wanted: pl.DataFrame) -> pl.DataFrame:
-    """A row per wanted `meter` and `day`, and event `offset`, with `comparison_kw` or the `reason` for none."""
+    """Per wanted `meter` and `day`, and event `offset`: `comparison_kw`, or the `reason` for none."""
     within_day = pl.col("offset").is_between(timedelta(0), DAY, closed="left")
     hours = history.profiles(plan.filter(within_day), wanted)
     around = (
