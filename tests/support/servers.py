@@ -1,5 +1,6 @@
 """Real servers for integration tests, and a private corner of them for each test."""
 
+import asyncio
 import os
 import shlex
 import uuid
@@ -9,6 +10,8 @@ from urllib.parse import urlsplit
 
 import psycopg
 import pytest
+from aiokafka.admin import AIOKafkaAdminClient
+from redis import Redis
 
 from capsettle.local.servers import LocalServers
 from tests.support import containers
@@ -48,7 +51,7 @@ def session_servers(folder):
         if in_ci():
             require_kafka(servers)
         if named:
-            cleanup.callback(_drop_databases, servers)
+            cleanup.callback(_tidy, servers)
         yield servers
 
 
@@ -57,12 +60,13 @@ def require_kafka(servers):
         (pytest.fail if in_ci() else pytest.skip)("Apache Kafka is not available")
 
 
-def isolated(servers, transport=None):
+def isolated(servers, transport=None, *, database=True):
     """Settings with a new database and a namespace of their own for topics, groups and Redis keys."""
     if transport == "kafka":
         require_kafka(servers)
     namespace = f"t{uuid.uuid4().hex[:12]}"
-    servers.execute(f"CREATE DATABASE {namespace}")
+    if database:
+        servers.execute(f"CREATE DATABASE {namespace}")
     servers.namespaces.append(namespace)
     environment = servers.environment()
     database_url = urlsplit(environment["CAPSETTLE_DATABASE_URL"])._replace(path=f"/{namespace}")
@@ -73,9 +77,26 @@ def isolated(servers, transport=None):
     }
 
 
-def _drop_databases(servers):
-    for namespace in servers.namespaces:
-        servers.execute(f"DROP DATABASE IF EXISTS {namespace} WITH (FORCE)")
+def _tidy(servers):
+    """Servers that outlive the session would slow down as its leavings piled up."""
+    environment = servers.environment()
+    with Redis.from_url(environment["CAPSETTLE_REDIS_URL"]) as redis:
+        for namespace in servers.namespaces:
+            servers.execute(f"DROP DATABASE IF EXISTS {namespace} WITH (FORCE)")
+            if keys := redis.keys(f"{namespace}*"):
+                redis.delete(*keys)
+    if servers.transport == "kafka":
+        asyncio.run(_delete_topics(environment["CAPSETTLE_KAFKA_BOOTSTRAP_SERVERS"], servers.namespaces))
+
+
+async def _delete_topics(address, namespaces):
+    admin = AIOKafkaAdminClient(bootstrap_servers=address)
+    try:
+        await admin.start()
+        if topics := [name for name in await admin.list_topics() if name.partition(".")[0] in namespaces]:
+            await admin.delete_topics(topics)
+    finally:
+        await admin.close()
 
 
 def _exported(path):

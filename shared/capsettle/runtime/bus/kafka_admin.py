@@ -1,29 +1,37 @@
 """Creating Kafka topics, and asking how far a group has read."""
 
-from collections.abc import Callable, Collection, Mapping
+import asyncio
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.errors import NoError, TopicAlreadyExistsError, for_code
+from aiokafka.errors import KafkaError, NoError, TopicAlreadyExistsError, for_code
+from aiokafka.protocol.group import LeaveGroupRequest
 
 from capsettle.runtime.bus import Position
 
-_REQUEST_TIMEOUT_MS = 5_000
+_REQUEST_TIMEOUT_MS = 10_000
+_RETRY_MS = 25
+_LOOK_MS = 100
 
 
 class KafkaAdmin:
     def __init__(self, connection: Mapping[str, Any]) -> None:
-        self._admin = AIOKafkaAdminClient(**connection, request_timeout_ms=_REQUEST_TIMEOUT_MS)
-        self._offsets = AIOKafkaConsumer(**connection, request_timeout_ms=_REQUEST_TIMEOUT_MS)
+        options = {**connection, "request_timeout_ms": _REQUEST_TIMEOUT_MS, "retry_backoff_ms": _RETRY_MS}
+        self._admin = AIOKafkaAdminClient(**options)
+        self._reader = AIOKafkaConsumer(
+            **options, isolation_level="read_committed", fetch_max_wait_ms=10, consumer_timeout_ms=60_000
+        )
+        self._gaps_hold_records: dict[tuple[TopicPartition, range], bool | None] = {}
 
     async def start(self) -> None:
         await self._admin.start()
-        await self._offsets.start()
+        await self._reader.start()
 
     async def stop(self) -> None:
         await self._admin.close()
-        await self._offsets.stop()
+        await self._reader.stop()
 
     async def create(self, partitions: Mapping[str, int], replication_factor: int) -> None:
         """Topics that exist are left alone, so an installation may create them itself."""
@@ -35,28 +43,77 @@ class KafkaAdmin:
             # The constructor refuses -1, which the protocol takes as the cluster's default.
             topic.replication_factor = replication_factor
         response = await self._admin.create_topics(wanted)
-        for name, code, *_ in response.topic_errors:
+        for name, code, *detail in response.topic_errors:
             if for_code(code) not in (NoError, TopicAlreadyExistsError):
-                raise for_code(code)(f"creating topic {name}")
+                raise for_code(code)(f"creating topic {name}", *detail)
+        # The brokers learn of a topic after the controller has answered.
+        while missing - set(await self._admin.list_topics()):
+            await asyncio.sleep(_RETRY_MS / 1000)
 
-    async def position(self, group: str, is_read: Callable[[str], bool]) -> Position:
-        partitions = await self._partitions(
-            [name for name in await self._admin.list_topics() if is_read(name)]
-        )
+    async def evict(self, group: str, client_id: str) -> None:
+        """Take a killed worker out of its group, which would otherwise wait for its session to run out."""
+        coordinator = await self._coordinator(group)
+        for response in await self._admin.describe_consumer_groups([group], coordinator):
+            for member in response.to_object()["groups"][0]["members"]:
+                if member["client_id"] == client_id:
+                    await self._admin._send_request(
+                        LeaveGroupRequest(group, member["member_id"]), coordinator
+                    )
+
+    async def _coordinator(self, group: str) -> int:
+        while True:
+            try:
+                return int(await self._admin.find_coordinator(group))
+            except KafkaError as error:  # a new cluster has none until it is first asked
+                if not error.retriable:
+                    raise
+                await asyncio.sleep(_RETRY_MS / 1000)
+
+    async def position(self, group: str, own: Collection[str], family: str | None) -> Position:
+        """Over the topics named, and every one whose name begins with `family`."""
+        partitions = await self._partitions(own, family)
         if not partitions:
             return Position(0, 0)
-        committed = await self._admin.list_consumer_group_offsets(group)
-        ends = await self._offsets.end_offsets(partitions)
-        firsts = await self._offsets.beginning_offsets(partitions)
-        read_to = {
-            each: max(firsts[each], committed[each].offset if each in committed else 0) for each in ends
-        }
-        return Position(sum(ends.values()), sum(max(0, end - read_to[each]) for each, end in ends.items()))
+        if partitions != self._reader.assignment():
+            self._reader.assign(list(partitions))  # or it would look up one topic's leaders at a time
+            self._reader.pause(*partitions)
+        # Commits are read before ends, so a record that arrives in between counts as lag.
+        committed = await self._admin.list_consumer_group_offsets(group, await self._coordinator(group))
+        read_to = {each: committed[each].offset if each in committed else 0 for each in partitions}
+        ends = await self._reader.end_offsets(list(partitions))
+        behind = [each for each in partitions if read_to[each] < ends[each]]
+        firsts = await self._reader.beginning_offsets(behind) if behind else {}
+        unread = {each: range(max(firsts[each], read_to[each]), ends[each]) for each in behind}
+        empty = await self._empty({item for item in unread.items() if item[0].topic not in own})
+        return Position(sum(ends.values()), sum(len(unread[each]) for each in unread if each not in empty))
 
-    async def _partitions(self, topics: Collection[str]) -> list[TopicPartition]:
-        described = await self._admin.describe_topics(list(topics)) if topics else []
-        return [
-            TopicPartition(topic["topic"], each["partition"])
+    async def _empty(self, unread: set[tuple[TopicPartition, range]]) -> set[TopicPartition]:
+        """A transaction's markers take offsets that are never read, so a gap that lasts is looked into."""
+        earlier = self._gaps_hold_records
+        self._gaps_hold_records = {gap: earlier.get(gap) for gap in unread}
+        for gap in unread & earlier.keys():
+            if earlier[gap] is None:
+                self._gaps_hold_records[gap] = await self._holds_records(*gap)
+        return {partition for (partition, _), holds in self._gaps_hold_records.items() if holds is False}
+
+    async def _holds_records(self, partition: TopicPartition, offsets: range) -> bool:
+        self._reader.seek(partition, offsets.start)
+        self._reader.resume(partition)
+        try:
+            while await self._reader.position(partition) < offsets.stop:
+                if await self._reader.getmany(partition, timeout_ms=_LOOK_MS, max_records=1):
+                    return True
+            return False
+        finally:
+            self._reader.pause(partition)
+
+    async def _partitions(self, own: Collection[str], family: str | None) -> set[TopicPartition]:
+        described = await self._admin.describe_topics(None if family else list(own))
+        found = {
+            topic["topic"]: topic["partitions"]
             for topic in described
-            for each in topic["partitions"]
-        ]
+            if topic["topic"] in own or (family and topic["topic"].startswith(family))
+        }
+        if missing := [name for name in {*own, *found} if not found.get(name)]:
+            raise KafkaError(f"cannot see topic {', '.join(sorted(missing))}")  # which is not "no lag"
+        return {TopicPartition(name, each["partition"]) for name in found for each in found[name]}

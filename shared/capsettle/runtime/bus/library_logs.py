@@ -1,0 +1,31 @@
+"""Keeps the clients' own logging to what an operator can use."""
+
+import logging
+import time
+
+_REPEAT_AFTER_S = 10
+_EXPECTED = ("Topic creation is skipped",)  # we create topics ourselves, with their partitions
+_CLIENTS = ("aiokafka", "aiokafka.consumer.fetcher", "aiokafka.consumer.group_coordinator")
+
+
+class _Seldom(logging.Filter):
+    """During an outage, a client would say the same thing ten times a second."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said_at: dict[tuple[str, int], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        place, now = (record.pathname, record.lineno), time.monotonic()
+        if place in self._said_at and now - self._said_at[place] < _REPEAT_AFTER_S:
+            return False
+        self._said_at[place] = now
+        return True
+
+
+for _name in _CLIENTS:
+    logging.getLogger(_name).addFilter(_Seldom())
+
+# Not "faststream": that logger prints for itself, in colour.
+broker_log = logging.getLogger("bus")
+broker_log.addFilter(lambda record: not str(record.msg).startswith(_EXPECTED))
