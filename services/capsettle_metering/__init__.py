@@ -1,0 +1,1 @@
+"""The metering service: the record of readings, prices and operations."""

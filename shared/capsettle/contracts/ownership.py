@@ -3,6 +3,7 @@
 import polars as pl
 
 from capsettle.contracts.access import OPERATOR_SENDER
+from capsettle.rules.calendar import day_of, in_force
 from capsettle.rules.case import Case
 from capsettle.rules.meters import meter_routes
 
@@ -10,16 +11,64 @@ PUBLIC_TABLES = frozenset({"parameters", "published", "actions", "prices"})
 
 
 def meter_owners(case: Case) -> pl.DataFrame:
-    """Each `meter`, with each `sender` that sells a resource it feeds."""
-    sellers = case.commitments.select("resource", sender="seller").unique()
-    return meter_routes(case).join(sellers, on="resource").select("meter", "sender").unique()
+    """Each `meter`, with each `sender` that sells a resource it feeds, from `first_day` through `last_day`.
+
+    `shared` marks a meter with more than one: it has joint owners, or has moved between providers.
+    """
+    sellers = case.commitments.select("resource", "first_day", "last_day", sender="seller").unique()
+    registered = case.registrations.select("meter", "resource", since="first_day", through="last_day")
+    return (
+        meter_routes(case)
+        .join(registered, on=["meter", "resource"], how="left")
+        .join(sellers, on="resource")
+        .select(
+            "meter",
+            "sender",
+            first_day=pl.max_horizontal("first_day", "since"),
+            last_day=pl.min_horizontal("last_day", "through"),
+            shared=pl.col("sender").n_unique().over("meter") > 1,
+        )
+    )
+
+
+def owned(readings: pl.DataFrame, owners: pl.DataFrame, by: str = "sender") -> pl.DataFrame:
+    """The readings of meters that belong to the participant in column `by`.
+
+    A provider has a site's history from before its own time, but not the days that were another's.
+    """
+    owners = owners.rename({"sender": by})
+    rows = readings.join(owners, on=["meter", by], how="semi")
+    shared = owners.filter("shared").rename({by: "owner"})
+    if shared.is_empty() or rows.is_empty():
+        return rows
+    dated, key = rows.with_columns(_day=day_of(pl.col("start"))), ["meter", by, "_day"]
+    anothers = (
+        dated.join(shared, on="meter", how="semi")
+        .select(key)
+        .unique()
+        .join(shared, on="meter")
+        .filter(in_force(pl.col("_day")))
+        .group_by(key)
+        .agg(own=(pl.col("owner") == pl.col(by)).any())
+        .filter(~pl.col("own"))
+    )
+    return dated.join(anothers, on=key, how="anti").drop("_day")
+
+
+def authorised(readings: pl.DataFrame, owners: pl.DataFrame) -> pl.DataFrame:
+    """The readings from an operator or an owner of their meter. The rest are only held."""
+    from_operator = pl.col("sender") == OPERATOR_SENDER
+    others = readings.filter(~from_operator)
+    if others.is_empty():
+        return readings
+    return pl.concat([readings.filter(from_operator), owned(others, owners)])
 
 
 def counted(readings: pl.DataFrame, owners: pl.DataFrame) -> pl.DataFrame:
-    """The newest version of each reading from an operator or an owner of its meter. The rest are only held."""
-    from_operator = pl.col("sender") == OPERATOR_SENDER
-    from_owner = readings.filter(~from_operator).join(owners, on=["meter", "sender"], how="semi")
-    rows = pl.concat([readings.filter(from_operator), from_owner])
+    """The newest authorised version of each reading."""
+    rows = authorised(readings, owners)
+    if rows.select("meter", "start", "minutes").hash_rows().n_unique() == rows.height:
+        return rows
     return rows.sort("version", "submission").unique(["meter", "start", "minutes"], keep="last")
 
 

@@ -10,7 +10,7 @@ from capsettle.contracts.frames import Rows
 from capsettle.contracts.messages.base import Message, Snapshot
 from capsettle.contracts.shards import SHARDS
 from capsettle.contracts.topics import Topic
-from capsettle.rules.baseline import BASELINE_LOADS
+from capsettle.rules.baseline import BASELINE_LOADS, BASELINE_REPORT
 from capsettle.rules.calendar import INSTANT
 from capsettle.rules.exact import EXACT
 
@@ -73,6 +73,7 @@ class BaselinesCalculated(Snapshot):
     day: date
     shard: int = Field(ge=0, lt=SHARDS)
     loads: Annotated[pl.DataFrame, Rows(BASELINE_LOADS)]
+    report: Annotated[pl.DataFrame, Rows(BASELINE_REPORT)]
 
     @property
     def key(self) -> str:

@@ -1,0 +1,27 @@
+"""What metering does on hearing from the registry and the emergency service."""
+
+from capsettle.contracts.messages.emergency import DayDeclared
+from capsettle.contracts.messages.facts import ReferenceChanged
+from capsettle.runtime import facts, snapshots
+from capsettle.runtime.service import Runtime
+from capsettle.runtime.transaction import Transaction
+from capsettle_metering import baselines, forwarding
+
+
+def on_reference(runtime: Runtime, tx: Transaction, message: ReferenceChanged) -> None:
+    facts.lock(tx)
+    before = runtime.facts.reference(tx)
+    touched = facts.apply(tx, message)
+    if touched.is_empty() or not {"meter", "resource", "registration"} & set(touched.columns):
+        return
+    after = runtime.facts.reference(tx)
+    forwarding.on_reference(tx, before, after)
+    baselines.on_reference(tx, before, after)
+
+
+def on_day(runtime: Runtime, tx: Transaction, day: DayDeclared) -> None:
+    facts.lock(tx)
+    earlier = snapshots.get(tx, DayDeclared, day.key)
+    if snapshots.keep(tx, day):
+        forwarding.on_day(tx, day)
+        baselines.on_day(tx, runtime.facts.reference(tx), day, earlier)

@@ -1,0 +1,81 @@
+"""Taking in a submission of readings, by HTTP or from a participant's topic."""
+
+import json
+
+import polars as pl
+from psycopg.errors import UniqueViolation
+
+from capsettle.contracts.access import Principal
+from capsettle.contracts.messages.metering import ReadingsSubmitted
+from capsettle.contracts.ownership import meter_owners, owned, visible
+from capsettle.contracts.receipts import Receipt
+from capsettle.contracts.shards import routes
+from capsettle.contracts.tables import READINGS
+from capsettle.formats.quality import quality_findings
+from capsettle.formats.reading import Parsed, read_file
+from capsettle.rules.calendar import day_of
+from capsettle.runtime import facts
+from capsettle.runtime.http.intake import note_reading_of
+from capsettle.runtime.service import Runtime
+from capsettle.runtime.submissions import Submission, once
+from capsettle.runtime.transaction import Transaction
+from capsettle_metering import baselines, forwarding, partitions, record, remarks
+from capsettle_metering.versions import judged
+
+
+def from_topic(runtime: Runtime, tx: Transaction, sender: Principal, message: ReadingsSubmitted) -> None:
+    data = (json.dumps(message.rows) if message.csv is None else message.csv).encode()
+    parsed = read_file(data, message.id, table=READINGS)
+    accept(runtime, tx, Submission(message.id, sender, READINGS.name, data), parsed)
+
+
+def accept(runtime: Runtime, tx: Transaction, submission: Submission, parsed: Parsed) -> Receipt:
+    def store(number: int, receipt: Receipt) -> None:
+        note_reading_of(parsed, receipt)
+        # A declaration or a registration that comes now waits, and then finds these rows to send on.
+        facts.lock(tx, shared=True)
+        reference, sender = runtime.facts.reference(tx), submission.sender
+        owners = reference.derived(meter_owners)
+        given = parsed.tables[READINGS.name].with_columns(
+            sender=pl.lit(sender.sender), submission=pl.lit(number, pl.Int64)
+        )
+        if sender.participant:
+            given = _without_anothers(given, owners, receipt)
+        if given.is_empty():
+            return
+        partitions.ensure(tx, given.select(day_of(pl.col("start").unique()).unique())["start"].to_list())
+        rows = _written(tx, given, owners, sender.sender)
+        kept = rows.filter("kept")
+        forwarding.forward(tx, reference, kept)
+        baselines.on_readings(tx, reference, kept)
+
+        remarks.count(rows, receipt)
+        receipt.findings += remarks.held(given.join(reference.derived(routes), on="meter", how="anti"))
+        own_sites = visible(reference.case.registrations, reference.case, sender.participant)
+        receipt.findings += quality_findings(given, own_sites)
+
+    return once(tx, submission, store)
+
+
+def _without_anothers(given: pl.DataFrame, owners: pl.DataFrame, receipt: Receipt) -> pl.DataFrame:
+    own = owned(given, owners)
+    if own.height == given.height:
+        return given
+    unclaimed = given.join(owners, on="meter", how="anti")
+    allowed = pl.concat([own, unclaimed])
+    refused = given.join(allowed, on=record.KEY, how="anti")
+    receipt.rejected += refused.height
+    receipt.problems += remarks.refused(refused)
+    return allowed
+
+
+def _written(tx: Transaction, given: pl.DataFrame, owners: pl.DataFrame, sender: str) -> pl.DataFrame:
+    """Nearly every reading is new, so they are written as such, and looked up only if the key objects."""
+    rows = judged(given, record.STORED.to_frame(), owners, sender)
+    try:
+        with tx.connection.begin_nested():
+            record.write(tx, rows)
+    except UniqueViolation:
+        rows = judged(given, record.earlier_rows(tx, given), owners, sender)
+        record.write(tx, rows.filter("kept"))
+    return rows
