@@ -2,6 +2,7 @@
 
 import secrets
 import socket
+from collections import deque
 
 from capsettle.runtime.errors import OperatingError
 
@@ -9,12 +10,15 @@ HOST = "127.0.0.1"
 # Below the range that systems use for outgoing connections, so none takes a port while its server restarts.
 _RANGE = range(15_000, 32_000)
 _handed_out: set[int] = set()
+# Holding a port's UDP twin tells other stacks on this machine that it is spoken for, before it is in use.
+_reserved: deque[socket.socket] = deque()
+_MOST_RESERVED = 64
 
 
 def free_port() -> int:
     for _ in range(1_000):
         port = secrets.choice(_RANGE)
-        if port not in _handed_out and _refusal(port) is None:
+        if port not in _handed_out and _refusal(port) is None and _reserve(port):
             _handed_out.add(port)
             return port
     raise OperatingError(f"No port between {_RANGE.start} and {_RANGE.stop} is free on {HOST}.")
@@ -43,3 +47,16 @@ def _refusal(port: int) -> str | None:
         except OSError as error:
             return str(error.strerror).lower()
     return None
+
+
+def _reserve(port: int) -> bool:
+    twin = socket.socket(type=socket.SOCK_DGRAM)
+    try:
+        twin.bind((HOST, port))
+    except OSError:
+        twin.close()
+        return False
+    _reserved.append(twin)
+    if len(_reserved) > _MOST_RESERVED:
+        _reserved.popleft().close()
+    return True

@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+
+.PHONY: install demo test lint bench chaos lock packages
+
+install: packages ## Install into .venv, and fetch Kafka's jars
+	@$(BIN)/python -m capsettle.local.prepare
+
+demo: install ## Play a summer emergency through the whole product
+	$(BIN)/capsettle demo
+
+test: install ## Run the tests, against real servers
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: packages ## Check style, types and imports
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/lint-imports
+	$(BIN)/mypy
+
+bench: install ## Measure speed and memory
+	$(BIN)/python -m benchmarks
+
+chaos: install ## Stream events through crashes and outages
+	$(BIN)/python -m tests.chaos --seeds 50
+
+lock: | $(BIN)/pip ## Pin what pyproject.toml asks for; LOCK=--upgrade moves every pin
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --quiet \
+		--no-annotate --custom-compile-command "make lock" --output-file requirements.lock $(LOCK)
+
+packages: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml requirements.lock | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable '.[local,dev]'
+	@$(BIN)/python -m compileall -q shared services
+	@touch $@
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("capsettle needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
