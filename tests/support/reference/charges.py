@@ -47,7 +47,9 @@ def limit(case, resource, seller, day):
         mw_days += length * max(daily, default=0) if rows else 0
     if not mw_days:
         return 0
-    price = case.parameter("net_cone" if year <= 2024 else "clearing_price", case.resource[resource].area, day)
+    price = case.parameter(
+        "net_cone" if year <= 2024 else "clearing_price", case.resource[resource].area, day
+    )
     return half_up(Fraction(3, 2) * price * mw_days * 100)
 
 

@@ -20,7 +20,7 @@ def day_of(at):
 
 
 def touches(span, start):
-    return span.start < start + INTERVAL and start < span.end
+    return max(span.start, start) < min(span.end, start + INTERVAL)
 
 
 def intervals_of_hour(at):

@@ -9,7 +9,9 @@ from tests.support.reference.sites import Registration
 def assess(case, start):
     day = clock.day_of(start)
     existing = grouped((s for s in case.registrations if clock.in_force(s, day)), lambda s: s.registration)
-    by_resource = grouped((Registration(case, sites) for sites in existing.values()), lambda r: r.terms.resource)
+    by_resource = grouped(
+        (Registration(case, sites) for sites in existing.values()), lambda r: r.terms.resource
+    )
 
     netted_together = {}
     for name, registrations in by_resource.items():

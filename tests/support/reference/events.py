@@ -29,7 +29,9 @@ DECLARED = "Performance Assessment Interval"
 
 def candidate_intervals(case):
     spans = (*case.actions, *case.dispatches)
-    return sorted({t for s in spans for t in range(s.start - s.start % clock.INTERVAL, s.end, clock.INTERVAL)})
+    return sorted(
+        {t for s in spans for t in range(s.start - s.start % clock.INTERVAL, s.end, clock.INTERVAL)}
+    )
 
 
 def emergency_area(case, start):

@@ -1,0 +1,16 @@
+"""The product against the second calculation. `CAPSETTLE_MIXED_SEEDS=500` tries that many cases."""
+
+import os
+
+import pytest
+
+from tests.rules.settling import differences_from_reference
+from tests.support.mixed import write_mixed_case
+
+SEEDS = range(int(os.environ.get("CAPSETTLE_MIXED_SEEDS", "12")))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_mixed_case_settles_as_it_does_in_exact_fractions(seed, tmp_path):
+    scope = "portfolio" if seed % 3 == 2 else "market"
+    assert differences_from_reference(write_mixed_case(tmp_path, seed), scope) == []
