@@ -23,7 +23,8 @@ class Route:
     service: str
     path: str
     pattern: re.Pattern[str]
-    methods: frozenset[str]
+    method: str
+    takes_json: bool
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,16 @@ class _Described:
 async def _describe(peers: Peers, service: str) -> _Described:
     document = json.loads(await peers.ask(service, CONSOLE, "/internal/openapi.json"))
     routes = [
-        Route(service, path, compile_path(path)[0], frozenset(map(str.upper, operations)))
+        Route(service, path, compile_path(path)[0], method.upper(), _takes_json(operation))
         for path, operations in document["paths"].items()
         if path.startswith(API_PREFIX)
+        for method, operation in operations.items()
     ]
     return _Described(document, routes)
+
+
+def _takes_json(operation: dict[str, Any]) -> bool:
+    return list(operation.get("requestBody", {}).get("content", ())) == ["application/json"]
 
 
 class Directory:
@@ -68,11 +74,11 @@ class Directory:
         return [route for each in described for route in each.routes if route.pattern.match(path)]
 
     def _find(self, method: str, path: str) -> Route | None:
-        routes = (route for route in self._matching(path) if method in route.methods)
+        routes = (route for route in self._matching(path) if route.method == method)
         return min(routes, key=lambda route: route.pattern.groups, default=None)
 
     def _why_not(self, method: str, path: str) -> RefusedError:
-        if allowed := sorted({each for route in self._matching(path) for each in route.methods}):
+        if allowed := sorted({route.method for route in self._matching(path)}):
             return RefusedError(405, f"{path} takes {' or '.join(allowed)}, not {method}")
         if silent := [name for name, each in self._services.items() if each.value is None]:
             detail = f"no service that answers has {path}; waiting for {', '.join(silent)}"

@@ -26,17 +26,19 @@ class Keyring:
     async def refresh(self) -> None:
         await self._keys.refresh()
 
-    async def holder(self, digest: str) -> Principal | None:
+    async def known(self, digest: str) -> Principal | None:
+        """The key's holder, as of about a second ago."""
         if self._keys.age_s > _FRESH_S:
             asking = self._keys.refreshing(_FRESH_S)
             if not self._keys.failure:
                 await asyncio.wait([asking], timeout=_PATIENCE_S)
-        if holder := self._known(digest):
+        return (self._keys.value or {}).get(digest) if self._keys.age_s < _TRUSTED_S else None
+
+    async def holder(self, digest: str) -> Principal | None:
+        """Like `known`, but the registry is asked about a stranger, whose key may be new."""
+        if holder := await self.known(digest):
             return holder
-        await self.refresh()  # it may be new
+        await self.refresh()
         if self._keys.failure:
             raise RefusedError(503, f"the key cannot be checked: {self._keys.failure}", retry_after_s=1)
-        return self._known(digest)
-
-    def _known(self, digest: str) -> Principal | None:
-        return (self._keys.value or {}).get(digest) if self._keys.age_s < _TRUSTED_S else None
+        return await self.known(digest)

@@ -4,9 +4,12 @@ from collections.abc import AsyncIterable, Iterator, Mapping
 from contextlib import contextmanager
 
 import httpx
+from pydantic import ValidationError
 
 from capsettle.contracts.access import Principal, system
+from capsettle.contracts.findings import InputError
 from capsettle.runtime.errors import RefusedError
+from capsettle.runtime.http.problems import Problem
 from capsettle.runtime.peers import peer_headers
 from capsettle.runtime.settings import SERVICES, Settings
 
@@ -65,18 +68,23 @@ class Peers:
             return await self._transports[service].handle_async_request(request)
 
     async def ask(self, service: str, principal: Principal, target: str, method: str = "GET") -> bytes:
-        """The body of a successful answer. Any other is raised as the refusal that it is."""
         response = await self.open(service, principal, method, target.encode(), timeout_s=_QUESTION_S)
-        with reaching(service):
-            body = await response.aread()
-        if response.is_success:
-            return body
-        if response.status_code == 401:
-            raise RefusedError(503, f"{service} has another CAPSETTLE_SERVICE_SECRET", retry_after_s=5)
-        try:
-            detail = response.json()["detail"]
-        except (ValueError, KeyError, TypeError):
-            raise RefusedError(503, f"{service} gave no usable answer", retry_after_s=1) from None
-        raise RefusedError(
-            response.status_code, detail, retry_after_s=1 if response.status_code == 503 else None
-        )
+        return await body_of(service, response)
+
+
+async def body_of(service: str, response: httpx.Response) -> bytes:
+    """The body of a successful answer. Any other is raised as the refusal that it is."""
+    with reaching(service):
+        body = await response.aread()
+    if response.is_success:
+        return body
+    if response.status_code == 401:
+        raise RefusedError(503, f"{service} has another CAPSETTLE_SERVICE_SECRET", retry_after_s=5)
+    try:
+        problem = Problem.model_validate_json(body)
+    except ValidationError:
+        raise RefusedError(503, f"{service} gave no usable answer", retry_after_s=1) from None
+    if problem.problems:
+        raise InputError(problem.problems)
+    wait = response.headers.get("Retry-After", "")
+    raise RefusedError(problem.status, problem.detail, retry_after_s=int(wait) if wait.isdecimal() else None)

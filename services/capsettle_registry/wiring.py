@@ -6,14 +6,19 @@ from capsettle.contracts.messages.facts import ChangeAudited, ReferenceChanged
 from capsettle.runtime.http.tables import table_routes
 from capsettle.runtime.owned_tables import OwnedTables
 from capsettle.runtime.service import Service
-from capsettle_registry import audit, key_routes, keys
+from capsettle_registry import audit, checking, key_routes, keys, participants
 
 service = Service(
     name="registry",
     migrations=Path(__file__).parent / "migrations",
     handlers={ChangeAudited: audit.record},
     publishes=(ReferenceChanged, ChangeAudited),
-    routers=(table_routes("registry", OwnedTables(ReferenceChanged)), key_routes.router, audit.router),
+    routers=(
+        table_routes("registry", OwnedTables(ReferenceChanged, checking.check)),
+        participants.router,
+        key_routes.router,
+        audit.router,
+    ),
     prepare=keys.admit_first_operator,
     problems=keys.problems,
 )

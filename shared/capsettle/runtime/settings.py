@@ -32,6 +32,7 @@ class Settings(Environment):
     database_url: SecretStr = Field(description="PostgreSQL. Each service keeps to a schema of its name.")
     redis_url: SecretStr = Field(description="Redis or Valkey.")
     service_secret: SecretStr = Field(min_length=16, description="What the services prove themselves with.")
+    metrics_token: SecretStr | None = Field(None, min_length=16, description="Opens `/metrics`, and no more.")
     scope: Literal["market", "portfolio"] = Field(
         "portfolio", description="Whose data this installation has."
     )

@@ -4,7 +4,7 @@ import hmac
 from typing import Annotated
 
 from fastapi import Depends, Request
-from pydantic import ValidationError
+from pydantic import SecretStr, ValidationError
 
 from capsettle.contracts.access import PRINCIPAL_HEADER, Principal
 from capsettle.runtime.errors import RefusedError
@@ -19,10 +19,21 @@ async def _runtime(request: Request) -> Runtime:
 Running = Annotated[Runtime, Depends(_runtime)]
 
 
+def _bears(request: Request, secret: SecretStr | None) -> bool:
+    given = request.headers.get("Authorization", "").encode()
+    return secret is not None and hmac.compare_digest(given, f"Bearer {secret.get_secret_value()}".encode())
+
+
 async def require_service_secret(request: Request, runtime: Running) -> None:
-    expected = f"Bearer {runtime.settings.service_secret.get_secret_value()}"
-    if not hmac.compare_digest(request.headers.get("Authorization", "").encode(), expected.encode()):
+    if not _bears(request, runtime.settings.service_secret):
         raise RefusedError(401, "this port is only for the other services; use the console's")
+
+
+async def require_metrics_token(request: Request, runtime: Running) -> None:
+    if not (
+        _bears(request, runtime.settings.metrics_token) or _bears(request, runtime.settings.service_secret)
+    ):
+        raise RefusedError(401, "send CAPSETTLE_METRICS_TOKEN, as `Authorization: Bearer TOKEN`")
 
 
 async def _caller(request: Request, runtime: Running) -> Principal:

@@ -5,13 +5,13 @@ from typing import Any
 
 from fastapi import APIRouter, Depends, FastAPI
 
-from capsettle.runtime.http import running
+from capsettle.runtime.http import receipts, running
 from capsettle.runtime.http.access import Caller, require_service_secret
 from capsettle.runtime.http.observed import Observed
 from capsettle.runtime.http.problems import Problem, answer_with_problems
 from capsettle.runtime.service import Runtime
 
-_PROBLEMS: dict[int | str, dict[str, Any]] = {
+PROBLEMS: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": Problem, "description": "A problem (RFC 9457), as application/problem+json."}
 }
 
@@ -27,8 +27,9 @@ def build_app(runtime: Runtime) -> FastAPI:
     app.add_middleware(Observed)
     answer_with_problems(app)
     app.include_router(running.router)
+    app.include_router(receipts.router)
     for router in service.routers:
-        app.include_router(router, dependencies=[Depends(_known_caller)], responses=_PROBLEMS)
+        app.include_router(router, dependencies=[Depends(_known_caller)], responses=PROBLEMS)
 
     described = APIRouter(include_in_schema=False, dependencies=[Depends(require_service_secret)])
     described.add_api_route("/internal/openapi.json", lambda: app.openapi())

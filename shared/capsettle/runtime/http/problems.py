@@ -8,6 +8,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import Response
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
 from capsettle.contracts.findings import Finding, InputError
 from capsettle.rules.parameters import MissingParameterError
@@ -48,6 +49,8 @@ def problem_for(error: BaseException) -> Response:
         return problem(422, "; ".join(causes))
     if isinstance(error, HTTPException):
         return problem(error.status_code, error.detail)
+    if isinstance(error, ClientDisconnect):
+        return problem(400, "the request ended before its body did")
     if isinstance(error, MissingParameterError | BlockedError):
         return problem(409, str(error))
     if is_outage(error):

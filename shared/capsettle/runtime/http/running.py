@@ -9,7 +9,7 @@ from capsettle.runtime import inbox
 from capsettle.runtime.bus import Record
 from capsettle.runtime.database import is_outage
 from capsettle.runtime.errors import RefusedError
-from capsettle.runtime.http.access import Operator, Running, require_service_secret
+from capsettle.runtime.http.access import Operator, Running, require_metrics_token, require_service_secret
 from capsettle.runtime.status import status_of
 from capsettle.runtime.transaction import Transaction
 
@@ -30,7 +30,7 @@ async def ready(runtime: Running) -> dict[str, str]:
     return {"status": "ready"}
 
 
-@router.get("/metrics", dependencies=_INTERNAL)
+@router.get("/metrics", dependencies=[Depends(require_metrics_token)])
 def prometheus_metrics() -> Response:
     return Response(generate_latest(), media_type=CONTENT_TYPE_LATEST)
 

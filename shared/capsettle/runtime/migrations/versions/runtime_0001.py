@@ -72,6 +72,7 @@ def upgrade() -> None:
             receipt json NOT NULL,
             PRIMARY KEY (sender, id)
         );
+        CREATE INDEX ON submissions (received);
         CREATE TABLE fact_history (
             submission bigint,
             name text,

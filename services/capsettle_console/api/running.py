@@ -1,0 +1,78 @@
+"""The state of the whole installation, and its parked messages."""
+
+import asyncio
+from typing import Annotated, Literal
+
+import polars as pl
+from fastapi import APIRouter, Path
+from fastapi.responses import Response
+from pydantic import TypeAdapter
+
+from capsettle.contracts.status import ParkedMessage, ServiceStatus
+from capsettle.rules.calendar import INSTANT
+from capsettle.runtime.errors import RefusedError
+from capsettle.runtime.http.listing import Listing, Page
+from capsettle.runtime.status import status_of
+from capsettle_console.gateway import Front, Gateway
+from capsettle_console.identity import Holder
+from capsettle_console.peers import CONSOLE, PEERS, body_of
+
+router = APIRouter(prefix="/v1", tags=["Running"])
+
+Peer = Literal["registry", "emergency", "metering", "assessment", "billing", "alerting"]
+Number = Annotated[int, Path(ge=1, lt=2**63)]
+_MESSAGES = TypeAdapter(list[ParkedMessage])
+_PARKED = pl.Schema(
+    {
+        "service": pl.String(),
+        "id": pl.Int64(),
+        "parked_at": INSTANT,
+        **dict.fromkeys(("topic", "reason", "excerpt"), pl.String()),
+    }
+)
+
+
+@router.get("/status")
+async def get_status(gateway: Front, holder: Holder) -> list[ServiceStatus]:
+    """Each service's readiness and backlog. A participant is told that something is wrong, but not what."""
+    statuses = await asyncio.gather(*(_status(gateway, name) for name in PEERS), status_of(gateway.runtime))
+    if holder.participant is not None:  # a reason can name anyone's resource
+        for status in statuses:
+            status.blocked = ["some results are held back; an operator can see why"][: len(status.blocked)]
+            status.problems = ["there is a problem that an operator can see"][: len(status.problems)]
+    return statuses
+
+
+async def _status(gateway: Gateway, service: str) -> ServiceStatus:
+    try:
+        return ServiceStatus.model_validate_json(
+            await gateway.peers.ask(service, CONSOLE, "/internal/status")
+        )
+    except RefusedError as error:
+        return ServiceStatus(service=service, ready=False, problems=[str(error)])
+
+
+@router.get("/parked", response_model=Page)
+async def list_parked(
+    gateway: Front, holder: Holder, listing: Listing, service: Peer | None = None
+) -> Response:
+    """For an operator: the messages that could not be handled, each with its reason."""
+    asked = (
+        gateway.peers.ask(name, holder, "/internal/parked") for name in ([service] if service else PEERS)
+    )
+    found = [
+        each.model_dump() for body in await asyncio.gather(*asked) for each in _MESSAGES.validate_json(body)
+    ]
+    return await asyncio.to_thread(listing.answer, "parked", pl.DataFrame(found, _PARKED))
+
+
+@router.post("/parked/{service}/{id}/replay", status_code=204)
+async def replay_parked(gateway: Front, holder: Holder, service: Peer, id: Number) -> None:
+    """The message stays parked if it fails again."""
+    target = f"/internal/parked/{id}/replay".encode()
+    await body_of(service, await gateway.peers.open(service, holder, "POST", target))
+
+
+@router.delete("/parked/{service}/{id}", status_code=204)
+async def discard_parked(gateway: Front, holder: Holder, service: Peer, id: Number) -> None:
+    await gateway.peers.ask(service, holder, f"/internal/parked/{id}", "DELETE")
