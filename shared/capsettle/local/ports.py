@@ -3,7 +3,9 @@
 import secrets
 import socket
 from collections import deque
+from pathlib import Path
 
+from capsettle.local.folder import recall
 from capsettle.runtime.errors import OperatingError
 
 HOST = "127.0.0.1"
@@ -24,9 +26,23 @@ def free_port() -> int:
     raise OperatingError(f"No port between {_RANGE.start} and {_RANGE.stop} is free on {HOST}.")
 
 
-def require_free(port: int, user: str) -> None:
+def usual_port(folder: Path, name: str) -> int:
+    """The port that this had when the folder was last used, if it is still free, so addresses stay put."""
+    last = recall(folder, f"ports/{name}") or ""
+    if last.isdecimal() and _refusal(int(last)) is None:
+        _handed_out.add(int(last))
+        return int(last)
+    return free_port()
+
+
+def remember_port(folder: Path, name: str, port: int) -> None:
+    (folder / "ports").mkdir(exist_ok=True)
+    (folder / "ports" / name).write_text(f"{port}\n")
+
+
+def require_free(port: int, user: str, advice: str = "") -> None:
     if reason := _refusal(port):
-        raise OperatingError(f"Port {port} on {HOST} cannot be used for {user}: {reason}.")
+        raise OperatingError(f"Port {port} on {HOST} cannot be used for {user}: {reason}. {advice}".strip())
 
 
 def exchange(port: int, request: bytes) -> bytes:

@@ -8,7 +8,7 @@ from typing import Literal, Self
 from capsettle.local import jars
 from capsettle.local.folder import claim, keep, recall
 from capsettle.local.kafka import Kafka
-from capsettle.local.ports import free_port
+from capsettle.local.ports import remember_port, usual_port
 from capsettle.local.postgres import Postgres
 from capsettle.local.process import Process, stop_all, wait_ready
 from capsettle.local.valkey import Valkey
@@ -79,7 +79,9 @@ class LocalServers:
         }
 
     def _port(self, server: str) -> int:
-        return self._ports.get(server) or free_port()
+        port = self._ports.get(server) or usual_port(self.folder, server)
+        remember_port(self.folder, server, port)
+        return port
 
     def _kafka(self) -> Kafka | None:
         kept = recall(self.folder, "transport")

@@ -9,7 +9,7 @@ from typing import Self
 
 from capsettle.local import forks
 from capsettle.local.folder import claim, keep, secret
-from capsettle.local.ports import HOST, free_port, require_free
+from capsettle.local.ports import HOST, free_port, remember_port, require_free, usual_port
 from capsettle.local.process import Process, stop_all, wait_ready
 from capsettle.local.servers import LocalServers, Say, TransportChoice
 from capsettle.local.service import ServiceProcess
@@ -46,7 +46,8 @@ class LocalStack:
         self.scope = scope
         self.servers = None if environment else LocalServers(self.folder, transport=transport, say=say)
         self.services: dict[str, ServiceProcess] = {}
-        self._ports = {name: free_port() for name in SERVICES} | ({"console": port} if port else {})
+        self._ports = {name: usual_port(self.folder, name) for name in SERVICES}
+        self._ports["console"] = port or self._ports["console"]
         self.urls = {name: f"http://{HOST}:{number}" for name, number in self._ports.items()}
         self.url = self.urls["console"]
         self._names = services
@@ -62,7 +63,9 @@ class LocalStack:
     def __enter__(self) -> Self:
         with ExitStack() as cleanup:
             cleanup.enter_context(claim(self.folder))
-            require_free(self._ports["console"], "the console")
+            require_free(self._ports["console"], "the console", "Choose another with --port.")
+            for name, number in self._ports.items():
+                remember_port(self.folder, name, number)
             keep(self.folder, "scope", self.scope)
             self.operator_key = secret(self.folder, OPERATOR_KEY_FILE, prefix="cs_")
             self.service_secret = secret(self.folder, "service-secret")

@@ -83,9 +83,9 @@ class KafkaBus:
         await asyncio.gather(*pending)
 
     async def create(self, topics: Collection[str]) -> None:
-        shared_out = (Topic.READINGS, Topic.INTAKE)
+        # An intake topic has one partition, so a correction cannot overtake the reading it corrects.
         partitions = {
-            self._prefix + topic: self._settings.kafka_partitions if topic.startswith(shared_out) else 1
+            self._prefix + topic: self._settings.kafka_partitions if topic == Topic.READINGS else 1
             for topic in topics
         }
         await self._ask(lambda admin: admin.create(partitions, self._settings.kafka_replication_factor))

@@ -74,9 +74,11 @@ class KafkaAdmin:
         partitions = await self._partitions(own, family)
         if not partitions:
             return Position(0, 0)
-        if partitions != self._reader.assignment():
-            self._reader.assign(list(partitions))  # or it would look up one topic's leaders at a time
-            self._reader.pause(*partitions)
+        known = self._reader.assignment()
+        wanted = partitions | {each for each in known if not (family and each.topic.startswith(family))}
+        if wanted != known:
+            self._reader.assign(list(wanted))  # or it would look up one topic's leaders at a time
+            self._reader.pause(*wanted)
         # Commits are read before ends, so a record that arrives in between counts as lag.
         committed = await self._admin.list_consumer_group_offsets(group, await self._coordinator(group))
         read_to = {each: committed[each].offset if each in committed else 0 for each in partitions}
@@ -84,7 +86,8 @@ class KafkaAdmin:
         behind = [each for each in partitions if read_to[each] < ends[each]]
         firsts = await self._reader.beginning_offsets(behind) if behind else {}
         unread = {each: range(max(firsts[each], read_to[each]), ends[each]) for each in behind}
-        empty = await self._empty({item for item in unread.items() if item[0].topic not in own})
+        gaps = {gap for gap in unread.items() if gap[0].topic not in own}
+        empty = await self._empty(gaps) if family else set()
         return Position(sum(ends.values()), sum(len(unread[each]) for each in unread if each not in empty))
 
     async def _empty(self, unread: set[tuple[TopicPartition, range]]) -> set[TopicPartition]:

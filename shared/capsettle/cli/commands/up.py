@@ -1,0 +1,54 @@
+"""`capsettle up`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from capsettle.cli.settling import Scope
+
+
+def up(
+    data: Annotated[Path, typer.Option(metavar="DIR", help="Where data and logs are kept.")] = Path(
+        ".capsettle"
+    ),
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The console's port.")] = 8400,
+    scope: Annotated[
+        Scope | None,
+        typer.Option(
+            envvar="CAPSETTLE_SCOPE",
+            help="One company's part of the market (portfolio, at first), or all of it. A folder keeps its scope.",
+        ),
+    ] = None,
+    transport: Annotated[
+        Literal["auto", "kafka", "redis"],
+        typer.Option(help="auto is Kafka if its jars can be had. A folder keeps its transport."),
+    ] = "auto",
+    manual_clock: Annotated[
+        bool,
+        typer.Option(
+            "--manual-clock",
+            envvar="CAPSETTLE_MANUAL_CLOCK",
+            help="Take the time from PUT /v1/clock, to rehearse an event.",
+        ),
+    ] = False,
+) -> None:
+    """Run Kafka, PostgreSQL, Valkey and every service on this machine, until Ctrl-C. No Docker is needed."""
+    from capsettle.local import foreground
+    from capsettle.local.folder import recall
+    from capsettle.local.stack import LocalStack
+
+    stack = LocalStack(
+        data,
+        port=port,
+        scope=scope or recall(data, "scope") or "portfolio",
+        transport=transport,
+        manual_clock=manual_clock,
+        settings=foreground.users_settings(),
+        say=typer.echo,
+    )
+    foreground.run(stack, typer.echo)
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel="Running")(up)

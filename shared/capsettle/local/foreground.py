@@ -1,0 +1,70 @@
+"""The local stack in a terminal: it says what is where, restarts what stops, and ends on a signal."""
+
+import os
+import shlex
+import signal
+import time
+from contextlib import suppress
+
+from capsettle.local.ports import HOST
+from capsettle.local.process import wait_ready
+from capsettle.local.servers import Say
+from capsettle.local.stack import OPERATOR_KEY_FILE, LocalStack
+
+_WATCH_S = 0.5
+
+
+def users_settings() -> dict[str, str]:
+    """The `CAPSETTLE_*` variables, but for those that describe some other Kafka."""
+    given = {name.upper(): value for name, value in os.environ.items()}
+    return {
+        name: value
+        for name, value in given.items()
+        if name.startswith("CAPSETTLE_")
+        and (name == "CAPSETTLE_KAFKA_PARTITIONS" or not name.startswith("CAPSETTLE_KAFKA_"))
+    }
+
+
+def run(stack: LocalStack, say: Say) -> None:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as under nohup
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
+    say(f"Starting, with data and logs in {stack.folder}")
+    with suppress(KeyboardInterrupt), stack:
+        say(_what_is_where(stack))
+        try:
+            while True:
+                time.sleep(_WATCH_S)
+                _restart_stopped(stack, say)
+        except KeyboardInterrupt:
+            say("Stopping")
+    say("Stopped. The data is kept.")
+
+
+def _restart_stopped(stack: LocalStack, say: Say) -> None:
+    """One that stops again before it is ready ends the whole stack, with the end of its log."""
+    stopped = [process for process in stack.processes if not process.running]
+    for process in stopped:
+        say(f"{process.name} stopped, and is being started again (see {process.log})")
+        process.launch()
+    wait_ready(stopped)
+    for process in stopped:
+        say(f"{process.name} is ready")
+
+
+def _what_is_where(stack: LocalStack) -> str:
+    assert stack.servers is not None
+    transport = "Apache Kafka" if stack.servers.kafka else "Redis Streams"
+    key_file = shlex.quote(str(stack.folder / OPERATOR_KEY_FILE))
+    return "\n".join(
+        [
+            *(f"  {process.name:<11} ready on {HOST}:{process.port}" for process in stack.processes),
+            "",
+            f"capsettle is ready at {stack.url}, in {stack.scope} scope, on {transport}.",
+            f"Sign in there with the operator's key: cat {key_file}",
+            "To use it from another terminal:",
+            f'  export CAPSETTLE_URL={stack.url} CAPSETTLE_KEY="$(cat {key_file})"',
+            "Ctrl-C stops it.",
+        ]
+    )
