@@ -1,7 +1,7 @@
 """Requests that are tried again while the installation is busy or away, and problems as our own errors."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import date
 from typing import Any, Self
 
@@ -22,6 +22,7 @@ class Connection:
     def __init__(self, url: str, key: str, *, retry_s: float = 30) -> None:
         self.url = url.rstrip("/")
         self.retry_s = retry_s
+        self.on_retry: Callable[[Exception], None] = lambda _: None
         key = key.strip()
         if not (key and key.isascii() and key.isprintable()):
             raise InputError([Finding(code="bad_option", message="the key is blank, or is not plain text")])
@@ -66,7 +67,9 @@ class Connection:
                     method, path, params=query or None, json=json, content=content, headers=headers
                 )
             except httpx.TransportError as error:
-                failure: Exception = OperatingError(f"{self.url} does not answer ({error or 'timed out'})")
+                failure: Exception = OperatingError(
+                    f"{self.url} does not answer ({str(error) or 'timed out'})"
+                )
                 wait_s = pause_s
             else:
                 if response.is_success:
@@ -78,6 +81,7 @@ class Connection:
                 wait_s = max(int(asked), pause_s) if asked.isdecimal() else pause_s
             if time.monotonic() + wait_s > deadline:
                 raise failure
+            self.on_retry(failure)
             time.sleep(wait_s)
             pause_s = min(pause_s * 2, _LONGEST_PAUSE_S)
 

@@ -37,6 +37,16 @@ def read_case(
 ) -> LoadedCase:
     """Read every file in the folder; whatever is still open ends at `until`. Any wrong row is an error."""
     source = Source(str(folder), options or ReadOptions())
+    tables = read_tables(folder, source)
+    tables = {name: _closed(rows, until, source) for name, rows in tables.items()}
+    placed = case_of(tables)
+    _stop_for(source.rejected + case_errors(placed))
+    bare = case_of({name: rows.drop("file", "row") for name, rows in tables.items()})
+    return LoadedCase(bare, source.findings + case_findings(placed))
+
+
+def read_tables(folder: Path, source: Source) -> dict[str, pl.DataFrame]:
+    """Each table's rows from all files, with `file` and `row`, before any check across tables."""
     if not folder.is_dir():
         raise source.error("no_folder", "is not a folder")
     parts: dict[str, dict[str, pl.DataFrame]] = {}
@@ -49,11 +59,7 @@ def read_case(
 
     tables = {name: merged(files, TABLES[name], source) for name, files in parts.items()}
     _stop_for(source.rejected)
-    tables = {name: _closed(rows, until, source) for name, rows in tables.items()}
-    placed = case_of(tables)
-    _stop_for(source.rejected + case_errors(placed))
-    bare = case_of({name: rows.drop("file", "row") for name, rows in tables.items()})
-    return LoadedCase(bare, source.findings + case_findings(placed))
+    return tables
 
 
 def _stop_for(problems: list[Finding]) -> None:

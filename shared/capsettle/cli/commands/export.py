@@ -1,0 +1,83 @@
+"""`capsettle export`."""
+
+import sys
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from capsettle.cli.online import PANEL, bad_option, online
+
+if TYPE_CHECKING:
+    from capsettle.client import Client
+
+_PAGING = {"format", "limit", "offset"}
+
+
+@online
+def export(
+    client: "Client",
+    listing: Annotated[
+        str, typer.Argument(metavar="LISTING", help="bills, performance, sites, audit or any other listing.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A .csv or .xlsx file. Default: CSV on standard output."),
+    ] = None,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help="From this Eastern day or time.")] = None,
+    end: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Up to, but not including, this one.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="A filter, such as seller=CSP-A.")
+    ] = None,
+) -> None:
+    """Write every row of a listing that your key may see."""
+    kind = out.suffix.lower().lstrip(".") if out else "csv"
+    if kind not in ("csv", "xlsx"):
+        raise bad_option("--out must end in .csv or .xlsx")
+    if any("=" not in each for each in where or ()):
+        raise bad_option("--where takes NAME=VALUE")
+    asked = dict(each.split("=", 1) for each in where or ())
+    asked |= {name: _instant(name, text) for name, text in (("start", start), ("end", end)) if text}
+    _check(client, listing, set(asked))
+    data = client.request("GET", f"/v1/{listing}", params={**asked, "format": kind}).content
+    if out:
+        out.write_bytes(data)
+        typer.echo(f"Wrote {out}")
+    else:
+        sys.stdout.buffer.write(data)
+
+
+def _check(client: "Client", listing: str, asked: set[str]) -> None:
+    """A misspelt filter must not pass for one that matches every row."""
+    document = client.request("GET", "/v1/openapi.json").json()
+    taken = {
+        path.removeprefix("/v1/"): {each["name"] for each in operations["get"].get("parameters", ())}
+        for path, operations in document["paths"].items()
+        if "get" in operations and "{" not in path
+    }
+    filters = {name: names - _PAGING for name, names in taken.items() if "format" in names}
+    if listing not in filters:
+        away = ", ".join(document["x-unreachable"])
+        raise bad_option(
+            f"a listing is one of {', '.join(filters)}" + (f"; {away} did not answer" if away else "")
+        )
+    if unknown := asked - filters[listing]:
+        known = ", ".join(sorted(filters[listing])) or "none"
+        raise bad_option(f"{listing} has no filter {', '.join(sorted(unknown))}; it has {known}")
+
+
+def _instant(name: str, text: str) -> str:
+    from capsettle.rules.calendar import EASTERN
+
+    try:
+        time = datetime.fromisoformat(text)
+    except ValueError:
+        raise bad_option(f"--{name} is a day or a time, such as 2028-07-18 or 2028-07-18T14:00") from None
+    return (time if time.tzinfo else time.replace(tzinfo=EASTERN)).isoformat()
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=PANEL)(export)

@@ -1,0 +1,83 @@
+"""`capsettle parked`."""
+
+import re
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from capsettle.cli.online import PANEL, bad_option, online, plain, print_table
+from capsettle.contracts.findings import Finding, InputError
+
+if TYPE_CHECKING:
+    from capsettle.client import Client
+
+Messages = Annotated[
+    list[str] | None, typer.Argument(metavar="MESSAGE", help="As `parked list` names them: metering/12.")
+]
+Everything = Annotated[bool, typer.Option("--all", help="Every parked message.")]
+
+
+def _parked(client: "Client") -> list[tuple[object, ...]]:
+    """Service by service, so that one that is down hides no other's."""
+    found: list[tuple[object, ...]] = []
+    for status in client.status():
+        if not status.ready and not status.parked:
+            typer.echo(f"note: {status.service} is not ready, so its messages are not shown", err=True)
+        elif status.service != "console":
+            rows = client.rows("/v1/parked", service=status.service).rows()
+            found += [(f"{service}/{number}", *rest) for service, number, *rest in rows]
+    return found
+
+
+def _chosen(client: "Client", messages: list[str] | None, everything: bool) -> list[str]:
+    if everything == bool(messages):
+        raise bad_option("name the messages, or give --all")
+    for message in messages or ():
+        if not re.fullmatch(r"[a-z]+/[0-9]+", message):
+            raise bad_option(f"{message!r} is not a service and a number, such as metering/12")
+    return messages or [str(row[0]) for row in _parked(client)]
+
+
+def _each(client: "Client", method: str, suffix: str, messages: list[str], done: str) -> None:
+    problems: list[Finding] = []
+    for message in messages:
+        try:
+            client.request(method, f"/v1/parked/{message}{suffix}")
+            typer.echo(f"{done} {message}")
+        except InputError as error:
+            problems.append(Finding(code="still_parked", message=f"{message}: {plain(error)}"))
+    if problems:
+        raise InputError(problems)
+    if not messages:
+        typer.echo("No message is parked")
+
+
+@online
+def list_parked(client: "Client") -> None:
+    """Show the messages that could not be handled, and why."""
+    if rows := _parked(client):
+        print_table(("Message", "Parked", "Topic", "Reason", "Begins"), rows)
+    else:
+        typer.echo("No message is parked")
+
+
+@online
+def replay(client: "Client", messages: Messages = None, everything: Everything = False) -> None:
+    """Handle messages again. One that fails again stays parked."""
+    _each(client, "POST", "/replay", _chosen(client, messages, everything), "Replayed")
+
+
+@online
+def discard(client: "Client", messages: Messages = None, everything: Everything = False) -> None:
+    """Delete messages for good."""
+    _each(client, "DELETE", "", _chosen(client, messages, everything), "Discarded")
+
+
+def register(app: typer.Typer) -> None:
+    parked = typer.Typer(
+        help="List, replay and discard messages that could not be handled.", no_args_is_help=True
+    )
+    parked.command("list")(list_parked)
+    parked.command()(replay)
+    parked.command()(discard)
+    app.add_typer(parked, name="parked", rich_help_panel=PANEL)
