@@ -3,11 +3,14 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 
 import polars as pl
 
 from capsettle.rules import loads
-from capsettle.rules.calendar import INSTANT, Window, delivery_year, in_force
+from capsettle.rules.calendar import INSTANT, Window, delivery_year, hour_of, in_force
+from capsettle.rules.capacity.testing.measuring import with_tests
+from capsettle.rules.capacity.winter_peak import with_winter_peaks
 from capsettle.rules.case import Case
 from capsettle.rules.declarations import Declarations, with_kind
 from capsettle.rules.dispatch import measured_demand
@@ -16,7 +19,8 @@ from capsettle.rules.meters import METERED_TYPES
 from capsettle.rules.nomination import IS_PRD, level_kw, nominate, registered_sites
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.prd import called_prd, measured_prd
-from capsettle.rules.reduction import KW_PER_MW, registration_reductions, resource_reductions, site_reductions
+from capsettle.rules.reduction import KW_PER_MW, registration_reductions, resource_reductions
+from capsettle.rules.sites import Workings, work_out
 
 TOTALS = pl.Schema(
     {
@@ -39,16 +43,19 @@ SITES = pl.Schema(
         "missing": pl.Boolean(),
     }
 )
-_SITE_TERMS = ("type", "method", "loss_factor", "cap_kw", "ceiling_kw", "promised_kw", "nominated_kw")
 
 
 @dataclass(frozen=True)
 class Measured:
-    """`totals` follows `TOTALS`; the other two keep every figure that led to it."""
+    """`totals` follows `TOTALS`; `sites` and `registrations` keep every figure that led to it."""
 
-    sites: pl.DataFrame
+    workings: Workings
     registrations: pl.DataFrame
     totals: pl.DataFrame
+
+    @cached_property
+    def sites(self) -> pl.DataFrame:
+        return self.workings.in_full()
 
     def site_detail(self) -> pl.DataFrame:
         short = (
@@ -74,46 +81,46 @@ def measure(
     is_wanted = window.holds_start
     if only is not None:
         is_wanted &= pl.col("start").is_in(pl.Series(list(only), dtype=INSTANT).implode())
-    readings = loads.latest(case.readings.filter(window.holds_start))
-    sites = registered_sites(case.resources, case.registrations).filter(in_force(window.day))
+    sites = registered_sites(case.resources, with_winter_peaks(case, window.day)).filter(in_force(window.day))
     heads = sites.unique("registration")
-    called = called_prd(heads.filter(IS_PRD), declared, case.prices, window)
+    events = declared.without_tests()
+    called = called_prd(heads.filter(IS_PRD), events, case.prices, window)
     measured = pl.concat(
-        [measured_demand(heads.filter(~IS_PRD), declared, window), measured_prd(called, declared, window)]
-    ).filter(is_wanted)
+        [measured_demand(heads.filter(~IS_PRD), events, window), measured_prd(called, events, window)]
+    )
+    measured = with_tests(measured, heads, declared, window).filter(is_wanted)
 
     in_play = heads.filter(pl.col("registration").is_in(measured["registration"].unique().implode()))
     parameters = Parameters(case.parameters, delivery_year(window.day))
     sites = nominate(sites.join(in_play, on="resource", how="semi"), parameters, window.day)
-    terms = sites.select(
-        "resource", "registration", "meter", *_SITE_TERMS, incomplete_day=_incomplete_day(case, sites, window)
-    )
-    loaded = loads.with_loads(measured.join(terms, on="registration"), readings)
-    site_rows = site_reductions(loads.with_baselines(loaded, baselines))
-    registrations = registration_reductions(site_rows, final=final)
+    sites = sites.with_columns(incomplete_day=_incomplete_day(case, sites, window))
+    workings = work_out(measured, sites, loads.grid_of(case.readings, sites["meter"], window), baselines)
+    registrations = registration_reductions(workings.measured, workings.rows, final=final)
 
     unpriced = with_kind(called.filter(is_wanted, pl.col("lmp").is_null()), declared.pais)
     key = ["start", "kind", "resource"]
     demand = resource_reductions(registrations, sites).join(
         unpriced.select(*key, no_lmp=pl.lit(True)).unique(), on=key, how="full", coalesce=True
     )
-    totals = pl.concat([demand, _metered_output(case, declared, readings).filter(is_wanted)], how="diagonal")
+    totals = pl.concat([demand, _metered_output(case, declared, window).filter(is_wanted)], how="diagonal")
     flags = pl.col("missing", "incomplete_day", "no_lmp").fill_null(False)
-    return Measured(site_rows, registrations, totals.with_columns(flags).select(TOTALS.names()))
+    return Measured(workings, registrations, totals.with_columns(flags).select(TOTALS.names()))
 
 
 def _incomplete_day(case: Case, sites: pl.DataFrame, window: Window) -> pl.Expr:
     prd_meters = sites.filter(IS_PRD)["meter"]
     if prd_meters.is_empty():
         return pl.lit(False)
-    readings = loads.latest(case.readings.filter(pl.col("meter").is_in(prd_meters.implode())))
-    complete = loads.complete_meters(readings, Window.of_day(window.day))
-    return IS_PRD & ~pl.col("meter").is_in(complete.implode())
+    readings = case.readings.filter(pl.col("meter").is_in(prd_meters.implode()))
+    gappy = loads.incomplete_meters(readings, prd_meters, Window.of_day(window.day))
+    return IS_PRD & pl.col("meter").is_in(list(gappy))
 
 
-def _metered_output(case: Case, declared: Declarations, readings: pl.DataFrame) -> pl.DataFrame:
+def _metered_output(case: Case, declared: Declarations, window: Window) -> pl.DataFrame:
     units = case.resources.filter(pl.col("type").is_in(METERED_TYPES))["resource"]
-    output = loads.by_interval(readings.filter(pl.col("meter").is_in(units.implode())))
+    in_pai = hour_of(pl.col("start")).is_in(declared.pais.select(hour_of(pl.col("start")))["start"].implode())
+    readings = case.readings.filter(in_pai).filter(pl.col("meter").is_in(units.implode()))
+    output = loads.grid_of(readings, units, window).rows("kw")
     return output.join(declared.pais, on="start", how="semi").select(
         "start", kind=pl.lit("pai"), resource="meter", metered_mw=pl.col("kw") / KW_PER_MW
     )

@@ -4,49 +4,62 @@ import polars as pl
 
 from capsettle.rules.calendar import INTERVALS_PER_HOUR
 from capsettle.rules.exact import ONE, ZERO, fraction, positive
-from capsettle.rules.nomination import IS_PRD
 
 KW_PER_MW = 1000
+_IS_SCALED = pl.col("is_hourly") & pl.col("load_kw").is_not_null() & (pl.col("n") < INTERVALS_PER_HOUR)
 
 
 def site_reductions(sites: pl.DataFrame) -> pl.DataFrame:
-    """Add `missing`, `scale` and `reduction_kw` to measured sites that have their loads."""
-    is_gld = pl.col("method") == "gld"
-    load = positive(pl.col("load_kw"))
-    below_ceiling = pl.col("ceiling_kw") - load * pl.col("loss_factor")
+    """Add `missing` and `reduction_kw` to measured sites that have their loads."""
+    load, below_ceiling = positive(pl.col("load_kw")), pl.col("below_ceiling_kw")
     below_comparison = (pl.col("comparison_kw") - load) * pl.col("loss_factor")
     unscaled = (
         pl.when("missing")
         .then(ZERO)
-        .when(IS_PRD)
+        .when("is_prd")
         .then(below_ceiling)
         .when(below_ceiling <= 0)
         .then(ZERO)
-        .when(is_gld)
+        .when("is_gld")
         .then(pl.min_horizontal(below_ceiling, below_comparison))
         .otherwise(below_ceiling)
     )
-    hourly_n = pl.when(pl.col("basis") == "hour").then("n")
-    return sites.with_columns(
-        missing=pl.col("load_kw").is_null() | (is_gld & pl.col("comparison_kw").is_null()),
-        scale=fraction(pl.lit(INTERVALS_PER_HOUR), hourly_n).fill_null(ONE),
-    ).with_columns(reduction_kw=unscaled * pl.col("scale"))
+    rows = sites.with_columns(
+        missing=pl.col("load_kw").is_null() | (pl.col("is_gld") & pl.col("comparison_kw").is_null()),
+        below_ceiling_kw=pl.col("ceiling_kw") - load * pl.col("loss_factor"),
+    ).with_columns(reduction_kw=unscaled)
+    # Most scales are 1, and exact multiplication is the dearest step here.
+    at = rows.select(_IS_SCALED.arg_true()).to_series()
+    scaled = rows.select("reduction_kw", "is_hourly", "load_kw", "n")[at].select(
+        pl.col("reduction_kw") * scale()
+    )
+    return rows.with_columns(rows["reduction_kw"].scatter(at, scaled.to_series()))
 
 
-def registration_reductions(sites: pl.DataFrame, *, final: bool) -> pl.DataFrame:
-    """Floored at zero and capped at the sites' caps. In a final result, PRD needs the whole day's data."""
+def scale() -> pl.Expr:
+    """An hour's average reduction is spread over the `n` intervals in which it was called for."""
+    return fraction(pl.lit(INTERVALS_PER_HOUR), pl.when(_IS_SCALED).then("n")).fill_null(ONE)
+
+
+def registration_reductions(measured: pl.DataFrame, sites: pl.DataFrame, *, final: bool) -> pl.DataFrame:
+    """Floored at zero and capped at the sites' caps. In a final result, PRD needs the whole day's data.
+
+    `sites` are in the order of their `measurement`, which is their registration's row in `measured`.
+    """
     forfeited = pl.col("incomplete_day") & final
     within_limits = pl.min_horizontal(positive(pl.col("sites_kw")), "cap_kw")
-    return (
-        sites.with_columns(no_data_kw=pl.when("missing").then("nominated_kw").otherwise(ZERO))
-        .group_by("start", "registration")
-        .agg(
-            pl.col("kind", "resource", "obliged").first(),
-            pl.col("cap_kw", "nominated_kw", "no_data_kw").sum(),
-            pl.col("missing", "incomplete_day").any(),
-            sites_kw=pl.col("reduction_kw").sum(),
-        )
-        .with_columns(reduction_kw=pl.when(forfeited).then(ZERO).otherwise(within_limits))
+    sums = (
+        sites.select("measurement", "reduction_kw", no_data_kw=pl.when("missing").then("nominated_kw"))
+        .set_sorted("measurement")
+        .group_by("measurement", maintain_order=True)
+        .agg(pl.col("no_data_kw").sum(), sites_kw=pl.col("reduction_kw").sum())
+        .drop("measurement")
+    )
+    missing = pl.repeat(False, measured.height, eager=True).scatter(
+        sites["measurement"].filter(sites["missing"]), True
+    )
+    return measured.hstack(sums).with_columns(
+        missing=missing, reduction_kw=pl.when(forfeited).then(ZERO).otherwise(within_limits)
     )
 
 

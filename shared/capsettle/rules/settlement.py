@@ -1,6 +1,6 @@
 """A whole case, settled at once. The services take the same steps on whatever has changed."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import polars as pl
 
@@ -8,6 +8,8 @@ from capsettle.rules.assessment import INTERVALS, PERFORMANCE, UNASSESSED, asses
 from capsettle.rules.baseline import BASELINE_REPORT, baselines
 from capsettle.rules.bills import bills, monthly_totals
 from capsettle.rules.calendar import Window, day_of, year_of
+from capsettle.rules.capacity.testing.measuring import CALLS, calls
+from capsettle.rules.capacity.year import capacity_year, capacity_years, performance_charges
 from capsettle.rules.case import Case, Scope
 from capsettle.rules.declarations import Declarations, declare
 from capsettle.rules.measurement import SITES, measure
@@ -34,12 +36,13 @@ class Results:
 def settle(case: Case, scope: Scope, *, with_sites: bool = False) -> Results:
     """Final results. Raises `MissingParameterError` when a rule needs a parameter that the case lacks."""
     declared = declare(case.actions, case.dispatches)
-    intervals, performance, unassessed, sites, reports = [], [], [], [], []
+    intervals, performance, unassessed, sites, reports, called = [], [], [], [], [], []
     for day in declared.days():
         window = Window.of_day(day)
         estimated = baselines(case, declared, day)
         reports.append(estimated.report)
-        totals, detail = _measure_day(case, declared, window, estimated.loads, with_sites=with_sites)
+        totals, of_day, detail = _measure_day(case, declared, window, estimated.loads, with_sites=with_sites)
+        called.append(of_day)
         assessed = assess(case, declared, window, totals, scope, final=True)
         intervals.append(assessed.intervals)
         performance.append(assessed.performance.select(PERFORMANCE.names()))
@@ -51,7 +54,12 @@ def settle(case: Case, scope: Scope, *, with_sites: bool = False) -> Results:
         priced.append(price(case, rows, year, scope))
         for name, table in yearly_tables(case, rows, year).items():
             extra.setdefault(name, []).append(table)
-    lines = stack([year.lines for year in priced], LINES)
+    lines, all_calls = stack([year.lines for year in priced], LINES), stack(called, CALLS)
+    for year in capacity_years(case, all_calls):
+        daily = capacity_year(case, year, scope, performance_charges(lines), all_calls)
+        lines = pl.concat([lines, daily.lines()])
+        for name, table in daily.tables().items():
+            extra.setdefault(name, []).append(table)
     return Results(
         intervals=stack(intervals, INTERVALS),
         performance=stack([year.performance for year in priced], PRICED),
@@ -65,10 +73,9 @@ def settle(case: Case, scope: Scope, *, with_sites: bool = False) -> Results:
 
 def _measure_day(
     case: Case, declared: Declarations, window: Window, comparisons: pl.DataFrame, *, with_sites: bool
-) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
-    of_day = replace(case, readings=case.readings.filter(window.holds_start))
-    measured = measure(of_day, declared, window, final=True, baselines=comparisons)
-    return measured.totals, [measured.site_detail()] if with_sites else []
+) -> tuple[pl.DataFrame, pl.DataFrame, list[pl.DataFrame]]:
+    measured = measure(case, declared, window, final=True, baselines=comparisons)
+    return measured.totals, calls(measured.registrations), [measured.site_detail()] if with_sites else []
 
 
 def stack(frames: list[pl.DataFrame], schema: pl.Schema) -> pl.DataFrame:

@@ -89,7 +89,7 @@ def _sites(draw, resource, name, days):
         "resource": resource["resource"],
         "area": maybe(draw, 0.4, *_AREAS),
         "lead_minutes": maybe(draw, 0.5, 30, 60, 120),
-        **{draw.choice(("first_day", "last_day")): maybe(draw, 0.2, *days)},
+        draw.choice(("first_day", "last_day")): maybe(draw, 0.2, *days),
         "pnode": maybe(draw, is_prd, "NODE-1", "NODE-2"),
         "strike_price": maybe(draw, is_prd, 500, 1000),
         "automation_exception": maybe(draw, is_prd, "yes", "no"),
