@@ -1,0 +1,1 @@
+"""The billing service: charges, the stop-loss, credits, the ledger and bills."""

@@ -33,7 +33,9 @@ def redeclare(runtime: Runtime, tx: Transaction) -> None:
     revision = tx.revision()
     for day in sorted({*declared.days(), *not_due_yet, *earlier}):
         window, deadline = Window.of_day(day), data_deadline(day)
-        lasts_into_day = pl.col("end").fill_null(pl.max_horizontal(pl.col("start") + INTERVAL, now + INTERVAL))
+        lasts_into_day = pl.col("end").fill_null(
+            pl.max_horizontal(pl.col("start") + INTERVAL, now + INTERVAL)
+        )
         message = DayDeclared(
             revision=revision,
             day=day,
@@ -62,7 +64,9 @@ def _dispatches_within(declared: Declarations, window: Window) -> pl.DataFrame:
 def _after_change(runtime: Runtime, tx: Transaction, change: Change, _: Receipt) -> None:
     if not change.withdraw and (stale := _open_since(change.rows, runtime.now(tx) - _LONGEST_OPEN)):
         advice = f"and more than {_LONGEST_OPEN.days} days have passed; give its end"
-        raise InputError([Finding(code="open_end", column="end", message=f"{one}, {advice}") for one in stale])
+        raise InputError(
+            [Finding(code="open_end", column="end", message=f"{one}, {advice}") for one in stale]
+        )
     redeclare(runtime, tx)
 
 

@@ -12,7 +12,7 @@ from capsettle.contracts.shards import routes
 from capsettle.contracts.tables import READINGS
 from capsettle.rules.baseline import BASELINE_LOADS, BASELINE_REPORT, HISTORY_DAYS, baselines, opted_in
 from capsettle.rules.baseline.history import dispatched_hours
-from capsettle.rules.calendar import DAY, day_of, hour_of, midnight
+from capsettle.rules.calendar import DAY, Window, day_of, hour_of, in_force, midnight
 from capsettle.rules.case import Case
 from capsettle.rules.nomination import registered_sites
 from capsettle.rules.settlement import stack
@@ -36,10 +36,8 @@ def asking(case: Case) -> pl.DataFrame:
     )
 
 
-def _steady_sites(case: Case) -> pl.DataFrame:
-    """Those whose dispatches can be told without asking which registration was in force."""
-    sites = opted_in(registered_sites(case.resources, case.registrations))
-    return sites.filter(pl.col("first_day").is_null(), pl.col("last_day").is_null())
+def _sites(case: Case) -> pl.DataFrame:
+    return opted_in(registered_sites(case.resources, case.registrations))
 
 
 def on_readings(tx: Transaction, reference: Reference, readings: pl.DataFrame) -> None:
@@ -49,11 +47,10 @@ def on_readings(tx: Transaction, reference: Reference, readings: pl.DataFrame) -
     if rows.is_empty():
         return
     first, last = rows.select(day_of(pl.col("hour").min()), last=day_of(pl.col("hour").max())).row(0)
-    # A site's load while it is dispatched is no part of any baseline, and during an event that is all there is.
+    # A site's load while dispatched is no part of any baseline, and during an event that is all there is.
     declared = declarations_of(snapshots.declared_days(tx, first, last))
-    called = dispatched_hours(
-        reference.derived(_steady_sites), declared, midnight(first), midnight(last + DAY)
-    )
+    sites = reference.derived(_sites).filter(in_force(first), in_force(last))
+    called = dispatched_hours(sites, declared, midnight(first), midnight(last + DAY))
     shards = rows.join(called, on=["meter", "hour"], how="anti")["shard"]
     _mark(tx, _event_days(tx, first, last + _HISTORY), set(shards))
 
@@ -88,7 +85,7 @@ def _mark(tx: Transaction, days: list[str], shards: set[int]) -> None:
 def _estimate(runtime: Runtime, tx: Transaction, batch: str, marks: Marks) -> None:
     day, reference = date.fromisoformat(batch), runtime.facts.reference(tx)
     case, declared = reference.case, declarations_of(snapshots.declared_days(tx, day - _HISTORY, day))
-    hours = [hour for n in range(HISTORY_DAYS + 1) for hour in record.hours_of(day - n * DAY)]
+    hours = [hour for n in range(HISTORY_DAYS + 1) for hour in Window.of_day(day - n * DAY).hours()]
     for shard in map(int, marks):
         found = []
         for meters in reference.derived(asking).filter(shard=shard).iter_slices(_METERS_AT_ONCE):

@@ -1,4 +1,4 @@
-"""Metering's two duties on the bus: a topic for each provider, and holding intake when assessment is behind."""
+"""Metering's duties on the bus: a topic for each provider, and holding intake while assessment lags."""
 
 import asyncio
 

@@ -18,7 +18,6 @@ from capsettle.rules.nomination import DEMAND_TYPES, IS_PRD, registered_sites
 from capsettle.rules.prd import called_prd
 from capsettle.runtime.facts import Reference
 from capsettle.runtime.transaction import Transaction
-from capsettle_metering import record
 
 COVERAGE = pl.Schema(
     {
@@ -49,7 +48,7 @@ def owed(tx: Transaction, reference: Reference, day: DayDeclared, now: datetime)
     case = reference.case
     sites, units = _sites_reached(case, day), _unit_minutes(case, day)
     gaps = [pl.DataFrame(schema={"meter": pl.String, "resource": pl.String, "hour": INSTANT})]
-    for hour in (hour for hour in record.hours_of(day.day) if hour + HOUR <= now):
+    for hour in (hour for hour in Window.of_day(day.day).hours() if hour + HOUR <= now):
         due = pl.concat([sites, units.filter(hour=hour).select(sites.columns)])
         if due.is_empty():
             continue

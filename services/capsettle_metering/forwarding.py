@@ -11,7 +11,7 @@ from capsettle.contracts.messages.emergency import DayDeclared
 from capsettle.contracts.messages.metering import ReadingsAccepted
 from capsettle.contracts.shards import routes
 from capsettle.contracts.tables import LEAD_MINUTES
-from capsettle.rules.calendar import HOUR, INSTANT, floor_to, hour_of
+from capsettle.rules.calendar import HOUR, INSTANT, Window, floor_to, hour_of
 from capsettle.rules.case import Case
 from capsettle.runtime.facts import Reference
 from capsettle.runtime.service import Calculation, Marks, Runtime
@@ -58,7 +58,7 @@ def on_day(tx: Transaction, day: DayDeclared) -> None:
         return
     begins = (floor_to(start, HOUR) for start in day.events.filter(pl.col("kind") != "pai")["start"])
     near = {*day.hours(), *(hour - n * HOUR for hour in begins for n in range(_LEAD_HOURS + 1))}
-    hours = sorted({*record.hours_of(day.day), *near})
+    hours = sorted({*Window.of_day(day.day).hours(), *near})
     newly_wanted = tx.execute(
         """INSERT INTO event_hours AS known
         SELECT * FROM unnest(CAST(:hours AS timestamptz[]), CAST(:near AS boolean[]))

@@ -6,7 +6,7 @@ import polars as pl
 
 from capsettle.contracts.access import OPERATOR_SENDER
 from capsettle.contracts.ownership import authorised, counted, owned
-from capsettle.rules.calendar import HOUR, INSTANT
+from capsettle.rules.calendar import HOUR, INSTANT, Window
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.transaction import Transaction
 from capsettle_metering import partitions, record
@@ -57,7 +57,7 @@ def _meters(owners: pl.DataFrame, viewer: str | None, meter: str | None) -> pl.S
 def _stored(tx: Transaction, meters: pl.Series | None, start: datetime, end: datetime) -> pl.DataFrame:
     found, room = [record.STORED.to_frame()], _MOST_ROWS
     for day in partitions.days_held(tx):
-        if hours := [hour for hour in record.hours_of(day) if start - HOUR < hour < end]:
+        if hours := [hour for hour in Window.of_day(day).hours() if start - HOUR < hour < end]:
             found.append(record.read(tx, hours, meters, (start, end), limit=room + 1))
             if (room := room - found[-1].height) < 0:
                 raise RefusedError(

@@ -1,12 +1,12 @@
 """Reading and writing the readings table. A row is never changed: a correction is another row."""
 
-from collections.abc import Collection, Iterator
-from datetime import date, datetime
+from collections.abc import Collection
+from datetime import datetime
 
 import polars as pl
 
 from capsettle.contracts.messages.metering import VERSIONED_READINGS
-from capsettle.rules.calendar import HOUR, Window, hour_of
+from capsettle.rules.calendar import hour_of
 from capsettle.runtime.transaction import Transaction
 
 KEY = ["meter", "start", "minutes"]
@@ -53,8 +53,3 @@ def hours_with_readings(tx: Transaction, hours: Collection[datetime]) -> list[da
     sql = """SELECT wanted FROM unnest(CAST(:hours AS timestamptz[])) AS wanted,
         LATERAL (SELECT FROM readings WHERE hour = wanted LIMIT 1) AS found ORDER BY wanted"""
     return list(tx.execute(sql, hours=list(hours)).scalars())
-
-
-def hours_of(day: date) -> Iterator[datetime]:
-    window = Window.of_day(day)
-    return (window.start + n * HOUR for n in range((window.end - window.start) // HOUR))

@@ -19,7 +19,7 @@ class RetentionSettings(Environment):
     readings_retention_days: int | None = Field(
         None,
         ge=HISTORY_DAYS,
-        description="Readings older than this are deleted, except those of event days. By default all are kept.",
+        description="Older readings are deleted, except those of event days. By default all are kept.",
     )
 
 

@@ -2,7 +2,10 @@
 
 import base64
 import io
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any
 
 import polars as pl
@@ -20,6 +23,16 @@ def pack(rows: pl.DataFrame) -> bytes:
 def unpack(data: bytes, schema: pl.Schema | None = None) -> pl.DataFrame:
     rows = pl.read_ipc_stream(io.BytesIO(data))
     return rows if schema is None else fitted(rows, schema)
+
+
+def unpack_all(blobs: Iterable[bytes], schema: pl.Schema) -> pl.DataFrame:
+    return pl.concat([schema.to_frame(), *(unpack(blob, schema) for blob in blobs)], rechunk=True)
+
+
+def by_start(rows: pl.DataFrame) -> defaultdict[datetime, pl.DataFrame]:
+    """Each interval's rows, in the order given; none for an interval that has none."""
+    parts = rows.partition_by("start", as_dict=True)
+    return defaultdict(rows.clear, {start.astimezone(UTC): part for (start,), part in parts.items()})
 
 
 def fitted(rows: pl.DataFrame, schema: pl.Schema) -> pl.DataFrame:

@@ -100,6 +100,9 @@ class Window:
     def day(self) -> date:
         return eastern_day(self.start)
 
+    def hours(self) -> list[datetime]:
+        return [self.start + n * HOUR for n in range((self.end - self.start) // HOUR)]
+
     @property
     def holds_start(self) -> pl.Expr:
         return pl.col("start").is_between(self.start, self.end, closed="left")

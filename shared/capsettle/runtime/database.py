@@ -1,5 +1,6 @@
 """A service's own PostgreSQL schema."""
 
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -64,7 +65,7 @@ class Database:
             connect_args={
                 "options": f"-c search_path={schema} -c timezone=UTC -c datestyle=ISO -c jit=off",
                 "connect_timeout": 5,
-                "application_name": f"capsettle-{schema}",
+                "application_name": f"capsettle-{schema}-{uuid.uuid4().hex[:8]}",
             },
         )
 

@@ -2,18 +2,22 @@
 
 from collections.abc import Collection, Iterator
 from datetime import date
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
 
 import polars as pl
+from pydantic import BaseModel, create_model
 
 from capsettle.contracts.messages.base import Snapshot
 from capsettle.contracts.messages.emergency import DayDeclared
+from capsettle.contracts.messages.results import IntervalSnapshot
 from capsettle.runtime.transaction import Transaction
 
 S = TypeVar("S", bound=Snapshot)
 
 _LAST_KEY = "\x7f"
 _FETCHED_AT_ONCE = 50
+_SOME = "SELECT key, body FROM snapshots WHERE type = %(type)s AND key = ANY(%(keys)s) ORDER BY key"
 _KEEP = """
     INSERT INTO snapshots AS kept VALUES (%(type)s, %(key)s, %(revision)s, %(body)b)
     ON CONFLICT (type, key) DO UPDATE SET revision = excluded.revision, body = excluded.body
@@ -46,8 +50,7 @@ def get(tx: Transaction, kind: type[S], key: str) -> S | None:
 
 
 def some(tx: Transaction, kind: type[S], keys: Collection[str]) -> dict[str, S]:
-    sql = "SELECT key, body FROM snapshots WHERE type = %(type)s AND key = ANY(%(keys)s) ORDER BY key"
-    found = tx.blobs(sql, type=kind.type_name(), keys=list(keys))
+    found = tx.blobs(_SOME, type=kind.type_name(), keys=list(keys))
     return {key: kind.model_validate_json(body) for key, body in found}
 
 
@@ -63,6 +66,23 @@ def between(tx: Transaction, kind: type[S], first: str | None = None, end: str |
     found = keys(tx, kind, first, end)
     for at in range(0, len(found), _FETCHED_AT_ONCE):
         yield from some(tx, kind, found[at : at + _FETCHED_AT_ONCE]).values()
+
+
+def rows_of(
+    tx: Transaction, kind: type[IntervalSnapshot], field: str, first: str | None, end: str | None
+) -> Iterator[pl.DataFrame]:
+    """One table of each interval, with `final` added. The others are not unpacked."""
+    found, model = keys(tx, kind, first, end), _just(kind, field)
+    for at in range(0, len(found), _FETCHED_AT_ONCE):
+        for _, body in tx.blobs(_SOME, type=kind.type_name(), keys=found[at : at + _FETCHED_AT_ONCE]):
+            part = dict(model.model_validate_json(body))
+            yield part[field].with_columns(final=part["final"])
+
+
+@cache
+def _just(kind: type[IntervalSnapshot], field: str) -> type[BaseModel]:
+    fields: dict[str, Any] = {"final": bool, field: kind.model_fields[field].rebuild_annotation()}
+    return create_model(field, **fields)
 
 
 def declared_days(tx: Transaction, first: date | None = None, last: date | None = None) -> list[DayDeclared]:

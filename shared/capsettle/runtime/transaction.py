@@ -1,8 +1,8 @@
-"""One unit of work: a service's state, its outgoing messages and its pending recalculations change together."""
+"""One unit of work: a service's state, outgoing messages and pending recalculations change together."""
 
 import io
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
@@ -30,6 +30,11 @@ class Transaction:
 
     def execute(self, sql: str, **parameters: Any) -> CursorResult[Any]:
         return self.connection.execute(text(sql), parameters)
+
+    def execute_many(self, sql: str, rows: Iterable[Mapping[str, Any]]) -> None:
+        """One round trip for all the rows. Parameters are written `%(name)s`."""
+        with self._cursor() as cursor:
+            cursor.executemany(sql, rows)
 
     def blobs(self, sql: str, **parameters: Any) -> list[tuple[Any, ...]]:
         """Rows fetched in binary, which halves a `bytea`. Parameters are written `%(name)s`."""
@@ -68,7 +73,7 @@ class Transaction:
         return self.connection.connection.cursor()
 
     def lock(self, name: str, *, shared: bool = False) -> None:
-        """Wait for a lock that all of this service's workers respect. It is held until the transaction ends."""
+        """Wait for a lock that all of this service's workers respect, and hold it to the transaction's end."""
         function = "pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock"
         self.execute(f"SELECT {function}(hashtextextended(:name, 0))", name=f"{self.service}/{name}")
 
@@ -96,8 +101,8 @@ class Transaction:
         if given := list(dict.fromkeys(marks)):
             batches, units, details = map(list, zip(*given, strict=True))
             self.execute(
-                "INSERT INTO work (kind, batch, unit, detail, trace) SELECT :kind, *, CAST(:trace AS json) FROM"
-                " unnest(CAST(:batches AS text[]), CAST(:units AS text[]), CAST(:details AS text[]))",
+                "INSERT INTO work (kind, batch, unit, detail, trace) SELECT :kind, *, CAST(:trace AS json)"
+                " FROM unnest(CAST(:batches AS text[]), CAST(:units AS text[]), CAST(:details AS text[]))",
                 kind=kind,
                 trace=self.trace.model_dump_json(),
                 batches=batches,

@@ -1,4 +1,4 @@
-"""Runs the recalculations that handlers have asked for, oldest first, shared among all of a service's workers."""
+"""Runs the recalculations that handlers have asked for, oldest first, shared among a service's workers."""
 
 import time
 from collections import defaultdict
@@ -79,8 +79,8 @@ def _block(tx: Transaction, ids: list[int], seq: int, error: BaseException) -> N
     tx.outgoing.clear()
     tx.after_commit.clear()
     tx.execute(
-        "UPDATE work SET blocked = :reason, blocked_at_seq = :seq, retry_at = now() + :s * interval '1 second'"
-        " WHERE id = ANY(:ids)",
+        "UPDATE work SET blocked = :reason, blocked_at_seq = :seq,"
+        " retry_at = now() + :s * interval '1 second' WHERE id = ANY(:ids)",
         reason=reason,
         seq=seq,
         s=_RETRY_S,
@@ -93,3 +93,14 @@ def require_unblocked(tx: Transaction, kind: str, batch: str) -> None:
     sql = "SELECT blocked FROM work WHERE kind = :kind AND batch = :batch AND blocked IS NOT NULL LIMIT 1"
     if reason := tx.execute(sql, kind=kind, batch=batch).scalar():
         raise BlockedError(reason)
+
+
+def blocked_reason(tx: Transaction) -> str | None:
+    return tx.execute("SELECT blocked FROM work WHERE blocked IS NOT NULL LIMIT 1").scalar()
+
+
+def workers(tx: Transaction) -> int:
+    """How many processes of this service are connected to the database."""
+    sql = """SELECT count(DISTINCT application_name) FROM pg_stat_activity
+        WHERE datname = current_database() AND starts_with(application_name, :prefix)"""
+    return max(1, int(tx.execute(sql, prefix=f"capsettle-{tx.service}-").scalar_one()))

@@ -89,6 +89,10 @@ Listing = Annotated[_Listing, Depends()]
 Span = Annotated[_Span, Depends()]
 
 
+def with_final(schema: pl.Schema) -> pl.Schema:
+    return pl.Schema({**schema, "final": pl.Boolean()})
+
+
 def matching(rows: pl.DataFrame, **wanted: object) -> pl.DataFrame:
     """The rows that have each value asked for; `None` asks for any."""
     return rows.filter(True, **{name: value for name, value in wanted.items() if value is not None})

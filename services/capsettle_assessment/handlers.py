@@ -1,0 +1,105 @@
+"""What each kind of news means must be calculated again. Handlers only store it and ask."""
+
+from datetime import UTC, datetime
+
+import polars as pl
+
+from capsettle.contracts.messages.emergency import DayDeclared, declarations_of
+from capsettle.contracts.messages.facts import OperationsChanged, ReferenceChanged
+from capsettle.contracts.messages.metering import BaselinesCalculated, ReadingsAccepted
+from capsettle.contracts.tables import COMMITMENTS, OBLIGATIONS, PRICES, PUBLISHED, REGISTRATIONS, RESOURCES
+from capsettle.rules.calendar import HOUR, INTERVAL, eastern_day, floor_to, hour_of, in_force
+from capsettle.rules.prd import LOOK_BACK
+from capsettle.runtime import facts, snapshots
+from capsettle.runtime.service import Runtime
+from capsettle.runtime.transaction import Transaction
+from capsettle_assessment import batches, marks
+from capsettle_assessment.changes import changes
+from capsettle_assessment.layout import Layout
+
+_BY_RESOURCE = (RESOURCES.name, COMMITMENTS.name, REGISTRATIONS.name)
+
+
+def on_readings(_: Runtime, tx: Transaction, message: ReadingsAccepted) -> None:
+    hour, shard = message.hour.astimezone(UTC), [message.shard]
+    starts = batches.add(tx, hour, message.shard, message.whole_day, message.readings)
+    if message.whole_day:
+        marks.check_complete(tx, [eastern_day(hour)], shard)
+    if None in starts:
+        marks.measure_hours(tx, [hour], shard)
+    else:
+        marks.measure_intervals(tx, filter(None, starts), shard)
+
+
+def on_baselines(_: Runtime, tx: Transaction, message: BaselinesCalculated) -> None:
+    facts.lock(tx)
+    earlier = snapshots.get(tx, BaselinesCalculated, message.key)
+    if snapshots.keep(tx, message):
+        loads = pl.concat([message.loads, earlier.loads]) if earlier else message.loads
+        hours = loads.unique(keep="none").select(hour_of(pl.col("start")))["start"]
+        marks.measure_hours(tx, set(hours), [message.shard])
+
+
+def on_day(runtime: Runtime, tx: Transaction, day: DayDeclared) -> None:
+    facts.lock(tx)
+    earlier = snapshots.get(tx, DayDeclared, day.key)
+    if not snapshots.keep(tx, day):
+        return
+    changed = changes(day, earlier)
+    marks.measure_hours(tx, changed.hours, marks.ALL_SHARDS)
+    starts = {start for start in changed.intervals if floor_to(start, HOUR) not in changed.hours}
+    marks.measure_intervals(tx, starts, marks.ALL_SHARDS)
+    _measure_prd_after(runtime, tx, {*changed.intervals, *(hour + HOUR - INTERVAL for hour in changed.hours)})
+
+
+def _measure_prd_after(runtime: Runtime, tx: Transaction, starts: set[datetime]) -> None:
+    """Whether PRD is required in one interval bears on its whole hour, and on the allowance after it."""
+    hours = {floor_to(start + ahead, HOUR) for start in starts for ahead in (0 * LOOK_BACK, LOOK_BACK)}
+    marks.measure_hours(tx, hours, Layout.of(runtime.facts.reference(tx)).prd_shards)
+
+
+def on_operations(runtime: Runtime, tx: Transaction, message: OperationsChanged) -> None:
+    touched = facts.apply(tx, message)
+    if touched.is_empty():
+        return
+    end = pl.col("end") if "end" in touched.columns else pl.col("start") + INTERVAL
+    spans = touched.select("start", until=end).unique()
+    first, last = spans.select(pl.col("start").min(), pl.col("until").max()).row(0)
+    declared = declarations_of(snapshots.declared_days(tx, eastern_day(first), eastern_day(last))).starts()
+    within = declared.to_frame("interval").join_where(
+        spans, pl.col("interval") + INTERVAL > pl.col("start"), pl.col("interval") < pl.col("until")
+    )
+    if message.table == PRICES.name:
+        _measure_prd_after(runtime, tx, set(within["interval"]))
+    else:
+        marks.assess(tx, set(within["interval"]))
+
+
+def on_reference(runtime: Runtime, tx: Transaction, message: ReferenceChanged) -> None:
+    facts.lock(tx)
+    before = runtime.facts.reference(tx)
+    touched = facts.apply(tx, message)
+    if touched.is_empty() or message.table == OBLIGATIONS.name:
+        return
+    days = snapshots.declared_days(tx)
+    if message.table == PUBLISHED.name:
+        marks.assess(tx, set(declarations_of(days).starts()) & set(touched["start"]))
+        return
+    if message.table == REGISTRATIONS.name:
+        days = [day for day in days if touched.select(in_force(day.day).any()).item()]
+    # Readings may be here before any declaration, and whose they are may just have changed.
+    prd_days = {eastern_day(hour) for hour in batches.prd_hours(tx)}
+    if not days and not prd_days:
+        return
+    old, new = Layout.of(before), Layout.of(runtime.facts.reference(tx))
+    shards = set(marks.ALL_SHARDS)
+    if message.table in _BY_RESOURCE:
+        meters = pl.concat([old.routes, new.routes]).filter(
+            pl.col("resource").is_in(touched["resource"].implode())
+        )
+        sharing = pl.concat([old.routes, new.routes]).join(meters, on="meter", how="semi")["resource"]
+        shards = old.shards_of(sharing) | new.shards_of(sharing)
+    declared = declarations_of(days)
+    marks.check_complete(tx, sorted(prd_days), shards & new.prd_shards)
+    marks.measure_hours(tx, declared.hours(), shards)
+    marks.assess(tx, declared.starts())

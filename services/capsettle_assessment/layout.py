@@ -1,0 +1,54 @@
+"""Which shard measures what."""
+
+from collections.abc import Collection, Iterator
+
+import polars as pl
+
+from capsettle.contracts.shards import routes
+from capsettle.rules.case import Case
+from capsettle.rules.meters import part_of
+from capsettle.runtime.facts import Reference
+
+_SITE_INTERVALS_AT_ONCE = 150_000  # bounds a worker's memory, however large the fleet
+
+
+class Layout:
+    """Use it through `Reference.derived`, so that it is worked out once for each state of the registry."""
+
+    def __init__(self, case: Case) -> None:
+        self._case = case
+        self.routes = routes(case)
+        self.prd_shards = frozenset(self.routes.filter("whole_day")["shard"])
+        self._sizes = dict(self.routes["shard"].value_counts().iter_rows())
+        self._resources = self.routes.select("resource", "group", "shard").unique()
+        self._last_part: tuple[frozenset[int], Case] | None = None
+
+    @staticmethod
+    def of(reference: Reference) -> "Layout":
+        return reference.derived(Layout)
+
+    def shards_of(self, resources: pl.Series) -> set[int]:
+        return set(self._resources.filter(pl.col("resource").is_in(resources.implode()))["shard"])
+
+    def with_shard(self, rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.join(self._resources.select("resource", "shard"), on="resource")
+
+    def part(self, shards: Collection[int]) -> Case:
+        """The registry, cut to these shards. An event asks for the same ones again and again."""
+        wanted, last = frozenset(shards), self._last_part
+        if last is None or last[0] != wanted:
+            groups = self._resources.filter(pl.col("shard").is_in(list(wanted)))["group"].unique()
+            last = self._last_part = (wanted, part_of(self._case, groups.to_list()))
+        return last[1]
+
+    def in_portions(self, shards: Collection[int], intervals: int) -> Iterator[list[int]]:
+        portion: list[int] = []
+        size = 0
+        for shard in sorted(shards):
+            more = self._sizes.get(shard, 0) * intervals
+            if portion and size + more > _SITE_INTERVALS_AT_ONCE:
+                yield portion
+                portion, size = [], 0
+            portion.append(shard)
+            size += more
+        yield portion

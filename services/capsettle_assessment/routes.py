@@ -1,0 +1,69 @@
+"""Balancing Ratios, sites, and resources that could not be assessed."""
+
+import polars as pl
+from fastapi import APIRouter
+from fastapi.responses import Response
+
+from capsettle.contracts.messages.results import IntervalAssessed
+from capsettle.contracts.ownership import visible
+from capsettle.rules.assessment import INTERVALS, UNASSESSED
+from capsettle.rules.measurement import SITES
+from capsettle.rules.settlement import stack
+from capsettle.runtime import snapshots
+from capsettle.runtime.http.access import Caller, Running
+from capsettle.runtime.http.listing import Listing, Page, Span, matching, with_final
+from capsettle_assessment.layout import Layout
+from capsettle_assessment.sites import measured_now
+
+router = APIRouter(prefix="/v1", tags=["Results"])
+
+
+@router.get("/intervals", response_model=Page)
+def list_intervals(runtime: Running, listing: Listing, span: Span) -> Response:
+    """Each Performance Assessment Interval, with its Balancing Ratio."""
+    with runtime.database.transaction() as tx:
+        found = list(snapshots.rows_of(tx, IntervalAssessed, "ratio", *span.keys))
+    return listing.answer("intervals", stack(found, with_final(INTERVALS)))
+
+
+@router.get("/unassessed", response_model=Page)
+def list_unassessed(runtime: Running, caller: Caller, listing: Listing, span: Span) -> Response:
+    """Resources that were called and have no performance row, for want of a price or of a seller."""
+    with runtime.database.transaction() as tx:
+        found = list(snapshots.rows_of(tx, IntervalAssessed, "unassessed", *span.keys))
+        case = runtime.facts.reference(tx).case
+    rows = stack(found, with_final(UNASSESSED))
+    return listing.answer("unassessed", visible(rows, case, caller.participant))
+
+
+@router.get("/sites", response_model=Page)
+def list_sites(
+    runtime: Running,
+    caller: Caller,
+    listing: Listing,
+    span: Span,
+    seller: str | None = None,
+    resource: str | None = None,
+    registration: str | None = None,
+    meter: str | None = None,
+) -> Response:
+    """Each measured site in each interval: its load, its level, its reduction, and how far short it is."""
+    with runtime.database.transaction() as tx:
+        reference = runtime.facts.reference(tx)
+        case = reference.case
+
+        def own(rows: pl.DataFrame) -> pl.DataFrame:
+            return visible(visible(rows, case, caller.participant), case, seller)
+
+        if seller and caller.participant not in (None, seller):
+            return listing.answer("sites", with_final(SITES).to_frame())
+        registered = matching(case.registrations, resource=resource, registration=registration, meter=meter)
+        wanted = own(Layout.of(reference).routes.join(registered, on="meter", how="semi"))
+        found = [
+            own(measured.site_detail()).with_columns(final=hour.final)
+            for hour, measured in measured_now(tx, reference, wanted, *span.bounds)
+        ]
+    rows = matching(
+        stack(found, with_final(SITES)), resource=resource, registration=registration, meter=meter
+    )
+    return listing.answer("sites", rows.sort("start", "resource", "registration", "meter"))

@@ -1,0 +1,28 @@
+"""How the assessment service is put together."""
+
+from pathlib import Path
+
+from capsettle.contracts.messages.emergency import DayDeclared
+from capsettle.contracts.messages.facts import ChangeAudited, OperationsChanged, ReferenceChanged
+from capsettle.contracts.messages.metering import BaselinesCalculated, ReadingsAccepted
+from capsettle.contracts.messages.results import IntervalAssessed
+from capsettle.runtime.service import Service
+from capsettle_assessment import handlers, routes
+from capsettle_assessment.assessing import ASSESSING
+from capsettle_assessment.completeness import COMPLETENESS
+from capsettle_assessment.measuring import MEASURING
+
+service = Service(
+    name="assessment",
+    migrations=Path(__file__).parent / "migrations",
+    handlers={
+        ReferenceChanged: handlers.on_reference,
+        DayDeclared: handlers.on_day,
+        OperationsChanged: handlers.on_operations,
+        ReadingsAccepted: handlers.on_readings,
+        BaselinesCalculated: handlers.on_baselines,
+    },
+    publishes=(IntervalAssessed, ChangeAudited),
+    calculations=(COMPLETENESS, MEASURING, ASSESSING),
+    routers=(routes.router,),
+)

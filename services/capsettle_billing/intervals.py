@@ -1,0 +1,59 @@
+"""What billing keeps of each priced interval."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+import polars as pl
+
+from capsettle.contracts.frames import by_start, pack, unpack_all
+from capsettle.contracts.messages.results import IntervalAssessed, IntervalPriced
+from capsettle.rules.assessment import MW_COLUMNS
+from capsettle.rules.pricing import ACCOUNTS, LINES, PRICED, Priced
+from capsettle.rules.settlement import stack
+from capsettle.runtime import snapshots
+from capsettle.runtime.transaction import Transaction
+from capsettle_billing import ledger
+
+_SUMMED = (*MW_COLUMNS, "no_data_mw", "charge_cents", "credit_cents")
+SELLERS = pl.Schema(
+    {**{name: PRICED[name] for name in ("start", "kind", "seller", *_SUMMED)}, "final": pl.Boolean()}
+)
+_KEEP = """
+    INSERT INTO priced_intervals VALUES (%(start)s, %(year)s, %(final)s, %(accounts)b, %(sellers)b)
+    ON CONFLICT (start) DO UPDATE
+    SET final = excluded.final, accounts = excluded.accounts, sellers = excluded.sellers
+"""
+
+
+def record(tx: Transaction, year: int, assessed: Sequence[IntervalAssessed], runs: Sequence[Priced]) -> None:
+    """Announce each interval that came out differently, and post the difference."""
+    rows = stack([run.performance for run in runs], PRICED).sort("kind", "resource", "seller")
+    performance = by_start(rows)
+    sellers = by_start(rows.group_by("start", "kind", "seller").agg(pl.col(_SUMMED).sum()))
+    lines = by_start(stack([run.lines for run in runs], LINES).sort(pl.all()))
+    accounts = by_start(stack([run.accounts for run in runs], ACCOUNTS))
+    earlier = snapshots.some(tx, IntervalPriced, [each.key for each in assessed])
+    revision, changes, kept = tx.revision(), {}, []
+    for each in assessed:
+        start, before = each.start.astimezone(UTC), earlier.get(each.key)
+        priced = IntervalPriced(
+            revision=revision,
+            start=start,
+            final=each.final,
+            performance=performance[start],
+            lines=lines[start],
+        )
+        if snapshots.announce(tx, priced, before):
+            changes[each.key] = (before.lines if before else LINES.to_frame(), priced.lines)
+        blobs = {
+            "accounts": pack(accounts[start]),
+            "sellers": pack(sellers[start].with_columns(final=each.final)),
+        }
+        kept.append({"start": start, "year": year, "final": each.final, **blobs})
+    tx.execute_many(_KEEP, kept)
+    ledger.post(tx, changes)
+
+
+def by_seller(tx: Transaction, start: datetime, end: datetime) -> pl.DataFrame:
+    sql = "SELECT sellers FROM priced_intervals WHERE start >= %(start)s AND start < %(end)s"
+    return unpack_all((blob for (blob,) in tx.blobs(sql, start=start, end=end)), SELLERS)

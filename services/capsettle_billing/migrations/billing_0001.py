@@ -1,0 +1,60 @@
+"""The ledger, and the running totals that spare billing from reading it."""
+
+from alembic import op
+
+revision = "billing_0001"
+down_revision = None
+
+
+def upgrade() -> None:
+    op.execute("""
+        -- A posting is one recalculation of one source, such as an interval.
+        CREATE TABLE postings (
+            posting bigint PRIMARY KEY,
+            source text COLLATE "C" NOT NULL,
+            posted_at timestamptz NOT NULL DEFAULT now(),
+            first_start timestamptz NOT NULL,
+            last_start timestamptz NOT NULL,
+            correlation_ids text[] NOT NULL
+        );
+        CREATE INDEX ON postings (last_start);
+
+        -- An entry has both of its sides, so the books cannot fail to balance.
+        CREATE TABLE ledger (
+            posting bigint,
+            entry integer,
+            start timestamptz NOT NULL,
+            amount_cents bigint NOT NULL CHECK (amount_cents > 0),
+            reversal boolean NOT NULL,
+            kind text NOT NULL,
+            participant text,
+            resource text,
+            line text NOT NULL,
+            debit text NOT NULL,
+            credit text NOT NULL CHECK (credit <> debit),
+            PRIMARY KEY (posting, entry)
+        );
+        CREATE TRIGGER append_only BEFORE UPDATE OR DELETE OR TRUNCATE ON postings
+            EXECUTE FUNCTION refuse_change();
+        CREATE TRIGGER append_only BEFORE UPDATE OR DELETE OR TRUNCATE ON ledger
+            EXECUTE FUNCTION refuse_change();
+
+        -- A line with no participant has an empty name here.
+        CREATE TABLE monthly_totals (
+            event_month date,
+            participant text,
+            line text,
+            amount_cents bigint NOT NULL,
+            PRIMARY KEY (event_month, participant, line)
+        );
+
+        -- `accounts` and `sellers` are Arrow streams.
+        CREATE TABLE priced_intervals (
+            start timestamptz PRIMARY KEY,
+            year integer NOT NULL,
+            final boolean NOT NULL,
+            accounts bytea NOT NULL,
+            sellers bytea NOT NULL
+        );
+        CREATE TABLE stop_loss_years (year integer PRIMARY KEY, accounts bytea NOT NULL);
+    """)

@@ -1,0 +1,33 @@
+"""Bills as they stand, and which event months can still move by themselves."""
+
+from datetime import date
+
+import polars as pl
+
+from capsettle.contracts.messages.emergency import declarations_of
+from capsettle.rules.bills import bills
+from capsettle.rules.calendar import eastern_day
+from capsettle.runtime import snapshots
+from capsettle.runtime.errors import BlockedError
+from capsettle.runtime.service import Runtime
+from capsettle.runtime.transaction import Transaction
+from capsettle.runtime.work import blocked_reason
+from capsettle_billing import ledger
+
+
+def provisional_months(tx: Transaction) -> set[date]:
+    """A month is final once every one of its declared intervals has been priced as final."""
+    days = snapshots.declared_days(tx)
+    final = set(tx.execute("SELECT start FROM priced_intervals WHERE final").scalars())
+    waiting = {eastern_day(start) for start in set(declarations_of(days).starts()) - final}
+    waiting |= {day.day for day in days if not day.final and not day.events.is_empty()}
+    return {day.replace(day=1) for day in waiting}
+
+
+def current_bills(runtime: Runtime, tx: Transaction) -> pl.DataFrame:
+    """`BILLS` with `final`, as they would be if every month were billed today."""
+    if reason := blocked_reason(tx):
+        raise BlockedError(f"bills are held back: {reason}")
+    rows = bills(runtime.facts.reference(tx).case, ledger.totals(tx))
+    provisional = pl.Series(list(provisional_months(tx)), dtype=pl.Date)
+    return rows.with_columns(final=~pl.col("event_month").is_in(provisional.implode()))

@@ -1,0 +1,24 @@
+"""How the billing service is put together."""
+
+from pathlib import Path
+
+from capsettle.contracts.messages.emergency import DayDeclared
+from capsettle.contracts.messages.facts import ChangeAudited, ReferenceChanged
+from capsettle.contracts.messages.results import IntervalAssessed, IntervalPriced, StopLossUsed
+from capsettle.runtime.handlers import keep_snapshot
+from capsettle.runtime.service import Service
+from capsettle_billing import handlers, routes
+from capsettle_billing.pricing import PRICING
+
+service = Service(
+    name="billing",
+    migrations=Path(__file__).parent / "migrations",
+    handlers={
+        ReferenceChanged: handlers.on_reference,
+        DayDeclared: keep_snapshot,
+        IntervalAssessed: handlers.on_assessed,
+    },
+    publishes=(IntervalPriced, StopLossUsed, ChangeAudited),
+    calculations=(PRICING,),
+    routers=(routes.router,),
+)

@@ -1,0 +1,66 @@
+"""`capsettle replay`."""
+
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from capsettle.cli.settling import CaseFolder, Scope, Until, parameters_required, until_time
+from capsettle.formats.flags import with_read_options
+from capsettle.formats.options import ReadOptions
+
+
+@with_read_options
+def replay(
+    folder: CaseFolder,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the result files.")],
+    options: ReadOptions,
+    scope: Annotated[
+        Scope, typer.Option(help="Whether the case is one company's part of the market, or all of it.")
+    ] = "portfolio",
+    shuffle: Annotated[
+        int | None, typer.Option(metavar="SEED", help="Send the inputs in random order, and some twice.")
+    ] = None,
+    until: Until = None,
+    sites: Annotated[
+        bool, typer.Option("--sites", help="Also write sites.csv: each site's load and reduction.")
+    ] = False,
+) -> None:
+    """Stream a case through the services, on a throwaway local stack. The results are those of `settle`."""
+    from capsettle.cli.summary import print_summary, result_findings
+    from capsettle.client import Client
+    from capsettle.formats.case_folder import read_case
+    from capsettle.formats.results import presented, write_results
+    from capsettle.formats.write import to_csv
+    from capsettle.local.stack import LocalStack
+    from capsettle.replay import collecting, playing
+    from capsettle.rules.settlement import settle
+    from capsettle.runtime.errors import BlockedError, OperatingError
+
+    loaded = read_case(folder, until=until_time(until), options=options)
+    with (
+        tempfile.TemporaryDirectory(prefix="capsettle-") as data,
+        LocalStack(Path(data), scope=scope, manual_clock=True, say=typer.echo) as stack,
+        Client(stack.url, stack.operator_key, retry_s=600) as client,
+    ):
+        transport = stack.environment()["CAPSETTLE_TRANSPORT"]
+        typer.echo(f"Streaming over {'Apache Kafka' if transport == 'kafka' else 'Redis Streams'}")
+        try:
+            playing.play(client, loaded.case, shuffle=shuffle)
+            playing.close_days(client)
+        except BlockedError as error:
+            with parameters_required():
+                settle(loaded.case, scope)  # if the case is at fault, this says where
+            raise OperatingError(str(error)) from None
+        results = collecting.collect(client, with_sites=sites)
+        alerts = client.rows("/v1/alerts/history")
+    findings = [*result_findings(results), *loaded.findings]
+    write_results(results, findings, out)
+    (out / "alerts.csv").write_bytes(to_csv(presented(alerts)))
+    print_summary(results, findings)
+    typer.echo(f"Results in {scope} scope are in {out}")
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel="Files")(replay)

@@ -1,0 +1,1 @@
+"""Streaming a case through a running installation, and reading its results back."""

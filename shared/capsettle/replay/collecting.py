@@ -1,0 +1,28 @@
+"""An installation's results, in the form that `settle` gives them."""
+
+import polars as pl
+
+from capsettle.client import Client
+from capsettle.rules.assessment import INTERVALS, UNASSESSED
+from capsettle.rules.bills import BILLS
+from capsettle.rules.calendar import HOUR, hour_of
+from capsettle.rules.measurement import SITES
+from capsettle.rules.pricing import LINES, PRICED
+from capsettle.rules.settlement import Results, stack
+
+
+def collect(client: Client, *, with_sites: bool = False) -> Results:
+    performance = stack([client.rows("/v1/performance")], PRICED)
+    hours = performance.select(hour_of(pl.col("start")).unique().sort())["start"]
+    reports = {name: f"/v1/reports/{name}" for name in client.rows("/v1/reports")["report"]}
+    extra = {name: client.rows(path) for name, path in {"baselines": "/v1/baselines", **reports}.items()}
+    sites = (client.rows("/v1/sites", start=hour, end=hour + HOUR) for hour in hours)
+    return Results(
+        intervals=stack([client.rows("/v1/intervals")], INTERVALS),
+        performance=performance,
+        unassessed=stack([client.rows("/v1/unassessed")], UNASSESSED),
+        lines=stack([client.rows("/v1/ledger/balances")], LINES),
+        bills=stack([client.rows("/v1/bills")], BILLS),
+        sites=stack(list(sites), SITES) if with_sites else None,
+        extra={name: rows for name, rows in extra.items() if rows.height},
+    )

@@ -1,0 +1,112 @@
+"""A case, cut into submissions: in the order of time, or in no order at all."""
+
+import math
+import random
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+
+import polars as pl
+
+from capsettle.contracts.columns import Table
+from capsettle.contracts.tables import DISPATCHES, LEAD_MINUTES, READINGS, TABLES
+from capsettle.rules.calendar import INSTANT, INTERVAL, floor_to
+from capsettle.rules.case import Case
+
+_MOST_READINGS = 200_000
+_SHUFFLED_PIECES = {READINGS.name: 16}
+_USUAL_PIECES = 3
+_SENT_TWICE = 0.25
+_AT = pl.col("at")
+
+
+@dataclass(frozen=True)
+class Sending:
+    table: str
+    rows: pl.DataFrame = field(repr=False)
+    id: str
+
+
+@dataclass(frozen=True)
+class Moment:
+    """What has become known by `now`, since the moment before."""
+
+    now: datetime
+    sendings: list[Sending]
+
+
+def event_span(case: Case) -> tuple[datetime, datetime] | None:
+    """From before the first notice to after the last interval."""
+    spans = pl.concat(rows.select("start", "end") for rows in (case.actions, case.dispatches))
+    if spans.is_empty():
+        return None
+    first, last = spans.select(pl.col("start").min(), pl.col("end").max()).row(0)
+    return floor_to(first - timedelta(minutes=max(LEAD_MINUTES)), INTERVAL), floor_to(
+        last, INTERVAL
+    ) + INTERVAL
+
+
+def in_time_order(case: Case, begins: datetime, most_moments: int) -> Iterator[Moment]:
+    """The registry and all earlier data come at `begins`. Moments are merged if there would be more."""
+    timed = {
+        table.name: rows.with_columns(at=_known_at(table).clip(lower_bound=pl.lit(begins, INSTANT)))
+        for table, rows in _tables(case)
+    }
+    times = pl.concat([pl.Series([begins], dtype=INSTANT), *(rows["at"] for rows in timed.values())])
+    first, *later = times.unique().sort().to_list()
+    # Data from long after the last event would otherwise use up the moments that the events need.
+    span = event_span(case)
+    during = [at for at in later if span and at <= span[1] + timedelta(hours=1)]
+    every = math.ceil(len(during) / most_moments) or 1
+    previous = first - INTERVAL
+    for now in sorted({first, *during[::-every], *later[-1:]}):
+        due = _AT.is_between(previous, now, closed="right")
+        parts = (
+            _sendings(name, rows.filter(due).drop("at"), f"{now:%Y%m%dT%H%M}") for name, rows in timed.items()
+        )
+        yield Moment(now, [sending for part in parts for sending in part])
+        previous = now
+
+
+def _known_at(table: Table) -> pl.Expr:
+    if table.owner == "registry" or "start" not in table.schema:
+        return pl.datetime(1990, 1, 1, time_zone="UTC")
+    known = pl.col("start")
+    if table is READINGS:
+        known = pl.coalesce("received", known + pl.duration(minutes="minutes"))
+    if table is DISPATCHES:
+        known -= pl.duration(minutes=pl.col("lead_minutes").fill_null(min(LEAD_MINUTES)))
+    return (known + INTERVAL - pl.duration(microseconds=1)).dt.truncate("5m")
+
+
+def shuffled(case: Case, seed: int) -> list[Sending]:
+    """Some come twice: under the same id, as a retry does, or under a new one, as a resent file does."""
+    chance, sendings = random.Random(seed), list[Sending]()
+    for table, rows in _tables(case):
+        # The rows of one fact stay together; the versions of one reading do not.
+        fact = pl.struct(*table.key, *(["version"] if table is READINGS else [])).hash(chance.getrandbits(32))
+        pieces = rows.with_columns(piece=fact % _SHUFFLED_PIECES.get(table.name, _USUAL_PIECES))
+        for (number,), piece in sorted(pieces.partition_by("piece", as_dict=True, include_key=False).items()):
+            mixed = piece.sample(fraction=1, shuffle=True, seed=chance.getrandbits(32))
+            sendings += _sendings(table.name, mixed, str(number))
+    again = chance.sample(sendings, math.ceil(len(sendings) * _SENT_TWICE))
+    sendings += [Sending(each.table, each.rows, each.id + chance.choice(("", "-again"))) for each in again]
+    chance.shuffle(sendings)
+    return sendings
+
+
+def _tables(case: Case) -> Iterator[tuple[Table, pl.DataFrame]]:
+    for table in TABLES.values():
+        rows: pl.DataFrame = getattr(case, table.name)
+        if table is READINGS:
+            rows = rows.with_columns(pl.col("version").fill_null(1))  # as a case folder means a blank one
+        if not rows.is_empty():
+            yield table, rows
+
+
+def _sendings(table: str, rows: pl.DataFrame, label: str) -> list[Sending]:
+    parts = [rows] if rows.height else []
+    if table == READINGS.name:
+        years = rows.group_by(pl.col("start").dt.year(), maintain_order=True)
+        parts = [part for _, year in years for part in year.iter_slices(_MOST_READINGS)]
+    return [Sending(table, part, f"{table}-{label}-{number}") for number, part in enumerate(parts)]
