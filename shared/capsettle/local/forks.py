@@ -114,7 +114,8 @@ def _serve() -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # The system reaps the forks.
     for request in sys.stdin:
         if (pid := os.fork()) == 0:
-            return _become(*json.loads(request))
+            _become(*json.loads(request))
+            return
         with contextlib.suppress(ProcessLookupError):
             os.setpgid(pid, pid)
         print(pid, flush=True)

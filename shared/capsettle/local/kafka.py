@@ -57,6 +57,7 @@ class Kafka(Process):
         if (archive := class_archive(java, jars)).exists():
             self.java.append(f"-XX:SharedArchiveFile={archive}")
         self._home = folder / "kafka"
+        self.format_options: list[str] = []
         self.bootstrap_servers = f"{HOST}:{port}"
         controller = f"{HOST}:{ports.free_port()}"
         self.settings = _SETTINGS | {
@@ -74,7 +75,7 @@ class Kafka(Process):
             return serve
         cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         create = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}", "-c", str(path)]
-        return in_turn([*self.java, *create], serve)
+        return in_turn([*self.java, *create, *self.format_options], serve)
 
     def is_ready(self) -> bool:
         return bool(ports.exchange(self.port, _API_VERSIONS_REQUEST))

@@ -118,17 +118,16 @@ def wait_ready(processes: Iterable[Process]) -> None:
             time.sleep(_POLL_S)
 
 
-def stop_all(processes: Iterable[Process], within_s: float = _STOPPED_WITHIN_S) -> bool:
-    """Ask all to stop at once, and kill any that will not. Returns whether all stopped when asked."""
+def stop_all(processes: Iterable[Process]) -> None:
+    """Ask all to stop at once, and kill any that will not."""
     stopping = list(processes)
-    deadline = time.monotonic() + within_s
+    deadline = time.monotonic() + _STOPPED_WITHIN_S
     try:
         for process in stopping:
             if process.running and process.pid:
                 watchdog.signal_group(process.pid, process.stop_signal)
         while any(process.running for process in stopping) and time.monotonic() < deadline:
             time.sleep(_POLL_S / 5)
-        return not any(process.running for process in stopping)
     finally:
         with contextlib.ExitStack() as each:
             for process in stopping:

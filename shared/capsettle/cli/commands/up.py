@@ -17,7 +17,7 @@ def up(
         Scope | None,
         typer.Option(
             envvar="CAPSETTLE_SCOPE",
-            help="One company's part of the market (portfolio, at first), or all of it. A folder keeps its scope.",
+            help="Whose data this is. By default, what the folder began with, or portfolio.",
         ),
     ] = None,
     transport: Annotated[

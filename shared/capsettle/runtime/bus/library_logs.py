@@ -13,10 +13,11 @@ class _Seldom(logging.Filter):
 
     def __init__(self) -> None:
         super().__init__()
-        self._said_at: dict[tuple[str, int], float] = {}
+        self._said_at: dict[tuple[object, ...], float] = {}
 
     def filter(self, record: logging.LogRecord) -> bool:
-        place, now = (record.pathname, record.lineno), time.monotonic()
+        causes = [type(each) for each in record.args or () if isinstance(each, Exception)]
+        place, now = (record.pathname, record.lineno, *causes), time.monotonic()
         if place in self._said_at and now - self._said_at[place] < _REPEAT_AFTER_S:
             return False
         self._said_at[place] = now
