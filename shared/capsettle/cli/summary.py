@@ -11,11 +11,13 @@ from rich.table import Table
 from rich.text import Text
 
 from capsettle.contracts.findings import Finding
+from capsettle.rules.bills import CHARGE_LINES
 from capsettle.rules.calendar import EASTERN, INTERVAL, eastern_day
+from capsettle.rules.capacity import lines as daily
 from capsettle.rules.flags import MEANINGS
 from capsettle.rules.settlement import Results
 
-_KINDS = {"pai": "PAI", "non_pai": "Non-PAI Event"}
+_KINDS = {"pai": "PAI", "non_pai": "Non-PAI Event", "test": "Test"}
 _ROWS_SHOWN = 25
 _FINDINGS_SHOWN_PER_CODE = 3
 # These are true of the whole settlement, so one line says it better than a line for each resource.
@@ -55,6 +57,8 @@ def print_summary(results: Results, findings: Sequence[Finding]) -> None:
         console.print(_sellers(results))
         if (others := _others(results)).row_count:
             console.print(others)
+    if "capacity" in results.extra:
+        console.print(_whole_bills(results))
     _print_findings(console, findings)
 
 
@@ -100,12 +104,27 @@ def _sellers(results: Results) -> Table:
 def _others(results: Results) -> Table:
     """Money that goes to someone other than a seller of the resource."""
     totals = (
-        results.lines.filter(pl.col("resource").is_null())
+        results.lines.filter(pl.col("resource").is_null(), pl.col("kind") != daily.KIND)
         .group_by(pl.col("participant").fill_null("unallocated"))
         .agg(pl.col("amount_cents").sum())
         .sort("amount_cents", "participant", descending=[True, False])
     )
     return _table(("Also paid to", "Credits"), [(name, _dollars(cents)) for name, cents in totals.rows()])
+
+
+def _whole_bills(results: Results) -> Table:
+    """Each participant's lines, daily and by interval alike, and what they come to."""
+    cents = pl.col("amount_cents")
+    signed = pl.when(pl.col("line").is_in(CHARGE_LINES)).then(-cents).otherwise(cents)
+    totals = results.bills.drop_nulls("participant").group_by("participant", "line").agg(cents=signed.sum())
+    rows = []
+    for (name,), own in totals.sort("participant", -pl.col("cents")).group_by(
+        "participant", maintain_order=True
+    ):
+        rows += [(f"{name}: {line}", _dollars(amount)) for _, line, amount in own.rows()]
+        if own.height > 1:
+            rows.append((f"{name}: net", _dollars(sum(own["cents"]))))
+    return _table(("All bills (charges are negative)", "Amount"), rows)
 
 
 def _print_findings(console: Console, findings: Sequence[Finding]) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
+from capsettle.contracts import capacity_tables
 from capsettle.contracts.columns import Column, Kind, Table
 from capsettle.rules.areas import AREAS, EVENT_AREAS
 from capsettle.rules.case import Case
@@ -36,6 +37,7 @@ PARAMETERS = Table(
         Column("delivery_year", Kind.DELIVERY_YEAR),
         _AREA,
         *_amounts("net_cone", "clearing_price", "winter_factor", "charge_rate"),
+        *capacity_tables.PARAMETER_COLUMNS,
     ),
 )
 RESOURCES = Table(
@@ -48,6 +50,7 @@ RESOURCES = Table(
         _AREA,
         *_amounts("capacity_mw", "installed_mw", "approved_mw"),
         Column("in_service", Kind.DAY, optional=True),
+        *capacity_tables.RESOURCE_COLUMNS,
     ),
 )
 COMMITMENTS = Table(
@@ -65,6 +68,7 @@ COMMITMENTS = Table(
         Column(
             "product", Kind.CHOICE, optional=True, default="annual", choices=("annual", "summer", "winter")
         ),
+        *capacity_tables.COMMITMENT_COLUMNS,
     ),
 )
 REGISTRATIONS = Table(
@@ -89,6 +93,7 @@ REGISTRATIONS = Table(
         Column("strike_price", Kind.NUMBER, optional=True),
         Column("automation_exception", Kind.FLAG, optional=True, default=False),
         Column("baseline", Kind.CHOICE, optional=True, choices=("cbl", "same_day")),
+        *capacity_tables.REGISTRATION_COLUMNS,
     ),
 )
 OBLIGATIONS = Table(
@@ -127,6 +132,7 @@ DISPATCHES = Table(
         _START,
         _OPEN_END,
         Column("registration", Kind.TEXT, optional=True),
+        *capacity_tables.DISPATCH_COLUMNS,
     ),
 )
 READINGS = Table(
@@ -182,6 +188,7 @@ TABLES = {
         READINGS,
         OPERATIONS,
         PRICES,
+        *capacity_tables.TABLES,
     )
 }
 

@@ -22,6 +22,7 @@ LARGER_THAN_THEIR_SUB_ZONE = frozenset({"ATSI", "PSEG", "DPL"})
 RESERVE_ZONES: dict[str, tuple[str, ...]] = {"RTO": ("RTO",), "MAD": ("MAAC", "DOM")}
 
 PARENT = {child: parent for parent, children in CHILDREN.items() for child in children}
+ZONE_OF_SUB_ZONE = {area: zone for area, zone in PARENT.items() if zone in LARGER_THAN_THEIR_SUB_ZONE}
 AREAS = ("RTO", *PARENT)
 EVENT_AREAS = (*AREAS, "MAD")
 

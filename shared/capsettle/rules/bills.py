@@ -4,9 +4,10 @@ import polars as pl
 
 from capsettle.rules import tariff
 from capsettle.rules.calendar import day_of, month_of, year_of
+from capsettle.rules.capacity import lines as daily
 from capsettle.rules.case import Case
 
-CHARGE_LINES = ("non_performance_charge", "non_curtailment_charge")
+CHARGE_LINES = ("non_performance_charge", "non_curtailment_charge", *daily.CHARGES)
 SPREAD_LINES = ("non_performance_charge", "bonus_performance_credit")
 
 BILLS = pl.Schema(
@@ -32,12 +33,15 @@ def bills(case: Case, totals: pl.DataFrame) -> pl.DataFrame:
     last = pl.when(pl.col("line").is_in(SPREAD_LINES)).then(through_may).otherwise(first)
     count, earlier = pl.len().over("total"), pl.int_range(pl.len()).over("total")
     cents = pl.col("amount_cents")
+    is_daily = pl.col("line").is_in(daily.ALL)
     return (
-        totals.with_row_index("total")
+        totals.filter(~is_daily)
+        .with_row_index("total")
         .with_columns(bill_month=pl.date_ranges(first, last, "1mo"))
         .explode("bill_month")
         .with_columns(amount_cents=cents // count + (earlier < cents % count).cast(pl.Int64))
-        .filter(cents != 0)
         .select(BILLS.names())
+        .vstack(daily.billed(totals.filter(is_daily)))
+        .filter(cents != 0)
         .sort("bill_month", "event_month", "participant", "line")
     )

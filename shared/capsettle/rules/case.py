@@ -23,3 +23,9 @@ class Case:
     prices: pl.DataFrame
     obligations: pl.DataFrame
     published: pl.DataFrame
+    positions: pl.DataFrame
+    rating_tests: pl.DataFrame
+    prd_transfers: pl.DataFrame
+    peak_loads: pl.DataFrame
+    winter_peak_days: pl.DataFrame
+    winter_loads: pl.DataFrame

@@ -4,7 +4,8 @@ import polars as pl
 
 from capsettle.rules import tariff
 from capsettle.rules.calendar import INTERVALS_PER_HOUR, day_of, days_in_year
-from capsettle.rules.exact import EXACT, ONE, whole_cents
+from capsettle.rules.declarations import TEST
+from capsettle.rules.exact import EXACT, ONE, ZERO, whole_cents
 from capsettle.rules.parameters import Parameters
 
 CENTS_PER_DOLLAR = 100
@@ -22,7 +23,11 @@ def with_uncapped_charges(performance: pl.DataFrame, parameters: Parameters) -> 
     non_curtailment = tariff.NON_CURTAILMENT_FACTOR.at(day_of(pl.col("start"))).cast(EXACT)
     rates = performance.select(pl.col("area").unique()).with_columns(rate_cents=charge_rate_cents(parameters))
     rows = performance.join(rates, on="area").with_columns(
-        factor=pl.when(pl.col("kind") == "pai").then(ONE).otherwise(non_curtailment)
+        factor=pl.when(pl.col("kind") == "pai")
+        .then(ONE)
+        .when(kind=TEST)
+        .then(ZERO)
+        .otherwise(non_curtailment)
     )
     owing = rows.filter(pl.col("shortfall_mw") > 0, pl.col("factor") > 0, pl.col("rate_cents").is_null())
     parameters.require("net_cone", owing["area"].unique())

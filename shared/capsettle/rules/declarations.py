@@ -9,6 +9,8 @@ from capsettle.rules import tariff
 from capsettle.rules.areas import RESERVE_ZONES, spread_to_inside
 from capsettle.rules.calendar import HOUR, INTERVAL, day_of, floor_to, hour_of, intervals_touched
 
+TEST = "test"  # a `kind` of dispatch, and of the rows that it measures
+
 
 @dataclass(frozen=True)
 class Declarations:
@@ -20,6 +22,9 @@ class Declarations:
 
     pais: pl.DataFrame
     dispatches: pl.DataFrame
+
+    def without_tests(self) -> "Declarations":
+        return Declarations(self.pais, self.dispatches.filter(pl.col("kind").ne_missing(TEST)))
 
     def dispatched_intervals(self) -> pl.DataFrame:
         return intervals_touched(self.dispatches.with_columns(end=pl.col("until"))).drop("end", "until")

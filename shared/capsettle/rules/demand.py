@@ -2,10 +2,12 @@
 
 import polars as pl
 
+from capsettle.rules.areas import ZONE_OF_SUB_ZONE
+from capsettle.rules.declarations import TEST
 from capsettle.rules.exact import ZERO, at_least_one_watt, fraction, positive
 from capsettle.rules.nomination import DEMAND_TYPES
 
-_PORTFOLIO = ["start", "kind", "seller", "type", "netted"]
+_PORTFOLIO = ["start", "kind", "seller", "type", "netted", "test_zone"]
 
 
 def demand_performance(
@@ -18,7 +20,10 @@ def demand_performance(
     rows = (
         totals.drop_nulls("metered_mw")
         .join(holdings.filter(pl.col("type").is_in(DEMAND_TYPES)), on="resource")
-        .with_columns(netted=pl.col("icap_mw") > 0)
+        .with_columns(
+            netted=pl.col("icap_mw") > 0,
+            test_zone=pl.when(kind=TEST).then(pl.col("area").replace(ZONE_OF_SUB_ZONE)),
+        )
         .filter(is_pai | pl.col("netted"))
         .join(operations.select("resource", "start", "reserve_mw"), on=["resource", "start"], how="left")
         .with_columns(

@@ -7,8 +7,10 @@ import polars as pl
 from capsettle.rules import credits
 from capsettle.rules.assessment import PERFORMANCE
 from capsettle.rules.calendar import INSTANT
+from capsettle.rules.capacity.obligations import all_obligations
 from capsettle.rules.case import Case, Scope
 from capsettle.rules.charges import with_uncapped_charges
+from capsettle.rules.declarations import TEST
 from capsettle.rules.flags import flagged
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.stop_loss import ACCOUNT, capped, with_stop_loss
@@ -61,10 +63,11 @@ def price(
     if scope == "market":
         pooled = credits.pools(charged)
         rows = credits.with_pooled_credits(charged, pooled)
-        lines.append(credits.rest_of_pools(pooled, case.obligations))
+        lines.append(credits.rest_of_pools(pooled, all_obligations(case, parameters)))
     else:
         rows = credits.with_published_credits(charged, case.published)
-        flags["credit_rate_unknown"] = (pl.col("bonus_mw") > 0) & pl.col("credit_rate").is_null()
+        earns = (pl.col("bonus_mw") > 0) & (pl.col("kind") != TEST)
+        flags["credit_rate_unknown"] = earns & pl.col("credit_rate").is_null()
     by_seller = rows.select("start", "kind", "resource", "charge_cents", "credit_cents", participant="seller")
     lines += [
         by_seller.filter(kind=kind).with_columns(line=pl.lit(line), amount_cents=column)

@@ -1,0 +1,69 @@
+"""A transfer moves PRD that its seller has, within one area (RAA Schedule 6.1 §H; Manual 18 §3A.7)."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+
+import polars as pl
+
+from capsettle.contracts.columns import Table
+from capsettle.contracts.findings import Finding
+from capsettle.formats.source import Source, findings_about, plain_number
+from capsettle.rules.calendar import in_force
+from capsettle.rules.capacity.transfers import with_transfers
+from capsettle.rules.case import Case
+
+SMALLEST_MW = Decimal("0.1")
+
+
+def rows(rows: pl.DataFrame, table: Table, source: Source) -> pl.DataFrame:
+    if table.name != "prd_transfers":
+        return rows
+    uneven = pl.col("icap_mw") != pl.col("icap_mw").round(1)
+    return source.reject(rows, uneven, "uneven_transfer", "icap_mw", f"is not a multiple of {SMALLEST_MW} MW")
+
+
+def errors(case: Case) -> Iterator[Finding]:
+    transfers = case.prd_transfers
+    if transfers.is_empty():
+        return
+    prd = case.resources.filter(type="prd").select("resource", "area")
+    placed = transfers.join(prd, on="resource", how="left").join(
+        prd, left_on="to_resource", right_on="resource", how="left", suffix="_to"
+    )
+    yield from findings_about(
+        placed.filter((pl.col("area") != pl.col("area_to")).fill_null(True)),
+        "wrong_transfer",
+        "to_resource",
+        lambda row: f"{row['resource']} and {row['to_resource']} are not both PRD resources of one area",
+    )
+    yield from findings_about(
+        transfers.join(
+            case.commitments, left_on=["to_resource", "buyer"], right_on=["resource", "seller"], how="anti"
+        ),
+        "wrong_transfer",
+        "buyer",
+        lambda row: f"{row['buyer']} needs a row for {row['to_resource']} in commitments, if only of 0 MW",
+    )
+
+    holding = ["resource", "seller", "auction"]
+    auction = pl.col("auction").fill_null("base_residual")
+    days = transfers.with_columns(auction, day=pl.date_ranges("first_day", "last_day")).explode("day")
+    left = (
+        days.select(*holding, "day")
+        .unique()
+        .join(with_transfers(case, case.commitments).with_columns(auction), on=holding)
+        .filter(in_force(pl.col("day")))
+        .group_by(*holding, "day")
+        .agg(left_mw=pl.col("icap_mw").sum())
+    )
+    yield from findings_about(
+        days.join(left.filter(pl.col("left_mw") < 0), on=[*holding, "day"])
+        .sort("day")
+        .unique(holding, keep="first"),
+        "wrong_transfer",
+        "icap_mw",
+        lambda row: (
+            f"on {row['day']} {row['seller']} transfers {plain_number(-row['left_mw'])} MW more of "
+            f"{row['resource']} than it has from the {row['auction']} auction"
+        ),
+    )

@@ -1,0 +1,55 @@
+"""Who receives each day's penalties (Attachment DD §8.3, §11A(e); RAA Schedule 6.1 §M)."""
+
+from collections.abc import Callable, Iterator
+
+import polars as pl
+
+from capsettle.rules.capacity import lines
+from capsettle.rules.capacity.workings import Charge, Row, money, mw
+from capsettle.rules.exact import apportion
+
+_CLAIM = ["participant", "day"]
+
+
+def allocations(daily: pl.DataFrame, obligations: pl.DataFrame) -> Iterator[Charge]:
+    """From the whole market's `DAILY` rows. Each day's pool is paid out to the cent."""
+    lses = obligations.rename({"lse": "participant"}).group_by(_CLAIM).agg(weight=pl.col("ucap_mw").sum())
+    for line in lines.TO_LSES:
+        yield from _shared(daily, line, lses, "Manual 18 §9.1.7", _told_by_obligation)
+
+    cents = pl.col("cents")
+    net_revenues = (
+        daily.filter(pl.col("line").is_in([lines.AUCTION_CREDIT, *lines.PAID_ON]))
+        .group_by(_CLAIM)
+        .agg(weight=pl.when(line=lines.AUCTION_CREDIT).then(cents).otherwise(-cents).sum())
+    )
+    for line in lines.TO_SELLERS:
+        yield from _shared(daily, line, net_revenues, "RAA Schedule 6.1 §M", _told_by_revenue)
+
+
+def _shared(
+    daily: pl.DataFrame, line: str, claims: pl.DataFrame, reference: str, told: Callable[[Row], str]
+) -> Iterator[Charge]:
+    pools = daily.filter(pl.col("cents") > 0, line=line).group_by("day").agg(pool_cents=pl.col("cents").sum())
+    if pools.is_empty():
+        return
+    claims = claims.filter(pl.col("weight") > 0).join(pools, on="day")
+    claims = claims.with_columns(all_weight=pl.col("weight").sum().over("day"))
+    paid = apportion(claims, pool=["day"], ties=["participant"], weight="weight", into="cents")
+    yield Charge(lines.PAID_ON[line], reference, paid, told)
+    unclaimed = pools.join(claims, on="day", how="anti").rename({"pool_cents": "cents"})
+    yield Charge(lines.UNALLOCATED[line], reference, unclaimed, _told_unclaimed)
+
+
+def _told_by_obligation(row: Row) -> str:
+    share = f"{mw(row['weight'])} obligation / {mw(row['all_weight'])}"
+    return f"{money(row['pool_cents'])} charged × {share} = {money(row['cents'])}"
+
+
+def _told_by_revenue(row: Row) -> str:
+    share = f"{money(row['weight'])} net auction revenue / {money(row['all_weight'])}"
+    return f"{money(row['pool_cents'])} charged × {share} = {money(row['cents'])}"
+
+
+def _told_unclaimed(row: Row) -> str:
+    return f"{money(row['cents'])} charged, with no one to receive it"

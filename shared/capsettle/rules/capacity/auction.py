@@ -1,0 +1,22 @@
+"""Auction credits: what a seller is paid for the MW that it cleared (Manual 18 §9.3.1)."""
+
+import polars as pl
+
+from capsettle.rules.capacity import lines
+from capsettle.rules.capacity.rates import told_price, weighted_price
+from capsettle.rules.capacity.workings import Charge, Row, money, mw, to_cents
+
+
+def auction_credit(committed: pl.DataFrame) -> Charge:
+    """From `cleared_mw`, not `ucap_mw`: replacing a commitment does not move its revenue."""
+    rows = (
+        committed.filter(pl.col("cleared_mw") > 0)
+        .group_by("resource", "area", "day", participant="seller")
+        .agg(pl.col("cleared_mw").sum(), weighted_price())
+        .with_columns(cents=to_cents(pl.col("cleared_mw") * pl.col("price")))
+    )
+    return Charge(lines.AUCTION_CREDIT, "Manual 18 §9.3.1", rows, _told)
+
+
+def _told(row: Row) -> str:
+    return f"{mw(row['cleared_mw'])} cleared × {told_price(row)} = {money(row['cents'])}"

@@ -1,0 +1,75 @@
+"""What each seller has committed and registered, on each day of a Delivery Year."""
+
+from datetime import date
+
+import polars as pl
+
+from capsettle.rules.calendar import is_summer, year_span
+from capsettle.rules.capacity.rates import weighted_price
+from capsettle.rules.capacity.winter_peak import with_winter_peaks
+from capsettle.rules.case import Case
+from capsettle.rules.exact import ONE, ZERO, fraction
+from capsettle.rules.nomination import nominate, registered_sites
+from capsettle.rules.ownership import in_season
+from capsettle.rules.parameters import Parameters
+from capsettle.rules.reduction import KW_PER_MW
+
+HOLDING = ["resource", "seller"]
+HOLDING_DAY = [*HOLDING, "day"]
+
+
+def within(rows: pl.DataFrame, year: int) -> pl.DataFrame:
+    """The rows in force at some time in the year, with `first_day` and `last_day` cut to it."""
+    first, last = year_span(year)
+    return rows.with_columns(
+        first_day=pl.max_horizontal("first_day", first), last_day=pl.min_horizontal("last_day", last)
+    ).filter(pl.col("first_day") <= pl.col("last_day"))
+
+
+def each_day(rows: pl.DataFrame, year: int) -> pl.DataFrame:
+    days = within(rows, year).with_columns(day=pl.date_ranges("first_day", "last_day"))
+    return days.drop("first_day", "last_day").explode("day")
+
+
+def committed_days(case: Case, year: int) -> pl.DataFrame:
+    """Each commitment row on each `day`, with `type` and `area`. Out of season it commits and clears nothing."""
+    rows = case.commitments.join(case.resources.select("resource", "type", "area"), on="resource")
+    amounts = pl.when(in_season(pl.col("day"))).then(pl.col("ucap_mw", "icap_mw", "cleared_mw"))
+    return each_day(rows, year).with_columns(amounts)
+
+
+def held_days(case: Case, committed: pl.DataFrame) -> pl.DataFrame:
+    """A row per resource, seller and day, with the seller's MW, weighted `price` and `share`."""
+    resource_day = ["resource", "day"]
+    capacity = pl.coalesce("capacity_mw", pl.col("owned_mw").sum().over(resource_day))
+    equal = fraction(ONE, pl.len().over(resource_day))
+    return (
+        committed.group_by(*HOLDING_DAY, "type", "area")
+        .agg(pl.col("owned_mw", "ucap_mw", "icap_mw").sum(), weighted_price())
+        .join(case.resources.select("resource", "capacity_mw", "in_service"), on="resource")
+        .with_columns(share=pl.coalesce(fraction(pl.col("owned_mw"), capacity), equal))
+    )
+
+
+def nominations(case: Case, parameters: Parameters, resources: pl.DataFrame, day: date) -> pl.DataFrame:
+    """The year's registrations of these resources, each with its `nominated_mw` in that day's season."""
+    registrations = with_winter_peaks(case, day).join(resources, on="resource", how="semi")
+    sites = within(registered_sites(case.resources, registrations), parameters.year)
+    return (
+        nominate(sites, parameters, day)
+        .group_by("registration", "resource", "type", "area", "affiliation", "first_day", "last_day")
+        .agg(nominated_mw=pl.col("nominated_kw").sum() / KW_PER_MW)
+    )
+
+
+def with_registered(held: pl.DataFrame, case: Case, parameters: Parameters) -> pl.DataFrame:
+    """Add `registered_mw`: the seller's share of what the resource's registrations nominate that day."""
+    year, seasons = parameters.year, []
+    summer = is_summer(pl.col("day"))
+    for in_it, day in ((summer, date(year, 6, 1)), (~summer, date(year, 12, 1))):
+        rows = held.filter(in_it)
+        spans = nominations(case, parameters, rows, day).group_by("resource", "first_day", "last_day")
+        daily = each_day(spans.agg(pl.col("nominated_mw").sum()), year).group_by("resource", "day").sum()
+        seasons.append(rows.join(daily, on=["resource", "day"], how="left"))
+    registered = pl.col("nominated_mw").fill_null(ZERO) * pl.col("share")
+    return pl.concat(seasons).with_columns(registered_mw=registered).drop("nominated_mw")

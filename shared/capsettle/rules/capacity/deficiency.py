@@ -1,0 +1,60 @@
+"""The Capacity Resource Deficiency Charge, and its like for a late transmission upgrade."""
+
+import polars as pl
+
+from capsettle.rules.capacity import lines
+from capsettle.rules.capacity.greater_of import above_performance_charges, told_amount
+from capsettle.rules.capacity.rates import (
+    ACCREDITATION_AT_PLAIN_PRICE,
+    UPGRADE_DELAY_MULTIPLE,
+    penalty_rate,
+    told_price,
+    told_rate,
+    with_parameters,
+    with_price,
+)
+from capsettle.rules.capacity.shortages import IS_UPGRADE, TERMS, told_shortage
+from capsettle.rules.capacity.workings import Charge, Row, mw, rate
+from capsettle.rules.exact import ZERO
+from capsettle.rules.parameters import Parameters
+
+_KEPT = ("resource", "area", "day", "price", *TERMS)
+
+
+def deficiency_charge(short: pl.DataFrame, parameters: Parameters, charged: pl.DataFrame) -> Charge:
+    is_plain = ACCREDITATION_AT_PLAIN_PRICE.at(pl.col("day"))
+    plain_mw = pl.when(is_plain).then("accreditation_mw").otherwise(ZERO)
+    rows = short.filter(~IS_UPGRADE).select(*_KEPT, participant="seller", plain_mw=plain_mw)
+    rows = with_price(rows, parameters).with_columns(
+        penalty_rate(), penalised_mw=pl.col("shortage_mw") - pl.col("plain_mw")
+    )
+    dollars = pl.col("penalised_mw") * pl.col("rate") + pl.col("plain_mw") * pl.col("price")
+    rows = above_performance_charges(rows, dollars, charged)
+    return Charge(lines.DEFICIENCY, "Attachment DD §8.2; Manual 18 §9.1.3", rows, _told_deficiency)
+
+
+def _told_deficiency(row: Row) -> str:
+    steps, parts = [told_shortage(row)], []
+    if row["penalised_mw"]:
+        steps.append(told_rate(row))
+        parts.append(f"{mw(row['penalised_mw'])} × {rate(row['rate'])}")
+    if row["plain_mw"]:
+        parts.append(f"{mw(row['plain_mw'])} of reduced accreditation × {told_price(row)}")
+    return "; ".join([*steps, f"{' + '.join(parts)} = {told_amount(row)}"])
+
+
+def upgrade_delay_charge(short: pl.DataFrame, parameters: Parameters, charged: pl.DataFrame) -> Charge:
+    rows = with_price(short.filter(IS_UPGRADE).select(*_KEPT, participant="seller"), parameters)
+    rows = with_parameters(rows, parameters, "net_cone").with_columns(
+        rate=pl.max_horizontal(pl.col("price") * UPGRADE_DELAY_MULTIPLE, "net_cone")
+    )
+    rows = above_performance_charges(rows, pl.col("shortage_mw") * pl.col("rate"), charged)
+    return Charge(lines.UPGRADE_DELAY, "Manual 18 §8.2.4, §9.1.4", rows, _told_delay)
+
+
+def _told_delay(row: Row) -> str:
+    return (
+        f"{told_shortage(row)}; rate = the greater of {UPGRADE_DELAY_MULTIPLE} × {told_price(row)} and "
+        f"{rate(row['net_cone'])} net_cone = {rate(row['rate'])}; "
+        f"{mw(row['shortage_mw'])} × {rate(row['rate'])} = {told_amount(row)}"
+    )

@@ -1,0 +1,85 @@
+"""The PRD Credit, and the charge for registering less than is committed (RAA Schedule 6.1 §G, §I)."""
+
+import polars as pl
+
+from capsettle.rules.capacity import lines
+from capsettle.rules.capacity.days import with_registered
+from capsettle.rules.capacity.rates import penalty_rate, told_rate, with_parameters
+from capsettle.rules.capacity.workings import Charge, Row, money, mw, number, rate, to_cents
+from capsettle.rules.case import Case
+from capsettle.rules.exact import ZERO, at_least_one_watt, fraction
+from capsettle.rules.nomination import IS_PRD
+from capsettle.rules.parameters import Parameters
+
+_PROVIDER_DAY = ["seller", "area", "day"]
+_POOL = "forecast_pool_requirement"
+
+
+def with_zonal_price(committed: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
+    """PRD commitment rows, with the `price` of their auction."""
+    is_third = pl.col("auction") == "third_incremental"
+    parameters.require("third_auction_price", committed.filter(is_third)["area"].unique())
+    parameters.require("zonal_capacity_price", committed["area"].unique())
+    third, final = map(parameters.of_area, ("third_auction_price", "zonal_capacity_price"))
+    return committed.with_columns(price=pl.when(is_third).then(third).otherwise(final))
+
+
+def weighted_zonal_price() -> pl.Expr:
+    """The Weighted Final Zonal Capacity Price of a group of such rows."""
+    return fraction((pl.col("icap_mw") * pl.col("price")).sum(), pl.col("icap_mw").sum()).alias("price")
+
+
+def told_zonal_price(row: Row) -> str:
+    return f"{rate(row['price'])} weighted zonal_capacity_price"
+
+
+def provider_days(
+    case: Case, parameters: Parameters, committed: pl.DataFrame, held: pl.DataFrame
+) -> pl.DataFrame:
+    """Per provider, area and day, where the area has a price: `icap_mw`, `registered_mw` and `price`."""
+    is_priced = parameters.of_area("zonal_capacity_price").is_not_null()
+    registered = with_registered(held.filter(IS_PRD).filter(is_priced), case, parameters)
+    return (
+        with_zonal_price(committed.filter(IS_PRD).filter(is_priced), parameters)
+        .group_by(_PROVIDER_DAY)
+        .agg(pl.col("icap_mw").sum(), weighted_zonal_price())
+        .filter(pl.col("icap_mw") > ZERO)
+        .join(registered.group_by(_PROVIDER_DAY).agg(pl.col("registered_mw").sum()), on=_PROVIDER_DAY)
+        .rename({"seller": "participant"})
+    )
+
+
+def prd_credit(providers: pl.DataFrame, parameters: Parameters) -> Charge:
+    """The registrations' shares add up to the whole commitment, however little they nominate."""
+    rows = with_parameters(
+        providers.filter(pl.col("registered_mw") > 0), parameters, "zonal_scaling_factor", _POOL
+    )
+    dollars = pl.col("icap_mw") * pl.col("zonal_scaling_factor") * pl.col(_POOL) * pl.col("price")
+    rows = rows.drop("registered_mw").with_columns(cents=to_cents(dollars))
+    return Charge(lines.PRD_CREDIT, "RAA Schedule 6.1 §G; Manual 18 §9.4.4", rows, _told_credit)
+
+
+def _told_credit(row: Row) -> str:
+    return (
+        f"{mw(row['icap_mw'])} committed × {number(row['zonal_scaling_factor'])} zonal_scaling_factor × "
+        f"{number(row[_POOL])} {_POOL} × {told_zonal_price(row)} = {money(row['cents'])}"
+    )
+
+
+def compliance_charge(providers: pl.DataFrame, parameters: Parameters) -> Charge:
+    short = providers.with_columns(
+        penalty_rate(), shortfall_mw=at_least_one_watt(pl.col("icap_mw") - pl.col("registered_mw"))
+    ).filter(pl.col("shortfall_mw") > 0)
+    rows = with_parameters(short, parameters, _POOL).with_columns(
+        cents=to_cents(pl.col("shortfall_mw") * pl.col(_POOL) * pl.col("rate"))
+    )
+    return Charge(lines.PRD_COMPLIANCE, "RAA Schedule 6.1 §I; Manual 18 §9.4.1", rows, _told_compliance)
+
+
+def _told_compliance(row: Row) -> str:
+    shortfall = mw(row["shortfall_mw"])
+    return (
+        f"shortfall = {mw(row['icap_mw'])} committed − {mw(row['registered_mw'])} registered = {shortfall}; "
+        f"{told_rate(row, told_zonal_price(row))}; "
+        f"{shortfall} × {number(row[_POOL])} {_POOL} × {rate(row['rate'])} = {money(row['cents'])}"
+    )

@@ -1,0 +1,62 @@
+"""The prices and penalty rates of the daily charges, in dollars per MW-day (Manual 18 §9.1)."""
+
+from datetime import date
+from decimal import Decimal
+
+import polars as pl
+
+from capsettle.rules.capacity.workings import Row, rate
+from capsettle.rules.exact import EXACT, fraction
+from capsettle.rules.parameters import Parameters
+from capsettle.rules.tariff import ALWAYS, Dated, Period
+
+PENALTY_SHARE = Decimal("0.2")
+LEAST_PENALTY = 20
+UPGRADE_DELAY_MULTIPLE = Decimal("1.2")
+
+ACCREDITATION_AT_PLAIN_PRICE = Dated(
+    Period(ALWAYS, False, "Attachment DD §8.2"), Period(date(2026, 6, 1), True, "Attachment DD §8.2")
+)
+DEMAND_UCAP_FACTOR = Dated(
+    Period(ALWAYS, "forecast_pool_requirement", "Manual 18 §4.3.8"),
+    Period(date(2025, 6, 1), "elcc_rating", "Attachment DD §11A(c)"),
+)
+
+
+def weighted_price() -> pl.Expr:
+    """Over a group of commitment rows, by cleared MW. Rows without a price did not clear, and do not count."""
+    weight = pl.when(pl.col("clearing_price").is_not_null()).then(pl.coalesce("cleared_mw", "ucap_mw"))
+    return fraction((weight * pl.col("clearing_price")).sum(), weight.sum()).alias("price")
+
+
+def with_parameters(rows: pl.DataFrame, parameters: Parameters, *names: str) -> pl.DataFrame:
+    """A column for each parameter, which every row's area must have."""
+    for name in names:
+        parameters.require(name, rows["area"].unique())
+    return rows.with_columns(parameters.of_area(name).alias(name) for name in names)
+
+
+def with_price(rows: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
+    """Where the seller's own `price` is blank or zero, the area's stands in, and `area_priced` says so."""
+    area_priced = pl.col("price").fill_null(0) == 0
+    parameters.require("clearing_price", rows.filter(area_priced)["area"].unique())
+    return rows.with_columns(
+        area_priced=area_priced,
+        price=pl.when(area_priced).then(parameters.of_area("clearing_price")).otherwise("price"),
+    )
+
+
+def penalty_rate() -> pl.Expr:
+    """The Daily Deficiency Rate, which the test and PRD charges borrow."""
+    price = pl.col("price")
+    return (price + pl.max_horizontal(price * PENALTY_SHARE, pl.lit(LEAST_PENALTY, EXACT))).alias("rate")
+
+
+def told_price(row: Row) -> str:
+    whose = f"{row['area']}'s" if row.get("area_priced") else "weighted"
+    return f"{rate(row['price'])} {whose} clearing_price"
+
+
+def told_rate(row: Row, price: str | None = None) -> str:
+    penalty = f"the greater of {PENALTY_SHARE:.0%} and ${LEAST_PENALTY}"
+    return f"rate = {price or told_price(row)} + {penalty} = {rate(row['rate'])}"

@@ -1,0 +1,97 @@
+"""The Generation Resource Rating Test Failure Charge (Manual 18 §8.3, §8.5, §9.1.5)."""
+
+from datetime import date
+
+import polars as pl
+
+from capsettle.rules.calendar import days_in_year, year_of
+from capsettle.rules.capacity import lines
+from capsettle.rules.capacity.days import HOLDING, HOLDING_DAY
+from capsettle.rules.capacity.greater_of import above_performance_charges, told_amount
+from capsettle.rules.capacity.rates import penalty_rate, told_rate, with_price
+from capsettle.rules.capacity.workings import Charge, Row, mw, number, rate
+from capsettle.rules.case import Case
+from capsettle.rules.exact import ZERO, at_least_one_watt, fraction, positive
+from capsettle.rules.parameters import Parameters
+
+_TERMS = ("season", "owed_mw", "achieved_mw", "part", "deficient_mw", "shortfall_mw", "ucap_factor")
+
+
+def rating_test_charge(
+    case: Case, parameters: Parameters, held: pl.DataFrame, short: pl.DataFrame, charged: pl.DataFrame
+) -> Charge:
+    year = parameters.year
+    tests = case.rating_tests.filter(year_of(pl.col("day")) == year)
+    as_icap = fraction(pl.col("ucap_mw"), pl.col("ucap_factor"))
+    days = held.join(tests.group_by("resource").agg(pl.col("ucap_factor").first()), on="resource")
+    days = days.with_columns(icap_mw=pl.min_horizontal(as_icap, "owned_mw"))
+
+    # The summer's shortfall lasts all year, unless from December the winter's is greater.
+    applies = (pl.col("season") == "summer") | (pl.col("day") >= date(year, 12, 1))
+    worst = (
+        days.join(_season_shortfalls(tests, days, year), on=HOLDING)
+        .filter(applies)
+        .sort("unit_shortfall_mw", "season")
+        .unique(HOLDING_DAY, keep="last")
+    )
+    # MW that pay the deficiency charge are not charged again, except those that `owned_mw` already left out.
+    derated = short.select(*HOLDING_DAY, derated_mw=pl.col("shortage_mw") - pl.col("accreditation_mw"))
+    deficient = fraction(pl.col("derated_mw"), pl.col("ucap_factor")) - (as_icap - pl.col("icap_mw"))
+    rows = (
+        worst.join(derated, on=HOLDING_DAY, how="left")
+        .with_columns(deficient_mw=positive(deficient).fill_null(ZERO))
+        .with_columns(
+            shortfall_mw=at_least_one_watt(
+                pl.col("unit_shortfall_mw") * pl.col("part") - pl.col("deficient_mw")
+            )
+        )
+        .filter(pl.col("shortfall_mw") > 0)
+        .select("resource", "area", "day", "price", *_TERMS, participant="seller")
+    )
+    dollars = pl.col("shortfall_mw") * pl.col("ucap_factor") * pl.col("rate")
+    rows = above_performance_charges(
+        with_price(rows, parameters).with_columns(penalty_rate()), dollars, charged
+    )
+    return Charge(lines.RATING_TEST, "Manual 18 §8.5, §9.1.5", rows, _told)
+
+
+def _season_shortfalls(tests: pl.DataFrame, days: pl.DataFrame, year: int) -> pl.DataFrame:
+    """Per resource, season and seller: the unit's ICAP shortfall, and the seller's `part` of it."""
+    best = tests.group_by("resource", "season").agg(
+        pl.col("rating_mw").max(), achieved_mw=(pl.col("tested_mw") + pl.col("outage_mw").fill_null(0)).max()
+    )
+    summer_rating = pl.col("rating_mw").filter(pl.col("season") == "summer").max().over("resource")
+    sellers = days.group_by(HOLDING).agg(average_mw=pl.col("icap_mw").sum())
+    sellers = sellers.with_columns(fraction(pl.col("average_mw"), days_in_year(pl.lit(year))))
+    # A part owner with only its own rows answers for its share of the unit's test.
+    known = days.group_by("resource", "day").agg(pl.col("share").sum()).group_by("resource").max()
+    unit_mw = pl.col("average_mw").sum().over("resource", "season")
+    return (
+        best.with_columns(rating_mw=pl.min_horizontal("rating_mw", summer_rating))
+        .join(known, on="resource")
+        .with_columns(pl.col("rating_mw", "achieved_mw") * pl.col("share"))
+        .join(sellers, on="resource")
+        .with_columns(owed_mw=pl.min_horizontal(unit_mw, "rating_mw"))
+        .select(
+            *HOLDING,
+            "season",
+            "owed_mw",
+            "achieved_mw",
+            unit_shortfall_mw=pl.col("owed_mw") - pl.col("achieved_mw"),
+            part=fraction(pl.col("average_mw"), unit_mw).fill_null(ZERO),
+        )
+    )
+
+
+def _told(row: Row) -> str:
+    shortfall = (
+        f"({mw(row['owed_mw'])} ICAP committed − {mw(row['achieved_mw'])} in the {row['season']} test)"
+    )
+    if row["part"] != 1:
+        shortfall += f" × {number(row['part'])} share"
+    if row["deficient_mw"]:
+        shortfall += f" − {mw(row['deficient_mw'])} charged as a deficiency"
+    return (
+        f"shortfall = {shortfall} = {mw(row['shortfall_mw'])}; {told_rate(row)}; {mw(row['shortfall_mw'])} × "
+        f"{number(row['ucap_factor'])} ucap_factor × {rate(row['rate'])} = {told_amount(row)}"
+    )

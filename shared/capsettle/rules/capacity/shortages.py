@@ -1,0 +1,58 @@
+"""The Daily RPM Commitment Shortage: committed UCAP less the seller's position (Manual 18 §8.2)."""
+
+import polars as pl
+
+from capsettle.rules.calendar import year_span
+from capsettle.rules.capacity.days import HOLDING_DAY, each_day, with_registered
+from capsettle.rules.capacity.rates import DEMAND_UCAP_FACTOR
+from capsettle.rules.capacity.workings import Row, mw, number
+from capsettle.rules.case import Case
+from capsettle.rules.exact import ZERO, at_least_one_watt, positive
+from capsettle.rules.parameters import Parameters
+
+IS_UPGRADE = pl.col("type") == "transmission_upgrade"
+TERMS = ("ucap_mw", "position_mw", "shortage_mw", "registered_mw", "factor", "factor_name")
+
+
+def shortages(case: Case, parameters: Parameters, held: pl.DataFrame) -> pl.DataFrame:
+    """The `held` rows that are short, with `TERMS` and `accreditation_mw`, the part with that cause.
+
+    A day whose position is neither given nor derivable is not judged.
+    """
+    positions = each_day(case.positions, parameters.year).rename({"ucap_mw": "position_mw"})
+    rows = held.filter(pl.col("ucap_mw") > 0, pl.col("type") != "prd").join(
+        positions, on=HOLDING_DAY, how="left"
+    )
+    given = rows.drop_nulls("position_mw").with_columns(
+        accreditation_mw=pl.when(pl.col("cause") == "accreditation").then("ucap_mw").otherwise(ZERO)
+    )
+    derivable = rows.filter(pl.col("position_mw").is_null(), pl.col("price").is_not_null())
+    upgrades = derivable.filter(IS_UPGRADE).with_columns(
+        position_mw=pl.when(pl.col("day") >= pl.col("in_service")).then("ucap_mw").otherwise(ZERO),
+        accreditation_mw=ZERO,
+    )
+    demand = _from_registrations(derivable.filter(type="demand"), case, parameters)
+    return (
+        pl.concat([given, upgrades, demand], how="diagonal")
+        .with_columns(shortage_mw=at_least_one_watt(pl.col("ucap_mw") - pl.col("position_mw")))
+        .filter(pl.col("shortage_mw") > 0)
+        .with_columns(accreditation_mw=pl.min_horizontal("accreditation_mw", "shortage_mw"))
+    )
+
+
+def _from_registrations(held: pl.DataFrame, case: Case, parameters: Parameters) -> pl.DataFrame:
+    name = DEMAND_UCAP_FACTOR.on(year_span(parameters.year)[0]).value
+    rated = held.with_columns(factor=parameters.of_area(name), factor_name=pl.lit(name)).drop_nulls("factor")
+    # What would be short even with every committed MW registered is the rating's doing.
+    lost_to_rating = positive(pl.col("ucap_mw") - pl.col("icap_mw") * pl.col("factor"))
+    return with_registered(rated, case, parameters).with_columns(
+        position_mw=pl.col("registered_mw") * pl.col("factor"),
+        accreditation_mw=pl.when(pl.col("icap_mw") > 0).then(lost_to_rating).otherwise(ZERO),
+    )
+
+
+def told_shortage(row: Row) -> str:
+    position = f"{mw(row['position_mw'])} position"
+    if row["factor"] is not None:
+        position = f"{mw(row['registered_mw'])} registered × {number(row['factor'])} {row['factor_name']}"
+    return f"shortage = {mw(row['ucap_mw'])} committed − {position} = {mw(row['shortage_mw'])}"

@@ -1,0 +1,44 @@
+"""A test is measured like any dispatch. What the year's test rules need of that is kept per registration."""
+
+import polars as pl
+
+from capsettle.rules.calendar import INSTANT, Window
+from capsettle.rules.declarations import TEST, Declarations
+from capsettle.rules.dispatch import measured_demand
+from capsettle.rules.exact import EXACT
+from capsettle.rules.nomination import IS_PRD
+
+CALLS = pl.Schema(
+    {
+        "start": INSTANT,
+        "kind": pl.String(),
+        "registration": pl.String(),
+        "reduction_kw": EXACT,  # only in a test
+        "missing": pl.Boolean(),  # only in a test
+    }
+)
+
+
+def with_tests(
+    measured: pl.DataFrame, registrations: pl.DataFrame, declared: Declarations, window: Window
+) -> pl.DataFrame:
+    """Add the tested intervals to those measured in real events, which come first."""
+    tests = declared.dispatches.filter(kind=TEST)
+    if tests.is_empty():
+        return measured
+    # PRD is tested whatever the price. It has no lead time, so a test that names one passes it by.
+    takers = registrations.with_columns(lead_minutes=pl.when(IS_PRD).then(0).otherwise("lead_minutes"))
+    tested = measured_demand(takers, Declarations(declared.pais.clear(), tests), window)
+    unclaimed = tested.join(measured, on=["registration", "start"], how="anti")
+    return pl.concat([measured, unclaimed.with_columns(kind=pl.lit(TEST))])
+
+
+def calls(registrations: pl.DataFrame) -> pl.DataFrame:
+    """`CALLS`, from one day's measured registrations: each interval of a test, and the first of an event."""
+    is_test = pl.col("kind") == TEST
+    assessed = registrations.filter(~is_test, pl.col("obliged"), pl.col("nominated_kw") > 0)
+    firsts = assessed.group_by("kind", "registration").agg(pl.col("start").min())
+    rows = pl.concat(
+        [CALLS.to_frame(), firsts, registrations.filter(is_test).select(CALLS.names())], how="diagonal"
+    )
+    return rows.sort("start", "registration")

@@ -1,0 +1,87 @@
+"""A charge's daily amounts, and the same amounts told as runs of like days with their arithmetic."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import ROUND_HALF_UP, Decimal
+from typing import Any
+
+import polars as pl
+
+from capsettle.rules.calendar import DAY, month_of
+from capsettle.rules.exact import whole_cents
+
+Row = dict[str, Any]
+
+SUBJECT = ["participant", "resource", "area"]
+DAILY = pl.Schema(
+    {"line": pl.String(), **dict.fromkeys(SUBJECT, pl.String()), "day": pl.Date(), "cents": pl.Int64()}
+)
+WORKINGS = pl.Schema(
+    {
+        **dict.fromkeys(("line", *SUBJECT), pl.String()),
+        "first_day": pl.Date(),
+        "last_day": pl.Date(),  # in the same month
+        "days": pl.Int64(),
+        "daily_cents": pl.Int64(),
+        "amount_cents": pl.Int64(),
+        "formula": pl.String(),  # one day's arithmetic, in steps separated by semicolons
+        "reference": pl.String(),
+    }
+)
+
+
+@dataclass(frozen=True)
+class Charge:
+    """A charge or credit. `rows` has `participant`, `day`, `cents`, and the terms that `formula` tells."""
+
+    line: str
+    reference: str
+    rows: pl.DataFrame
+    formula: Callable[[Row], str]
+
+    def daily(self) -> pl.DataFrame:
+        return pl.concat([DAILY.to_frame(), self._named()], how="diagonal").select(DAILY.names())
+
+    def workings(self) -> pl.DataFrame:
+        rows = self._named()
+        terms = [name for name in rows.columns if name != "day"]
+        day = pl.col("day")
+        differs = pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in terms)
+        begins = differs | (day.diff() != DAY).fill_null(True) | (month_of(day) == day)
+        runs = (
+            rows.sort(*terms, "day")
+            .group_by(run=begins.cum_sum())
+            .agg(pl.col(terms).first(), first_day=day.min(), last_day=day.max(), days=pl.len().cast(pl.Int64))
+        )
+        told = runs.with_columns(
+            formula=pl.Series(map(self.formula, runs.iter_rows(named=True)), dtype=pl.String),
+            reference=pl.lit(self.reference),
+            daily_cents="cents",
+            amount_cents=pl.col("cents") * pl.col("days"),
+        )
+        return pl.concat([WORKINGS.to_frame(), told], how="diagonal").select(WORKINGS.names())
+
+    def _named(self) -> pl.DataFrame:
+        return self.rows.with_columns(line=pl.lit(self.line))
+
+
+def to_cents(dollars: pl.Expr) -> pl.Expr:
+    """A day's amount is rounded once, half up. MW, prices and rates are not rounded."""
+    return whole_cents(dollars * 100)
+
+
+def number(value: Decimal) -> str:
+    return f"{value.quantize(Decimal('1e-6'), ROUND_HALF_UP).normalize():,f}"
+
+
+def mw(value: Decimal) -> str:
+    return f"{number(value)} MW"
+
+
+def rate(dollars: Decimal) -> str:
+    whole, _, decimals = number(dollars).partition(".")
+    return f"${whole}.{decimals:0<2}"
+
+
+def money(cents: int) -> str:
+    return f"${Decimal(cents).scaleb(-2):,}"

@@ -1,0 +1,112 @@
+"""Every daily charge and credit of one Delivery Year. Each is calculated only where its inputs are given."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import polars as pl
+
+from capsettle.rules.calendar import EASTERN_ZONE, INSTANT, day_of, month_of, year_of
+from capsettle.rules.capacity import lines, prd
+from capsettle.rules.capacity.allocation import allocations
+from capsettle.rules.capacity.auction import auction_credit
+from capsettle.rules.capacity.days import committed_days, held_days, with_registered
+from capsettle.rules.capacity.deficiency import deficiency_charge, upgrade_delay_charge
+from capsettle.rules.capacity.obligations import daily_obligations, reliability_charge
+from capsettle.rules.capacity.rating_tests import rating_test_charge
+from capsettle.rules.capacity.shortages import shortages
+from capsettle.rules.capacity.testing.charges import demand_test_charge, prd_test_charge
+from capsettle.rules.capacity.testing.outcomes import TESTS, outcomes
+from capsettle.rules.capacity.workings import WORKINGS, Charge
+from capsettle.rules.case import Case, Scope
+from capsettle.rules.declarations import TEST
+from capsettle.rules.parameters import Parameters
+from capsettle.rules.pricing import LINES
+
+
+@dataclass(frozen=True)
+class CapacityYear:
+    """Frames that follow `WORKINGS` and `TESTS`."""
+
+    workings: pl.DataFrame
+    tests: pl.DataFrame
+
+    def tables(self) -> dict[str, pl.DataFrame]:
+        """By the names of their result files."""
+        return {"capacity": self.workings, "tests": self.tests}
+
+    def lines(self) -> pl.DataFrame:
+        """`LINES`: each month's total, which starts when the month does."""
+        start = month_of(pl.col("first_day")).cast(pl.Datetime("us")).dt.replace_time_zone(EASTERN_ZONE)
+        return (
+            self.workings.group_by("participant", "resource", "line", start=start.cast(INSTANT))
+            .agg(pl.col("amount_cents").sum())
+            .filter(pl.col("amount_cents") > 0)
+            .with_columns(kind=pl.lit(lines.KIND))
+            .select(LINES.names())
+        )
+
+
+def capacity_years(case: Case, calls: pl.DataFrame) -> list[int]:
+    """The Delivery Years for which any of these charges has inputs."""
+    priced = case.commitments.drop_nulls("clearing_price")
+    years = [
+        *(
+            rows.select(
+                pl.int_ranges(year_of(pl.col("first_day")), year_of(pl.col("last_day")) + 1).explode()
+            )
+            for rows in (priced, case.positions)
+        ),
+        case.rating_tests.select(year_of(pl.col("day"))),
+        calls.filter(kind=TEST).select(year_of(day_of(pl.col("start")))),
+        case.parameters.drop_nulls("zonal_capacity_price").select(pl.col("delivery_year").str.head(4)),
+    ]
+    return sorted({int(year) for rows in years for year in rows.to_series().drop_nulls().unique()})
+
+
+def performance_charges(performance_lines: pl.DataFrame) -> pl.DataFrame:
+    """`PERFORMANCE_CHARGES`, from the `LINES` of intervals."""
+    return (
+        performance_lines.filter(pl.col("line").is_in(lines.PERFORMANCE))
+        .group_by("resource", "participant", day=day_of(pl.col("start")))
+        .agg(charged_cents=pl.col("amount_cents").sum())
+    )
+
+
+def capacity_year(
+    case: Case, year: int, scope: Scope, charged: pl.DataFrame, calls: pl.DataFrame
+) -> CapacityYear:
+    """`charged` follows `PERFORMANCE_CHARGES`, and `calls` follows `CALLS`; other years' rows are ignored."""
+    parameters = Parameters(case.parameters, year)
+    committed = committed_days(case, year)
+    held = held_days(case, committed)
+    short = shortages(case, parameters, held)
+    tests = outcomes(case, parameters, held, calls.filter(year_of(day_of(pl.col("start"))) == year))
+    providers = prd.provider_days(case, parameters, committed, held)
+    obligations = daily_obligations(case, parameters, scope)
+    charges = [
+        auction_credit(committed),
+        deficiency_charge(short, parameters, charged),
+        upgrade_delay_charge(short, parameters, charged),
+        rating_test_charge(case, parameters, held, short, charged),
+        *_test_charges(case, parameters, committed, held, tests),
+        prd.prd_credit(providers, parameters),
+        prd.compliance_charge(providers, parameters),
+        reliability_charge(obligations, parameters),
+    ]
+    if scope == "market":
+        charges += allocations(pl.concat(charge.daily() for charge in charges), obligations)
+    told = [charge.workings() for charge in charges if charge.rows.height]
+    return CapacityYear(pl.concat([WORKINGS.to_frame(), *told]), tests.select(TESTS.names()))
+
+
+def _test_charges(
+    case: Case, parameters: Parameters, committed: pl.DataFrame, held: pl.DataFrame, tests: pl.DataFrame
+) -> Iterator[Charge]:
+    tested = tests.drop_nulls("reduction_mw")
+    if (demand := tested.filter(type="demand")).height:
+        yield demand_test_charge(demand, committed, parameters)
+    if (responsive := tested.filter(type="prd")).height:
+        on_test_days = held.filter(type="prd").join(responsive, on="day", how="semi")
+        yield prd_test_charge(
+            responsive, committed, with_registered(on_test_days, case, parameters), parameters
+        )
