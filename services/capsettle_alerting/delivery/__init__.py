@@ -1,0 +1,1 @@
+"""Getting alerts to people: a durable queue, and what sends from it."""
