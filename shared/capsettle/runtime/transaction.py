@@ -73,7 +73,7 @@ class Transaction:
         return self.connection.connection.cursor()
 
     def lock(self, name: str, *, shared: bool = False) -> None:
-        """Wait for a lock that all of this service's workers respect, and hold it to the transaction's end."""
+        """Wait for a lock that all of this service's workers respect, held to the transaction's end."""
         function = "pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock"
         self.execute(f"SELECT {function}(hashtextextended(:name, 0))", name=f"{self.service}/{name}")
 
