@@ -25,7 +25,7 @@ _REMEMBER = (
 
 
 def rule_book(tx: Transaction) -> RuleBook:
-    return RuleBook({name: given for name, given in tx.execute("SELECT participant, given FROM rules")})
+    return RuleBook({row.participant: row.given for row in tx.execute("SELECT * FROM rules")})
 
 
 def save_rules(tx: Transaction, participant: str, given: dict[str, Any]) -> None:

@@ -16,8 +16,8 @@ _URGENT = ("at_risk", "shortfall", "silent_meter")
 class Condition:
     """How one subject stands now.
 
-    One that `holds` has an unresolved alert. One that has `passed` did hold, so it gets an alert that resolves
-    at once if it never had one. One that is `clear` only resolves what is open. `ending` says why it is over.
+    One that `holds` has an unresolved alert. One that has `passed` did hold: if it never had an alert, it
+    gets one that resolves at once. One that is `clear` only resolves what is open. `ending` says why.
     """
 
     participant: str | None

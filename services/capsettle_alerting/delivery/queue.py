@@ -11,6 +11,7 @@ from capsettle.contracts.messages.alerts import AlertChanged
 from capsettle.runtime.transaction import Transaction
 from capsettle_alerting.delivery.destination import Route
 
+SEND_S = 10  # the longest that one attempt may take
 _FIRST_WAIT = timedelta(seconds=1)
 _LONGEST_WAIT = timedelta(minutes=5)
 _GIVE_UP_AFTER = timedelta(days=1)

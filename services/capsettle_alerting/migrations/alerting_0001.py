@@ -71,7 +71,7 @@ def upgrade() -> None:
             delivered_at timestamptz,
             error text
         );
-        CREATE INDEX ON deliveries (destination, alert, number) WHERE state = 'pending';
+        CREATE INDEX ON deliveries (destination, alert, number) WHERE state <> 'delivered';
 
         CREATE TABLE events (
             day date,

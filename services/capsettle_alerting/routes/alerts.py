@@ -60,7 +60,8 @@ def list_alerts(
 ) -> Response:
     """Unresolved alerts first, the gravest on top; then the newest."""
     sql = f"""SELECT {", ".join(_ALERTS)} FROM alerts WHERE {_ASKED_FOR} AND state = ANY(%(states)s)
-        ORDER BY resolved_at DESC NULLS FIRST, severity <> 'critical', severity <> 'warning', opened_at DESC, id"""
+        ORDER BY resolved_at DESC NULLS FIRST, severity <> 'critical', severity <> 'warning',
+            opened_at DESC, id"""
     asked = {"own": caller.participant, "participant": participant, "type": type}
     with runtime.database.transaction() as tx:
         return listing.answer("alerts", tx.frame(sql, _ALERTS, states=_STATES.get(state, [state]), **asked))

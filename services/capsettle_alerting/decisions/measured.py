@@ -1,0 +1,112 @@
+"""Splits a seller's result into what was measured short and what only lacks data.
+
+A meter without data is taken to deliver just what was expected of it, so it neither makes a shortfall nor
+covers one. These functions take results of any number of intervals, with a `final` column added.
+"""
+
+import polars as pl
+
+from capsettle.rules.exact import ZERO, at_least_one_watt, fraction, whole_cents
+from capsettle.rules.nomination import DEMAND_TYPES
+from capsettle.rules.reduction import KW_PER_MW
+from capsettle.rules.stop_loss import account
+from capsettle_alerting.decisions.wording import NAMED
+
+_SELLER = ["start", "seller"]
+_PORTFOLIO = [*_SELLER, "kind", "type"]
+_RESOURCE = ["start", "kind", "resource"]
+_IS_NETTED = pl.col("type").is_in(DEMAND_TYPES)
+_LACKS_DATA = pl.col("flags").str.contains("no_data_yet|missing_data") | (pl.col("no_data_mw") > 0)
+
+
+def as_mw(mw: pl.Expr) -> pl.Expr:
+    return mw.round(6).cast(pl.Decimal(38, 6))
+
+
+def with_measured(performance: pl.DataFrame) -> pl.DataFrame:
+    """Add `measured_mw`: the part of each row's shortfall that stands whatever the silent meters did."""
+    shortfall = pl.col("shortfall_mw")
+    own = pl.col("expected_mw") - pl.col("actual_mw") - pl.col("no_data_mw")
+    return (
+        performance.with_columns(beyond=shortfall - pl.col("no_data_mw"), own=own.clip(lower_bound=0))
+        .with_columns(pl.col("beyond", "own").sum().over(_PORTFOLIO).name.prefix("all_"))
+        .with_columns(
+            measured_mw=pl.when(_IS_NETTED)
+            .then(pl.col("all_beyond") * fraction(pl.col("own"), pl.col("all_own")).fill_null(ZERO))
+            .otherwise("beyond")
+        )
+        .with_columns(measured_mw=at_least_one_watt(pl.col("measured_mw")))
+        .drop("beyond", "own", "all_beyond", "all_own")
+    )
+
+
+def standings(performance: pl.DataFrame, worst_sites: pl.DataFrame) -> pl.DataFrame:
+    """A row for each interval and `participant`.
+
+    It is `doubtful` when more is awaited than is short: the other meters may well net it away.
+    """
+    rows = with_measured(performance)
+    doubtful = _IS_NETTED & (pl.col("no_data_mw") >= pl.col("measured_mw")) & ~pl.col("final")
+    sellers = (
+        rows.group_by(*_PORTFOLIO, "final")
+        .agg(pl.col("expected_mw", "measured_mw", "no_data_mw").sum())
+        .with_columns(sure=(pl.col("measured_mw") > 0) & ~doubtful)
+        .group_by(*_SELLER, "final")
+        .agg(pl.col("expected_mw", "measured_mw", "no_data_mw").sum(), pl.col("sure").any())
+        .with_columns(as_mw(pl.col("expected_mw", "measured_mw", "no_data_mw")))
+        .with_columns(doubtful=(pl.col("measured_mw") > 0) & ~pl.col("sure"))
+    )
+    return (
+        sellers.join(_worst(rows, worst_sites), on=_SELLER, how="left")
+        .join(_silent(rows, worst_sites), on=_SELLER, how="left")
+        .with_columns(pl.col("silent_meters").fill_null(0))
+        .rename({"seller": "participant", "measured_mw": "short_mw"})
+        .drop("sure")
+    )
+
+
+def _worst(rows: pl.DataFrame, worst_sites: pl.DataFrame) -> pl.DataFrame:
+    short = rows.filter(pl.col("measured_mw") > 0)
+    sites = worst_sites.filter(~pl.col("missing"), pl.col("short_kw") > 0)
+    # A resource with no short site is named itself: a generator, say.
+    named = short.join(sites, on=_RESOURCE, how="left").with_columns(
+        short_mw=as_mw(pl.coalesce(pl.col("short_kw") / KW_PER_MW, "measured_mw"))
+    )
+    site = pl.struct("resource", "registration", "meter", pl.col("short_mw").cast(pl.String))
+    ranked = named.sort("short_mw", "resource", "meter", descending=[True, False, False])
+    return ranked.with_columns(worst=site).group_by(_SELLER).agg(pl.col("worst").head(NAMED))
+
+
+def _silent(rows: pl.DataFrame, worst_sites: pl.DataFrame) -> pl.DataFrame:
+    """`named` has the silent meters that assessment names, largest first; a unit's has the unit's name."""
+    holding = [*_SELLER, "resource"]
+    return (
+        rows.filter(_LACKS_DATA)
+        .unique(holding)
+        .join(worst_sites.filter("missing"), on=["start", "resource"], how="left")
+        .with_columns(
+            named=pl.coalesce("meter", "resource"),
+            size=pl.coalesce(pl.col("nominated_kw") / KW_PER_MW, "no_data_mw"),
+            silent_meters=pl.when(pl.struct(holding).is_first_distinct()).then(pl.col("peers").fill_null(1)),
+        )
+        .sort("size", "named", descending=[True, False])
+        .group_by(_SELLER)
+        .agg("named", pl.col("silent_meters").sum())
+    )
+
+
+def costs(priced: pl.DataFrame) -> pl.DataFrame:
+    """For each interval, `participant` and stop-loss `account`, the charge for what was measured short.
+
+    `firm_cents` is the same until the day is final, when missing data is charged for good.
+    """
+    charge, shortfall = pl.col("charge_cents"), pl.col("shortfall_mw")
+    part = fraction(pl.col("measured_mw"), shortfall).fill_null(ZERO)
+    return (
+        with_measured(priced)
+        .filter(charge > 0)
+        .with_columns(account(), measured_cents=whole_cents(part * charge))
+        .with_columns(firm_cents=pl.when("final").then(charge).otherwise("measured_cents"))
+        .group_by("start", "account", participant="seller")
+        .agg(pl.col("measured_cents", "firm_cents").sum())
+    )
