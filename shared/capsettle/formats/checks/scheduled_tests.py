@@ -1,6 +1,6 @@
 """A test is two hours between 11:00 and 18:00 on a working day, June to March (Attachment DD §11A(b)).
 
-One that is not still counts: PJM sets the time, a retest may be in May, and an event may be elected as a test.
+One that is not still counts: PJM sets the time, a retest may be in May, and an event may stand for a test.
 """
 
 from collections.abc import Iterator

@@ -6,6 +6,7 @@ import polars as pl
 
 from capsettle.rules.calendar import is_summer, year_span
 from capsettle.rules.capacity.rates import weighted_price
+from capsettle.rules.capacity.transfers import with_transfers
 from capsettle.rules.capacity.winter_peak import with_winter_peaks
 from capsettle.rules.case import Case
 from capsettle.rules.exact import ONE, ZERO, fraction
@@ -32,8 +33,9 @@ def each_day(rows: pl.DataFrame, year: int) -> pl.DataFrame:
 
 
 def committed_days(case: Case, year: int) -> pl.DataFrame:
-    """Each commitment row on each `day`, with `type` and `area`. Out of season it commits and clears nothing."""
-    rows = case.commitments.join(case.resources.select("resource", "type", "area"), on="resource")
+    """Each commitment row on each `day`, with `type` and `area`. Out of season it is only owned."""
+    commitments = with_transfers(case, case.commitments)
+    rows = commitments.join(case.resources.select("resource", "type", "area"), on="resource")
     amounts = pl.when(in_season(pl.col("day"))).then(pl.col("ucap_mw", "icap_mw", "cleared_mw"))
     return each_day(rows, year).with_columns(amounts)
 

@@ -1,4 +1,4 @@
-"""Each Load Serving Entity's daily UCAP obligation, and its Locational Reliability Charge (Manual 18 §7, §9.2)."""
+"""Each LSE's daily UCAP obligation, and its Locational Reliability Charge (Manual 18 §7, §9.2)."""
 
 import polars as pl
 

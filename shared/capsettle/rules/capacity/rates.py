@@ -24,7 +24,7 @@ DEMAND_UCAP_FACTOR = Dated(
 
 
 def weighted_price() -> pl.Expr:
-    """Over a group of commitment rows, by cleared MW. Rows without a price did not clear, and do not count."""
+    """Over a group of commitment rows, by cleared MW. A row without a price did not clear, so is left out."""
     weight = pl.when(pl.col("clearing_price").is_not_null()).then(pl.coalesce("cleared_mw", "ucap_mw"))
     return fraction((weight * pl.col("clearing_price")).sum(), weight.sum()).alias("price")
 

@@ -6,13 +6,15 @@ from capsettle.rules.calendar import in_force
 from capsettle.rules.case import Case
 from capsettle.rules.exact import ZERO, fraction
 
+_TERMS = ("resource", "seller", "to_resource", "buyer", "first_day", "last_day", "icap_mw", "auction")
+
 
 def with_transfers(case: Case, commitments: pl.DataFrame) -> pl.DataFrame:
-    """The commitments, and for each transfer a negative row for its seller and a positive one for its buyer."""
+    """The commitments, and for each transfer a negative row for its seller and a positive for its buyer."""
     if case.prd_transfers.is_empty():
         return commitments
     prd = case.resources.filter(type="prd").select("resource", "area")
-    transfers = case.prd_transfers.join(prd, on="resource")
+    transfers = case.prd_transfers.select(_TERMS).join(prd, on="resource")
     # All PRD in an area converts to UCAP alike, and the seller may itself have bought what it passes on.
     ratios = (
         commitments.join(prd, on="resource")

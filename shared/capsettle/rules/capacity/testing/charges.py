@@ -75,7 +75,7 @@ def prd_test_charge(
 
 
 def _net(tested: pl.DataFrame) -> pl.DataFrame:
-    """A registration owes no more than it nominated: the rest of its commitment pays for being unregistered."""
+    """A registration owes no more than it nominated: the rest of a commitment is charged as unregistered."""
     return (
         tested.with_columns(owed_mw=pl.min_horizontal("nominated_mw", "committed_mw"))
         .group_by(_ZONE)

@@ -29,7 +29,7 @@ class Attempt:
 
 
 def judge(attempts: Sequence[Attempt], *, is_prd: bool) -> dict[str, tuple[Attempt, list[str]]]:
-    """By registration: the attempt that stands, and a note on each retest. Any test after its first is one."""
+    """By registration: the attempt that stands, and a note on each retest. Every later test is one."""
     standing: dict[str, Attempt] = {}
     retests: dict[date, dict[str, Attempt]] = defaultdict(dict)
     affiliates: dict[str | None, set[str]] = defaultdict(set)
