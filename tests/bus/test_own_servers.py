@@ -43,17 +43,19 @@ def secured(tmp_path_factory):
     (kafka.authority, key), kafka.client = self_signed(folder, "broker"), self_signed(folder, "client")
     (folder / "broker.pem").write_text(key.read_text() + kafka.authority.read_text())
     kafka.sasl, kafka.mutual = f"{HOST}:{free_port()}", f"{HOST}:{free_port()}"
+    protocols = "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,SSL:SSL"
     security, listener = "org.apache.kafka.common.security", "listener.name.sasl_ssl"
+    plain = f'{security}.plain.PlainLoginModule required user_{USER}="{PASSWORD}";'
     kafka.settings["listeners"] += f",SASL_SSL://{kafka.sasl},SSL://{kafka.mutual}"
     kafka.settings |= {
-        "listener.security.protocol.map": "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,SSL:SSL",
+        "listener.security.protocol.map": protocols,
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": str(folder / "broker.pem"),
         "ssl.truststore.type": "PEM",
         "ssl.truststore.location": str(kafka.client[0]),
         "listener.name.ssl.ssl.client.auth": "required",
         "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
-        f"{listener}.plain.sasl.jaas.config": f'{security}.plain.PlainLoginModule required user_{USER}="{PASSWORD}";',
+        f"{listener}.plain.sasl.jaas.config": plain,
         f"{listener}.scram-sha-256.sasl.jaas.config": f"{security}.scram.ScramLoginModule required;",
         f"{listener}.scram-sha-512.sasl.jaas.config": f"{security}.scram.ScramLoginModule required;",
     }

@@ -39,7 +39,9 @@ class Settings(Environment):
     host: str = Field("127.0.0.1", description="The address to listen on.")
     port: int | None = Field(None, ge=1, le=65535, description="By default, the port in the service's URL.")
     manual_clock: bool = Field(False, description="Take the time from `PUT /v1/clock`, for demos and tests.")
-    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_level: Literal["debug", "info", "warning", "error"] = Field(
+        "info", description="The least that is logged."
+    )
 
     transport: Literal["kafka", "redis"] = Field("kafka", description="`redis` is for one machine only.")
     namespace: str = Field(
@@ -48,25 +50,33 @@ class Settings(Environment):
     kafka_bootstrap_servers: str | None = Field(None, description="`host:port`, separated by commas.")
     kafka_partitions: int = Field(4, ge=1, description="For the readings topic, when it is created.")
     kafka_replication_factor: int = Field(-1, description="For new topics; -1 is the cluster's default.")
-    kafka_tls: bool = False
+    kafka_tls: bool = Field(False, description="Reach Kafka over TLS, checking its certificate and name.")
     kafka_ca_file: Path | None = Field(None, description="By default, the system's authorities.")
     kafka_cert_file: Path | None = Field(None, description="A client certificate, for mutual TLS.")
-    kafka_key_file: Path | None = None
-    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
-    kafka_username: str | None = None
-    kafka_password: SecretStr | None = None
+    kafka_key_file: Path | None = Field(None, description="That certificate's private key, as PEM.")
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = Field(
+        None, description="How to sign in to Kafka."
+    )
+    kafka_username: str | None = Field(None, description="For SASL.")
+    kafka_password: SecretStr | None = Field(None, description="For SASL.")
 
     max_outbox_mb: int = Field(256, ge=0, description="Past this much unsent, intake answers 429.")
     max_lag_messages: int = Field(20_000, ge=0, description="Past this lag downstream, intake answers 429.")
     max_upload_mb: int = Field(256, ge=1, description="Past this size, an upload is answered with 413.")
 
-    console_url: str = "http://127.0.0.1:8400"
-    registry_url: str = "http://127.0.0.1:8401"
-    emergency_url: str = "http://127.0.0.1:8402"
-    metering_url: str = "http://127.0.0.1:8403"
-    assessment_url: str = "http://127.0.0.1:8404"
-    billing_url: str = "http://127.0.0.1:8405"
-    alerting_url: str = "http://127.0.0.1:8406"
+    console_url: str = Field(
+        "http://127.0.0.1:8400", description="The console's address: for it, the public one."
+    )
+    registry_url: str = Field("http://127.0.0.1:8401", description="Where the other services reach registry.")
+    emergency_url: str = Field(
+        "http://127.0.0.1:8402", description="Where the other services reach emergency."
+    )
+    metering_url: str = Field("http://127.0.0.1:8403", description="Where the other services reach metering.")
+    assessment_url: str = Field(
+        "http://127.0.0.1:8404", description="Where the other services reach assessment."
+    )
+    billing_url: str = Field("http://127.0.0.1:8405", description="Where the other services reach billing.")
+    alerting_url: str = Field("http://127.0.0.1:8406", description="Where the other services reach alerting.")
 
     @model_validator(mode="after")
     def _kafka_is_described(self) -> Self:
