@@ -5,8 +5,9 @@ from collections.abc import AsyncIterator
 import httpx
 from fastapi import Request
 from fastapi.responses import Response, StreamingResponse
-from starlette.types import Receive, Scope, Send
+from starlette.types import ASGIApp, Receive, Scope, Send
 
+from capsettle_console.directory import API_PREFIX
 from capsettle_console.gateway import Gateway, gateway_of
 from capsettle_console.guards import upload
 from capsettle_console.identity import Identity, identify
@@ -20,9 +21,14 @@ _JSON_MB = 1
 
 
 class Forwarder:
-    """Plain ASGI, since readings pass through here."""
+    """Takes what no route of the console's own does. Plain ASGI, since readings pass through here."""
+
+    def __init__(self, otherwise: ASGIApp) -> None:
+        self._otherwise = otherwise
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http" or not scope["path"].startswith(API_PREFIX):
+            return await self._otherwise(scope, receive, send)
         request = Request(scope, receive)
         gateway = await gateway_of(request)
         identity = await identify(request, gateway)

@@ -4,7 +4,6 @@ from pathlib import Path
 
 from fastapi import Depends, FastAPI
 from redis.exceptions import RedisError
-from starlette.routing import Route
 
 from capsettle.contracts.messages.facts import ChangeAudited
 from capsettle.runtime.http.app import PROBLEMS
@@ -25,7 +24,7 @@ def _open_to_the_public(runtime: Runtime, app: FastAPI) -> None:
     app.add_exception_handler(SignInNeededError, send_to_sign_in)
     for router in (description.router, files.router, receipts.router, running.router, signing_in.api):
         app.include_router(router, dependencies=[Depends(identify)], responses=PROBLEMS)
-    app.router.routes.append(Route("/v1/{rest:path}", Forwarder()))
+    app.router.default = Forwarder(otherwise=app.router.default)
     app.include_router(signing_in.router)
 
 

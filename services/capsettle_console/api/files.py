@@ -5,7 +5,7 @@ import uuid
 from contextlib import suppress
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Header, Query, Request
+from fastapi import APIRouter, Header, Query, Request
 
 from capsettle.contracts.findings import Finding, InputError
 from capsettle.contracts.receipts import Receipt
@@ -14,6 +14,7 @@ from capsettle.formats.options import ReadOptions
 from capsettle.formats.reading import read_file
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import UPLOAD_SCHEMA
+from capsettle.runtime.http.intake import Options
 from capsettle_console.gateway import Front
 from capsettle_console.guards import upload
 from capsettle_console.identity import Holder
@@ -29,7 +30,7 @@ async def submit_file(
     request: Request,
     gateway: Front,
     holder: Holder,
-    options: Annotated[ReadOptions, Depends()],
+    options: Options,
     filename: Annotated[str, Query(max_length=255, description="For messages about the file.")] = "upload",
     idempotency_key: Annotated[
         str | None, Header(min_length=1, max_length=180, description="The submission's id.")

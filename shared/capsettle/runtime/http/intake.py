@@ -1,10 +1,13 @@
 """What the routes that take a file have in common."""
 
+import inspect
 import uuid
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import Depends, Header, Query
+from fastapi.exceptions import RequestValidationError
+from pydantic import ValidationError
 
 from capsettle.contracts.access import Principal
 from capsettle.contracts.columns import Table
@@ -16,10 +19,21 @@ from capsettle.runtime.http.access import Upload
 from capsettle.runtime.submissions import Submission
 
 
+async def _read_options(**given: Any) -> ReadOptions:
+    try:
+        return ReadOptions(**given)
+    except ValidationError as error:  # FastAPI checks only the types, and would take this for a crash
+        raise RequestValidationError(error.errors()) from None
+
+
+_read_options.__signature__ = inspect.signature(ReadOptions)  # type: ignore[attr-defined]
+Options = Annotated[ReadOptions, Depends(_read_options)]
+
+
 @dataclass(frozen=True)
 class SentFile:
     data: Upload
-    options: Annotated[ReadOptions, Depends()]
+    options: Options
     filename: Annotated[str, Query(max_length=255, description="For messages about the file.")] = "upload"
     idempotency_key: Annotated[
         str | None,

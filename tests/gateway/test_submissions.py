@@ -1,0 +1,87 @@
+import json
+
+import pytest
+
+from capsettle.contracts.findings import InputError
+from capsettle.contracts.topics import intake_topic
+from tests.gateway.two_sellers import OWN, hourly
+
+COMMITMENTS = "resource,seller,first_day,last_day,owned_mw,ucap_mw\n"
+REGISTRATIONS = "registration,resource,meter,method,plc_kw,loss_factor,summer_kw\n"
+
+
+def test_a_reference_to_what_has_not_come_yet_is_kept_with_a_finding(product):
+    receipt = product.operator.submit(
+        "commitments", f"{COMMITMENTS}EARLY,Heron,2020-06-01,2021-05-31,8,8".encode()
+    )
+
+    assert receipt.accepted == 1
+    assert [(each.code, each.row) for each in receipt.findings] == [("unknown_resource", 2)]
+    with pytest.raises(InputError, match="sellers own 8 MW of EARLY"):
+        product.operator.submit("resources", b"resource,type,area,capacity_mw\nEARLY,generation,RTO,7")
+    assert "EARLY" not in product.operator.rows("/v1/resources")["resource"]
+
+
+def test_a_contradiction_names_its_row_and_stores_nothing(product):
+    before = product.operator.rows("/v1/registrations")
+    rows = "FINE,KESTREL-DR,M8,fsl,10,1,5\nWRONG,JOINT-GEN,M9,fsl,10,1,5\n"
+
+    with pytest.raises(InputError) as refusal:
+        product.operator.submit("registrations", (REGISTRATIONS + rows).encode())
+
+    assert (refusal.value.problems[0].code, refusal.value.problems[0].row) == ("wrong_resource_type", 3)
+    assert product.operator.rows("/v1/registrations").equals(before)
+
+
+def test_withdrawing_a_resource_that_others_name_is_pointed_out(product):
+    resource = b"resource,type,area\nLEAVING,efficiency,RTO"
+    assert product.operator.submit("resources", resource).findings == []
+    product.operator.submit("commitments", f"{COMMITMENTS}LEAVING,Heron,2020-06-01,2021-05-31,8,0".encode())
+
+    assert [each.code for each in product.operator.withdraw("resources", resource).findings] == [
+        "unknown_resource"
+    ]
+
+
+def test_participants_are_listed_with_what_they_have(product):
+    [own] = product.client(product.own_key).rows("/v1/participants").to_dicts()
+    assert (own["participant"], own["resources"], own["meters"]) == (OWN, 2, 2)
+    assert own["topic"].endswith(".intake.v1.Kestrel_20Power")
+
+
+def test_a_file_finds_its_table_and_its_receipt_can_be_fetched_again(product):
+    own = product.client(product.own_key)
+
+    [receipt] = own.submit_file(hourly("ANY-FILE", 5), id="a/b c?")
+
+    assert (receipt.table, receipt.accepted, receipt.sender) == ("readings", 1, OWN)
+    assert own.submit_file(hourly("ANY-FILE", 5), id="a/b c?") == [receipt]
+    assert own.request("GET", "/v1/receipts/a%2Fb%20c%3F").json() == [receipt.model_dump(mode="json")]
+    assert product.http(product.rivals_key).get("/v1/receipts/a%2Fb%20c%3F").status_code == 404
+    newest = own.request("GET", "/v1/receipts", params={"limit": 1}).json()
+    assert (newest["items"][0]["submission"], newest["total"]) == ("a/b c?", own.rows("/v1/receipts").height)
+
+
+def test_a_long_file_is_recognised_by_its_first_lines(product):
+    rows = "".join(f"LONG-{n},2028-07-18T01:00:00-04:00,60,5\n" for n in range(7_000))
+    [receipt] = product.operator.submit_file(f"meter,start,minutes,kw\n{rows}".encode())
+    assert receipt.accepted == 7_000
+
+
+def test_a_participant_cannot_change_the_registry_by_way_of_a_file(product):
+    answer = product.http(product.own_key).post("/v1/files", content=b"resource,type,area\nMINE,demand,RTO")
+    assert answer.status_code == 403
+
+
+def test_a_file_of_no_known_kind_is_refused_by_name(product):
+    with pytest.raises(InputError, match=r"notes\.txt"):
+        product.operator.submit_file(b"Dear all,\nthe meters are fine.\n", filename="notes.txt")
+
+
+def test_readings_sent_on_the_bus_have_a_receipt_too(product):
+    message = {"id": "by-topic", "csv": hourly("BY-TOPIC", 5).decode()}
+
+    product.publish(intake_topic(OWN), json.dumps(message).encode())
+
+    [receipt] = product.client(product.own_key).request("GET", "/v1/receipts/by-topic").json()
+    assert (receipt["accepted"], receipt["sender"]) == (1, OWN)
