@@ -57,9 +57,26 @@ def read_tables(folder: Path, source: Source) -> dict[str, pl.DataFrame]:
     if not parts:
         raise source.error("empty_case", "holds no table of a case, such as resources.csv")
 
+    _name_meters_after_files(parts, source)
     tables = {name: merged(files, TABLES[name], source) for name, files in parts.items()}
     _stop_for(source.rejected)
     return tables
+
+
+def _name_meters_after_files(parts: dict[str, dict[str, pl.DataFrame]], source: Source) -> None:
+    """A download has the utility's own id. Saved as `M-1.xml`, it belongs to the case's meter M-1."""
+    known = {
+        name
+        for table, column in (("registrations", "meter"), ("resources", "resource"))
+        for rows in parts.get(table, {}).values()
+        for name in rows[column]
+    }
+    for file, rows in parts.get("readings", {}).items():
+        meter = Path(file).stem
+        if meter in known and rows["meter"].n_unique() == 1 and (own := rows["meter"][0]) not in known:
+            parts["readings"][file] = rows.with_columns(meter=pl.lit(meter))
+            message = f"its meter {own} is not in the case, so it is taken as {meter}, after the file's name"
+            source.findings.append(Finding(code="assumed_meter", message=message, subject=meter, file=file))
 
 
 def _stop_for(problems: list[Finding]) -> None:

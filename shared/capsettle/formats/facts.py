@@ -14,7 +14,8 @@ from capsettle.formats.typed import typed
 def facts(draft: pl.DataFrame, table: Table, source: Source) -> pl.DataFrame:
     """The table's columns and `row`, with wrong rows marked as rejected."""
     rows = check_rows(typed(draft, table, source), table, source)
-    rows = without_duplicates(rows, table, source)
+    given, rows = rows.height, without_duplicates(rows, table, source)
+    source.dropped["repeated"] += given - rows.height
     if table.many and REJECTED in rows.columns:
         rows = source.reject(
             rows,

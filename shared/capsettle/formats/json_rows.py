@@ -34,6 +34,8 @@ def _objects(data: bytes, source: Source) -> list[dict[str, object]]:
         objects = json.loads(data, parse_float=str, parse_int=str, parse_constant=str)
     except (ValueError, RecursionError) as error:
         raise source.error("bad_json", f"is not valid JSON: {error}") from None
+    if isinstance(objects, dict):
+        objects = objects.get("items")  # As Data Miner wraps its rows.
     if not isinstance(objects, list) or not all(isinstance(row, dict) for row in objects):
         raise source.error("bad_json", "must be a JSON array with an object for each row")
     return objects

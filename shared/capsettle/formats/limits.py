@@ -6,7 +6,8 @@ TEXT_BYTES = 2048 * MIB  # A day of five-minute readings for 100,000 meters is a
 XML_BYTES = 128 * MIB  # A year of one meter's five-minute readings in Green Button is about 25 MiB.
 JSON_BYTES = 128 * MIB
 UNPACKED_WORKBOOK_BYTES = 256 * MIB
-WORKBOOK_CELLS = 10_000_000
+WORKBOOK_PARTS = 10_000
+WORKBOOK_CELLS = 4_000_000  # An hour-ending sheet for 100,000 meters has about 3 million.
 ROWS = 40_000_000
 CELLS = 400_000_000
 COLUMNS = 400
@@ -14,6 +15,7 @@ XML_DEPTH = 64
 XML_ELEMENTS = 3_000_000
 HEADER_ROWS = 50
 NAME_LENGTH = 200
+CELL_LENGTH = 2**17
 YEARS = (1990, 2099)
 
 FINDINGS_PER_CAUSE = 20

@@ -18,6 +18,7 @@ class Parsed:
     """`tables` holds each table's columns and `row`, the row or XML line that a fact came from.
 
     `findings` do not block. `rejected` gives the causes for the first of the `rejected_rows` left out.
+    `blank_rows` gave no usable value, and `repeated_rows` said what another row says.
     """
 
     format: str
@@ -25,6 +26,8 @@ class Parsed:
     findings: list[Finding]
     rejected: list[Finding]
     rejected_rows: int
+    blank_rows: int = 0
+    repeated_rows: int = 0
 
 
 def read_file(
@@ -49,7 +52,9 @@ def read_file(
         rows, *others = sheets.values()
         if others:
             rows = merged(sheets, TABLES[table_name], source).drop("file")
+            source.dropped["repeated"] += sum(one.height for one in sheets.values()) - rows.height
         tables[table_name] = accepted(rows)
         rejected_rows += rows.height - tables[table_name].height
     rejected = sorted(source.rejected, key=lambda finding: (finding.file, finding.row or 0))
-    return Parsed(found[0][1].format, tables, source.findings, rejected, rejected_rows)
+    counts = rejected_rows, source.dropped["blank"], source.dropped["repeated"]
+    return Parsed(found[0][1].format, tables, source.findings, rejected, *counts)

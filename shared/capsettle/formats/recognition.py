@@ -1,23 +1,94 @@
 """Which reader a file belongs to."""
 
+import re
 from pathlib import Path
 from typing import BinaryIO
 
+from capsettle.contracts.findings import InputError
 from capsettle.formats import limits
 from capsettle.formats.decoding import as_utf8
 from capsettle.formats.delimited import text_sheet
 from capsettle.formats.json_rows import json_sheet
-from capsettle.formats.readers import Drafts, case_table
-from capsettle.formats.source import Source, printable
+from capsettle.formats.readers import (
+    Drafts,
+    case_table,
+    data_miner,
+    dr_hub_events,
+    dr_hub_meters,
+    dr_hub_registrations,
+    green_button,
+    hour_ending,
+    interval_list,
+    postings,
+    power_meter,
+)
+from capsettle.formats.sheet import Sheet
+from capsettle.formats.source import Source, printable, quoted
+from capsettle.formats.workbook import workbook_sheets
+from capsettle.formats.xml_tree import Element, parse_xml
+
+_XML_READERS = (postings, dr_hub_meters, dr_hub_registrations, dr_hub_events, power_meter, green_button)
+_NOT_READ = {
+    b"\xd0\xcf\x11\xe0": "is an XLS or password-protected workbook; save it as XLSX or CSV",
+    b"%PDF": "is a PDF; export the data as CSV, XLSX or XML",
+    b"\x1f\x8b": "is compressed with gzip; unpack it",
+}
+_SNIFFED_BYTES = 4096
 
 
 def recognise(data: bytes, source: Source) -> list[tuple[Source, Drafts]]:
+    """The drafts in a file, or in each sheet of a workbook."""
     _within_limit(len(data), source)
+    if data.startswith(b"PK\x03\x04"):
+        return _read_sheets(workbook_sheets(data, source))
+    for mark, message in _NOT_READ.items():
+        if data.startswith(mark):
+            raise source.error("unknown_format", message)
     data = as_utf8(data, source)
-    sheet = json_sheet(data, source) if data[:100].lstrip()[:1] in (b"[", b"{") else text_sheet(data, source)
-    if drafts := case_table.read(sheet):
-        return [(sheet.source, drafts)]
-    raise case_table.why_not(sheet)
+    opening = data[:_SNIFFED_BYTES].lstrip().lower()
+    if opening.startswith((b"<!doctype html", b"<html")):
+        raise source.error("unknown_format", "is a web page, perhaps a login or error page, and not data")
+    if opening.startswith(b"<"):
+        return [(source, _read_xml(parse_xml(data, source), source))]
+    is_json = re.match(rb'\{|\[\s*([]{["0-9]|$)', opening)
+    return _read_sheets([json_sheet(data, source) if is_json else text_sheet(data, source)])
+
+
+def _read_xml(root: Element, source: Source) -> Drafts:
+    for reader in _XML_READERS:
+        drafts: Drafts | None = reader.read(root, source)
+        if drafts:
+            return drafts
+    raise source.error(
+        "unknown_format", f"is XML of no format that is known; its root is {quoted(root.name)}"
+    )
+
+
+def _read_sheets(sheets: list[Sheet]) -> list[tuple[Source, Drafts]]:
+    found: list[tuple[Source, Drafts]] = []
+    unknown: list[InputError] = []
+    for sheet in sheets:
+        if drafts := _read_sheet(sheet):
+            found.append((sheet.source, drafts))
+            continue
+        error = case_table.why_not(sheet)
+        if case_table.table_named(sheet.source.name):
+            raise error
+        unknown.append(error)
+        sheet.source.note("ignored_sheet", f"is ignored: it {error.problems[0].message}")
+    if not found:
+        raise InputError([problem for error in unknown for problem in error.problems])
+    return found
+
+
+def _read_sheet(sheet: Sheet) -> Drafts | None:
+    if drafts := case_table.read(sheet) or data_miner.read(sheet):
+        return drafts
+    # Times beside numbers could be anything, so they are readings only if nothing says otherwise.
+    named = case_table.table_named(sheet.source.name)
+    if named and named.name != "readings":
+        return None
+    return hour_ending.read(sheet) or interval_list.read(sheet)
 
 
 def file_bytes(path: Path) -> bytes:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 
@@ -16,12 +17,12 @@ def squash(text: str) -> str:
 
 @dataclass(frozen=True)
 class Header:
-    """A row taken as the header. `index` counts from 0, and is -1 where the data has no header."""
+    """A row taken as the header. `index` counts from 0, and the cells are blank if there is none."""
 
     index: int
     cells: list[str]
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return [squash(cell) for cell in self.cells]
 
@@ -47,12 +48,17 @@ class Sheet:
         """Every row that could be the header: titles and notes may stand above it."""
         return (Header(index, cells) for index, cells in enumerate(self.head) if any(cells))
 
-    def columns(self, header: Header, positions: Mapping[str, int | None]) -> pl.DataFrame:
+    def above(self, header: Header) -> list[list[str]]:
+        return self.head[: max(0, header.index)]
+
+    def columns(
+        self, header: Header, positions: Mapping[str, int | None], *, may_repeat: bool = False
+    ) -> pl.DataFrame:
         """`row` and these columns under new names, without empty rows or repeats of the header."""
         found = {name: position for name, position in positions.items() if position is not None}
         names = header.names
         for position in found.values():
-            if names[position] and names.count(names[position]) > 1:
+            if not may_repeat and names[position] and names.count(names[position]) > 1:
                 raise self.source.error(
                     "repeated_column", "is in the header twice", header.row, header.cells[position]
                 )
@@ -64,7 +70,7 @@ class Sheet:
             cells = {at: pl.col(str(at)).str.strip_chars().fill_null("") for at in range(len(names))}
             empty = pl.all_horizontal(cell == "" for cell in cells.values())
             repeat = pl.all_horizontal(cells[at] == header.cells[at] for at in found.values())
-            rows = rows.filter(~(empty | repeat if header.index >= 0 else empty))
+            rows = rows.filter(~(empty | repeat if any(header.cells) else empty))
         kept = [name for name in ("row", REJECTED) if name in rows.columns]
         return rows.select(*kept, **{name: str(position) for name, position in found.items()})
 

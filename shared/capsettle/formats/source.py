@@ -1,10 +1,11 @@
 """A file being read, and what has been found in it."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from decimal import Decimal
-from typing import Any
+from typing import Any, Literal
 
 import polars as pl
 
@@ -29,8 +30,10 @@ def findings_about(rows: pl.DataFrame, code: str, column: str | None, message: M
         if untold > 0 and count == limits.FINDINGS_PER_CAUSE:
             text += f" (and {untold:,} more like it)"
         subject = next((printable(row[name]) for name in _SUBJECTS if row.get(name)), None)
+        # A reader may say what the file itself calls a column.
+        heading = row.get(f"_{column}_heading") or column
         yield Finding(
-            code=code, message=text, subject=subject, file=row.get("file"), row=row.get("row"), column=column
+            code=code, message=text, subject=subject, file=row.get("file"), row=row.get("row"), column=heading
         )
 
 
@@ -67,10 +70,15 @@ class Source:
     separator: str | None = None
     findings: list[Finding] = field(default_factory=list)
     rejected: list[Finding] = field(default_factory=list)
+    dropped: Counter[Literal["blank", "repeated"]] = field(default_factory=Counter)
 
     @property
     def zone(self) -> str:
         return self.options.zone or EASTERN_ZONE
+
+    def in_zone(self, zone: str) -> "Source":
+        """The same file, for times whose zone the format fixes."""
+        return replace(self, options=self.options.model_copy(update={"zone": zone}))
 
     def error(self, code: str, message: str, row: int | None = None, column: str | None = None) -> InputError:
         """The file as a whole cannot be used."""
@@ -91,6 +99,7 @@ class Source:
         if not mask.any():
             return rows
         self.note_rows(rows.filter(mask), code, column, message)
+        self.dropped["blank"] += int(mask.sum())
         return rows.filter(~mask)
 
     def reject(

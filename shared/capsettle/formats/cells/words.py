@@ -10,8 +10,8 @@ from capsettle.rules.areas import EVENT_AREAS
 
 # As postings, Data Miner and Manual 18 §2.3.1 spell them.
 _OTHER_NAMES = {
-    "RTO": ("PJM", "PJM-RTO"),
-    "MAD": ("Mid-Atlantic/Dominion",),
+    "RTO": ("PJM", "PJM-RTO", "PJM RTO Reserve Zone"),
+    "MAD": ("Mid-Atlantic/Dominion", "Mid-Atlantic/Dominion Reserve Subzone"),
     "MAAC": ("MIDATL", "Mid-Atlantic", "Mid-Atlantic Region", "Mid-Atlantic Area Council"),
     "DOM": ("SOUTHERN", "Dominion"),
     "WEST": ("WESTERN", "Western PJM"),
@@ -48,6 +48,11 @@ def area_named(text: str) -> str | None:
 
 def flag_named(text: str) -> bool | None:
     return _FLAGS.get(text.strip().lower())
+
+
+def lead_minutes(text: str | None) -> str | None:
+    """The minutes in a lead time as PJM names it, such as `Quick_30`."""
+    return text and re.sub(r"(?i)^(quick|short|long)[ _-]*(?=[0-9])", "", text)
 
 
 def _delivery_year(text: str) -> str | None:

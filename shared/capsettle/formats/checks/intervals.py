@@ -34,7 +34,9 @@ def _without_missing(rows: pl.DataFrame, column: str, source: Source) -> pl.Data
         return f"{count} missing for {row[name]} (not zero), from {plain_time(row['start'])}"
 
     source.note_rows(blanks.agg(pl.col("row", "start").first(), pl.len()), "missing_value", column, message)
-    return rows.filter(~missing)
+    kept = rows.filter(~missing)
+    source.dropped["blank"] += rows.height - kept.height
+    return kept
 
 
 def _aligned(rows: pl.DataFrame, source: Source) -> pl.DataFrame:

@@ -20,15 +20,21 @@ def table_named(file_name: str) -> Table | None:
 
 
 def read(sheet: Sheet) -> Drafts | None:
-    expected = sheet.source.table or table_named(sheet.source.name)
+    named, asked_for = table_named(sheet.source.name), sheet.source.table
     for header in sheet.headers():
         names = set(header.names) - {""}
-        if expected and not _lacking(expected, names, sheet):
-            return _drafts(sheet, header, expected)
-        fits = [table for table in TABLES.values() if not _lacking(table, names, sheet)]
-        best = max(fits, key=lambda table: (_shared(table, names), -len(table.columns)), default=None)
+        fits = [
+            table
+            for table in filter(None, [named, asked_for, *TABLES.values()])
+            if not _lacking(table, names, sheet)
+        ]
+        if not fits:
+            continue
+        best = named if named in fits else max(fits, key=lambda table: _shared(table, names))
+        if asked_for and best.name == asked_for.name:
+            return _drafts(sheet, header, asked_for)
         # Without a name to go by, a few common words such as `area` and `start` are not enough.
-        if best and not expected and 2 * _shared(best, names) > len(names):
+        if best is named or (not named and 2 * _shared(best, names) > len(names)):
             return _drafts(sheet, header, best)
     return None
 
@@ -62,9 +68,13 @@ def _shared(table: Table, names: set[str]) -> int:
     return sum(squash(name) in names for name in table.schema)
 
 
+def _from_options(table: Table, sheet: Sheet) -> dict[str, object]:
+    given = sheet.source.options.model_dump(include={"meter", "minutes"}, exclude_none=True)
+    return given if table.name == "readings" else {}
+
+
 def _lacking(table: Table, names: set[str], sheet: Sheet) -> list[str]:
-    if table.name == "readings" and sheet.source.options.meter:
-        names = names | {"meter"}
+    names = names | _from_options(table, sheet).keys()
     return [one.name for one in table.columns if not one.optional and squash(one.name) not in names]
 
 
@@ -76,6 +86,7 @@ def _drafts(sheet: Sheet, header: Header, table: Table) -> Drafts:
         if cell and position not in positions.values():
             message = f"{quoted(cell)} is not a column of {table.name} and is ignored"
             sheet.source.note("unknown_column", message + suggestion(cell.lower(), absent), header.row)
-    if table.name == "readings" and "meter" in absent:
-        rows = rows.with_columns(meter=pl.lit(sheet.source.options.meter))
+    for name, value in _from_options(table, sheet).items():
+        if name in absent:
+            rows = rows.with_columns(pl.lit(str(value)).alias(name))
     return Drafts(table.name, {table.name: rows})

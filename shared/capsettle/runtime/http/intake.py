@@ -60,5 +60,7 @@ Sent = Annotated[SentFile, Depends()]
 
 def note_reading_of(parsed: Parsed, receipt: Receipt) -> None:
     receipt.rejected += parsed.rejected_rows
+    receipt.blank += parsed.blank_rows
+    receipt.duplicate += parsed.repeated_rows
     receipt.problems += parsed.rejected
     receipt.findings += parsed.findings
