@@ -10,12 +10,13 @@ import polars as pl
 from capsettle.contracts.frames import pack
 from capsettle.contracts.messages.results import WORST_SITES, WORST_SITES_KEPT
 from capsettle.contracts.shards import SHARDS
+from capsettle.rules.capacity.testing import measuring as testing
 from capsettle.rules.measurement import TOTALS, Measured
 from capsettle.runtime.facts import Reference
 from capsettle.runtime.service import Calculation, Marks, Runtime
 from capsettle.runtime.transaction import Transaction
 from capsettle.runtime.work import workers
-from capsettle_assessment import batches, marks
+from capsettle_assessment import batches, calls, marks
 from capsettle_assessment.hours import Hour
 from capsettle_assessment.layout import Layout
 
@@ -43,6 +44,7 @@ def _measure(runtime: Runtime, tx: Transaction, batch: str, units: Marks) -> Non
         _FORGET, start=window.start, end=window.end, shards=every_shard, declared=list(hour.starts)
     )
     changed = set(no_longer.scalars())
+    calls.forget_all_but(tx, window, every_shard, hour.starts)
 
     # Shards that differ only in which intervals changed go together: a call costs more than a few rows.
     alike: dict[bool, list[int]] = defaultdict(list)
@@ -76,6 +78,8 @@ def _measure_portion(
         totals=_packed(layout.with_shard(measured.totals).sort("kind", "resource"), cells, TOTALS),
         worst=_packed(layout.with_shard(worst_sites(measured)).sort(SITE_ORDER), cells, WORST_SITES),
     )
+    called = layout.with_shard(testing.calls(measured.registrations)).sort("registration")
+    calls.keep(tx, hour.window, cells, _packed(called, cells, testing.CALLS))
     return {start for (start,) in kept}
 
 

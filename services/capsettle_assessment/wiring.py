@@ -5,10 +5,11 @@ from pathlib import Path
 from capsettle.contracts.messages.emergency import DayDeclared
 from capsettle.contracts.messages.facts import ChangeAudited, OperationsChanged, ReferenceChanged
 from capsettle.contracts.messages.metering import BaselinesCalculated, ReadingsAccepted
-from capsettle.contracts.messages.results import IntervalAssessed
+from capsettle.contracts.messages.results import IntervalAssessed, RegistrationsCalled
 from capsettle.runtime.service import Service
 from capsettle_assessment import handlers, routes
 from capsettle_assessment.assessing import ASSESSING
+from capsettle_assessment.calls import CALLING
 from capsettle_assessment.completeness import COMPLETENESS
 from capsettle_assessment.measuring import MEASURING
 
@@ -22,7 +23,7 @@ service = Service(
         ReadingsAccepted: handlers.on_readings,
         BaselinesCalculated: handlers.on_baselines,
     },
-    publishes=(IntervalAssessed, ChangeAudited),
-    calculations=(COMPLETENESS, MEASURING, ASSESSING),
+    publishes=(IntervalAssessed, RegistrationsCalled, ChangeAudited),
+    calculations=(COMPLETENESS, MEASURING, ASSESSING, CALLING),
     routers=(routes.router,),
 )

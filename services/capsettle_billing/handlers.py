@@ -10,7 +10,7 @@ from capsettle.rules.calendar import delivery_year, eastern_day
 from capsettle.runtime import facts, snapshots
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.transaction import Transaction
-from capsettle_billing import pricing
+from capsettle_billing import capacity, pricing
 
 
 def on_assessed(_: Runtime, tx: Transaction, message: IntervalAssessed) -> None:
@@ -19,8 +19,10 @@ def on_assessed(_: Runtime, tx: Transaction, message: IntervalAssessed) -> None:
         pricing.mark(tx, _year_of(message.key), [message.key])
 
 
-def on_reference(_: Runtime, tx: Transaction, message: ReferenceChanged) -> None:
+def on_reference(runtime: Runtime, tx: Transaction, message: ReferenceChanged) -> None:
     touched = facts.apply(tx, message)
+    if not touched.is_empty():
+        capacity.inputs_changed(tx, runtime.facts.reference(tx).case)
     if touched.is_empty() or message.table == REGISTRATIONS.name:
         return
     assessed = snapshots.keys(tx, IntervalAssessed)

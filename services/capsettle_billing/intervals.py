@@ -12,7 +12,7 @@ from capsettle.rules.pricing import ACCOUNTS, LINES, PRICED, Priced
 from capsettle.rules.settlement import stack
 from capsettle.runtime import snapshots
 from capsettle.runtime.transaction import Transaction
-from capsettle_billing import ledger
+from capsettle_billing import capacity, ledger
 
 _SUMMED = (*MW_COLUMNS, "no_data_mw", "charge_cents", "credit_cents")
 SELLERS = pl.Schema(
@@ -52,6 +52,7 @@ def record(tx: Transaction, year: int, assessed: Sequence[IntervalAssessed], run
         kept.append({"start": start, "year": year, "final": each.final, **blobs})
     tx.execute_many(_KEEP, kept)
     ledger.post(tx, changes)
+    capacity.charges_changed(tx, year, map(datetime.fromisoformat, changes))
 
 
 def by_seller(tx: Transaction, start: datetime, end: datetime) -> pl.DataFrame:

@@ -7,6 +7,7 @@ import polars as pl
 from capsettle.contracts.messages.emergency import declarations_of
 from capsettle.rules.bills import bills
 from capsettle.rules.calendar import eastern_day
+from capsettle.rules.capacity import lines as daily
 from capsettle.runtime import snapshots
 from capsettle.runtime.errors import BlockedError
 from capsettle.runtime.service import Runtime
@@ -28,6 +29,9 @@ def current_bills(runtime: Runtime, tx: Transaction) -> pl.DataFrame:
     """`BILLS` with `final`, as they would be if every month were billed today."""
     if reason := blocked_reason(tx):
         raise BlockedError(f"bills are held back: {reason}")
-    rows = bills(runtime.facts.reference(tx).case, ledger.totals(tx))
+    rows = bills(runtime.facts.reference(tx).case, ledger.totals(tx), runtime.settings.scope)
     provisional = pl.Series(list(provisional_months(tx)), dtype=pl.Date)
-    return rows.with_columns(final=~pl.col("event_month").is_in(provisional.implode()))
+    # A daily line can still move with a position or a test until its bill's month is over.
+    this_month = eastern_day(runtime.now(tx)).replace(day=1)
+    accruing = pl.col("line").is_in(daily.ALL) & (pl.col("bill_month") >= this_month)
+    return rows.with_columns(final=~pl.col("event_month").is_in(provisional.implode()) & ~accruing)

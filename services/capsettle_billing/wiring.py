@@ -4,10 +4,15 @@ from pathlib import Path
 
 from capsettle.contracts.messages.emergency import DayDeclared
 from capsettle.contracts.messages.facts import ChangeAudited, ReferenceChanged
-from capsettle.contracts.messages.results import IntervalAssessed, IntervalPriced, StopLossUsed
+from capsettle.contracts.messages.results import (
+    IntervalAssessed,
+    IntervalPriced,
+    RegistrationsCalled,
+    StopLossUsed,
+)
 from capsettle.runtime.handlers import keep_snapshot
 from capsettle.runtime.service import Service
-from capsettle_billing import handlers, routes
+from capsettle_billing import capacity, handlers, routes
 from capsettle_billing.pricing import PRICING
 
 service = Service(
@@ -17,8 +22,12 @@ service = Service(
         ReferenceChanged: handlers.on_reference,
         DayDeclared: keep_snapshot,
         IntervalAssessed: handlers.on_assessed,
+        RegistrationsCalled: capacity.on_calls,
     },
     publishes=(IntervalPriced, StopLossUsed, ChangeAudited),
-    calculations=(PRICING,),
+    calculations=(
+        PRICING,
+        capacity.CAPACITY,
+    ),
     routers=(routes.router,),
 )

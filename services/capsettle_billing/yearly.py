@@ -9,6 +9,7 @@ from capsettle.rules.yearly import yearly_tables
 from capsettle.runtime import snapshots
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.transaction import Transaction
+from capsettle_billing import capacity
 from capsettle_billing.pricing import year_keys
 
 
@@ -19,4 +20,4 @@ def tables(runtime: Runtime, tx: Transaction) -> dict[str, pl.DataFrame]:
         performance = list(snapshots.rows_of(tx, IntervalAssessed, "performance", *year_keys(year)))
         for name, rows in yearly_tables(case, stack(performance, PERFORMANCE), year).items():
             found.setdefault(name, []).append(rows)
-    return {name: pl.concat(parts) for name, parts in found.items()}
+    return {name: pl.concat(parts) for name, parts in found.items()} | capacity.stored(tx).tables()

@@ -10,7 +10,7 @@ from capsettle.contracts.messages.emergency import EVENTS
 from capsettle.rules.areas import outermost
 from capsettle.rules.calendar import INTERVAL
 from capsettle.rules.case import Case
-from capsettle.rules.declarations import Declarations, declare
+from capsettle.rules.declarations import TEST, Declarations, declare
 from capsettle.rules.settlement import stack
 
 _NAMED_BY = ("kind", "area", "lead_minutes", "registration", "start")
@@ -30,7 +30,8 @@ def events_of(case: Case, declared: Declarations, now: datetime) -> pl.DataFrame
 
 def _dispatches(dispatches: pl.DataFrame) -> pl.DataFrame:
     end = pl.when(pl.col("end").is_not_null().all()).then(pl.col("end").max())
-    return dispatches.with_columns(kind=pl.lit("dispatch")).group_by(_NAMED_BY).agg(end)
+    kind = pl.when(kind=TEST).then("kind").otherwise(pl.lit("dispatch"))
+    return dispatches.with_columns(kind=kind).group_by(_NAMED_BY).agg(end)
 
 
 def _pai_runs(pais: pl.DataFrame) -> pl.DataFrame:

@@ -12,6 +12,7 @@ from capsettle.contracts.messages.emergency import DayDeclared, declarations_of
 from capsettle.contracts.ownership import authorised, meter_owners
 from capsettle.rules.calendar import HOUR, INSTANT, INTERVAL, Window, eastern, hour_of, in_force
 from capsettle.rules.case import Case
+from capsettle.rules.declarations import TEST
 from capsettle.rules.dispatch import reach
 from capsettle.rules.meters import meter_routes
 from capsettle.rules.nomination import DEMAND_TYPES, IS_PRD, registered_sites
@@ -72,7 +73,10 @@ def _sites_reached(case: Case, day: DayDeclared) -> pl.DataFrame:
     heads = sites.unique("registration")
     called = [
         reach(heads.filter(~IS_PRD), day.dispatches),
-        called_prd(heads.filter(IS_PRD), declarations_of([day]), case.prices, Window.of_day(day.day)),
+        reach(heads.filter(IS_PRD), day.dispatches.filter(pl.col("lead_minutes").is_null(), kind=TEST)),
+        called_prd(
+            heads.filter(IS_PRD), declarations_of([day]).without_tests(), case.prices, Window.of_day(day.day)
+        ),
     ]
     reached = sites.join(
         pl.concat(rows.select("registration") for rows in called), on="registration", how="semi"

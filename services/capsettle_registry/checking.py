@@ -12,7 +12,10 @@ from capsettle.runtime.owned_tables import Change
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.transaction import Transaction
 
-_NOT_YET = ("unknown_resource",)
+_NOT_YET = (
+    "unknown_resource",
+    "transfer_uncovered",
+)
 # True of every resource at first, since it is sent before its commitments and registrations.
 _USUAL_AT_FIRST = ("no_commitment", "no_registration")
 
@@ -33,17 +36,23 @@ def check(runtime: Runtime, tx: Transaction, change: Change, receipt: Receipt) -
 
 def _touched(case: Case, change: Change) -> Case:
     """Just the resources that the change names, and those that share a meter with it."""
-    if "resource" not in change.rows.columns:
+    if "resource" not in change.rows.columns or case.prd_transfers.height:
         return case
     names = change.rows["resource"]
-    if "meter" in change.rows.columns:
-        names = pl.concat([names, case.registrations.join(change.rows, on="meter", how="semi")["resource"]])
+    sites = (
+        change.rows
+        if "meter" in change.rows.columns
+        else case.registrations.join(change.rows, on="resource", how="semi")
+    )
+    names = pl.concat([names, case.registrations.join(sites, on="meter", how="semi")["resource"]])
     named = pl.col("resource").is_in(names.implode())
     return replace(
         case,
         resources=case.resources.filter(named),
         commitments=case.commitments.filter(named),
         registrations=case.registrations.filter(named),
+        positions=case.positions.filter(named),
+        rating_tests=case.rating_tests.filter(named),
     )
 
 

@@ -27,6 +27,13 @@ def upgrade() -> None:
             PRIMARY KEY (start, shard)
         );
 
+        CREATE TABLE called (
+            start timestamptz,
+            shard smallint,
+            calls bytea NOT NULL,
+            PRIMARY KEY (start, shard)
+        );
+
         -- The PRD meters that have data for the whole day.
         CREATE TABLE complete_meters (
             day date,

@@ -56,5 +56,6 @@ def upgrade() -> None:
             accounts bytea NOT NULL,
             sellers bytea NOT NULL
         );
+        CREATE TABLE capacity_years (year integer PRIMARY KEY, workings bytea, tests bytea);
         CREATE TABLE stop_loss_years (year integer PRIMARY KEY, accounts bytea NOT NULL);
     """)

@@ -7,7 +7,7 @@ from capsettle.rules.calendar import day_of, in_force
 from capsettle.rules.case import Case
 from capsettle.rules.meters import meter_routes
 
-PUBLIC_TABLES = frozenset({"parameters", "published", "actions", "prices"})
+PUBLIC_TABLES = frozenset({"parameters", "published", "actions", "prices", "winter_peak_days"})
 
 
 def meter_owners(case: Case) -> pl.DataFrame:

@@ -57,9 +57,9 @@ def declared_peak(kw):
         ("deficiency", {"positions": ("2027-05-31", "2072-05-31")}, "too_long", "positions", 3),
         ("revenue", {"commitments": (",10,80", ",10,")}, "no_price", "commitments", 3),
         ("rating-test", {"rating_tests": ("92,0.9", "92,0.8")}, "conflict", "rating_tests", 4),
-        ("prd", {"prd_transfers": ("-31,2", "-31,8.1")}, "wrong_transfer", "prd_transfers", 2),
+        ("prd", {"prd_transfers": ("-31,2", "-31,8.1")}, "transfer_uncovered", "prd_transfers", 2),
         ("prd", {"prd_transfers": ("-31,2", "-31,2.05")}, "uneven_transfer", "prd_transfers", 2),
-        ("prd", {"prd_transfers": ("SECOND", "THIRD")}, "wrong_transfer", "prd_transfers", 2),
+        ("prd", {"prd_transfers": ("PRD-2", "PRD-3")}, "unknown_resource", "prd_transfers", 2),
         ("prd", {"resources": ("PRD-2,prd,BGE", "PRD-2,prd,DOM")}, "wrong_transfer", "prd_transfers", 2),
     ],
 )

@@ -9,6 +9,7 @@ from capsettle.contracts.frames import Rows
 from capsettle.contracts.messages.base import Message, Snapshot, instant_key
 from capsettle.contracts.topics import Topic
 from capsettle.rules.assessment import INTERVALS, PERFORMANCE, UNASSESSED
+from capsettle.rules.capacity.testing.measuring import CALLS
 from capsettle.rules.measurement import SITES
 from capsettle.rules.pricing import LINES, PRICED
 
@@ -40,6 +41,19 @@ class IntervalAssessed(IntervalSnapshot):
         description="For each resource, its ten shortest measured sites and its ten largest without data. "
         "`peers` is how many sites the resource has in that state."
     )
+
+
+class RegistrationsCalled(Snapshot):
+    """When in a clock hour each registration was first assessed in an event, and its reductions in a test."""
+
+    topic: ClassVar[Topic] = Topic.PERFORMANCE
+    type: Literal["registrations_called"] = "registrations_called"
+    hour: AwareDatetime
+    calls: Annotated[pl.DataFrame, Rows(CALLS)]
+
+    @property
+    def key(self) -> str:
+        return instant_key(self.hour)
 
 
 class IntervalPriced(IntervalSnapshot):

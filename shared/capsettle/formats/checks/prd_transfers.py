@@ -7,6 +7,7 @@ import polars as pl
 
 from capsettle.contracts.columns import Table
 from capsettle.contracts.findings import Finding
+from capsettle.formats.checks.references import unknown
 from capsettle.formats.source import Source, findings_about, plain_number
 from capsettle.rules.calendar import in_force
 from capsettle.rules.capacity.transfers import with_transfers
@@ -26,23 +27,20 @@ def errors(case: Case) -> Iterator[Finding]:
     transfers = case.prd_transfers
     if transfers.is_empty():
         return
-    prd = case.resources.filter(type="prd").select("resource", "area")
-    placed = transfers.join(prd, on="resource", how="left").join(
-        prd, left_on="to_resource", right_on="resource", how="left", suffix="_to"
-    )
+    for column in ("resource", "to_resource"):
+        yield from findings_about(
+            unknown(transfers, column, case.resources["resource"]).with_columns(name=column),
+            "unknown_resource",
+            column,
+            lambda row: f"{row['name']} is not among the resources",
+        )
+    known = case.resources.select("resource", prd_area=pl.when(type="prd").then("area"))
+    placed = transfers.join(known, on="resource").join(known, left_on="to_resource", right_on="resource")
     yield from findings_about(
-        placed.filter((pl.col("area") != pl.col("area_to")).fill_null(True)),
+        placed.filter((pl.col("prd_area") != pl.col("prd_area_right")).fill_null(True)),
         "wrong_transfer",
         "to_resource",
         lambda row: f"{row['resource']} and {row['to_resource']} are not both PRD resources of one area",
-    )
-    yield from findings_about(
-        transfers.join(
-            case.commitments, left_on=["to_resource", "buyer"], right_on=["resource", "seller"], how="anti"
-        ),
-        "wrong_transfer",
-        "buyer",
-        lambda row: f"{row['buyer']} needs a row for {row['to_resource']} in commitments, if only of 0 MW",
     )
 
     holding = ["resource", "seller", "auction"]
@@ -60,10 +58,21 @@ def errors(case: Case) -> Iterator[Finding]:
         days.join(left.filter(pl.col("left_mw") < 0), on=[*holding, "day"])
         .sort("day")
         .unique(holding, keep="first"),
-        "wrong_transfer",
+        "transfer_uncovered",
         "icap_mw",
         lambda row: (
             f"on {row['day']} {row['seller']} transfers {plain_number(-row['left_mw'])} MW more of "
             f"{row['resource']} than it has from the {row['auction']} auction"
         ),
+    )
+
+
+def findings(case: Case) -> Iterator[Finding]:
+    yield from findings_about(
+        case.prd_transfers.join(
+            case.commitments, left_on=["to_resource", "buyer"], right_on=["resource", "seller"], how="anti"
+        ),
+        "buyer_not_an_owner",
+        "buyer",
+        lambda row: f"{row['buyer']} has no row for {row['to_resource']} in commitments; give one of 0 MW",
     )

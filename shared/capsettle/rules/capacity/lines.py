@@ -30,7 +30,10 @@ PAID_ON = TO_LSES | TO_SELLERS
 UNALLOCATED = {charge: f"unallocated_{charge}" for charge in PAID_ON}
 
 CHARGES = (*PAID_ON, RELIABILITY)
-ALL = (*CHARGES, AUCTION_CREDIT, PRD_CREDIT, *PAID_ON.values(), *UNALLOCATED.values())
+# PJM sets zonal prices so that these roughly cancel; nothing here makes them.
+UNPOOLED = (RELIABILITY, AUCTION_CREDIT, PRD_CREDIT)
+GREATER_OF = (DEFICIENCY, UPGRADE_DELAY, RATING_TEST)
+ALL = (*UNPOOLED, *PAID_ON, *PAID_ON.values(), *UNALLOCATED.values())
 
 # The calendar month of the bill, after the Delivery Year has ended (§9.1.5, §9.1.6, §9.4.3).
 _BILLED_AFTER_THE_YEAR = {RATING_TEST: 6, DEMAND_TEST: 8, PRD_TEST: 8}

@@ -1,11 +1,12 @@
 """Every daily charge and credit of one Delivery Year. Each is calculated only where its inputs are given."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from datetime import date
 
 import polars as pl
 
-from capsettle.rules.calendar import EASTERN_ZONE, INSTANT, day_of, month_of, year_of
+from capsettle.rules.calendar import EASTERN_ZONE, INSTANT, day_of, in_force, month_of, year_of
 from capsettle.rules.capacity import lines, prd
 from capsettle.rules.capacity.allocation import allocations
 from capsettle.rules.capacity.auction import auction_credit
@@ -33,6 +34,11 @@ class CapacityYear:
     def tables(self) -> dict[str, pl.DataFrame]:
         """By the names of their result files."""
         return {"capacity": self.workings, "tests": self.tests}
+
+    def has_shortage_on(self, days: Iterable[date]) -> bool:
+        """If not, the performance charges of those days have no bearing here."""
+        short = self.workings.filter(pl.col("line").is_in(lines.GREATER_OF))
+        return any(short.filter(in_force(day)).height for day in days)
 
     def lines(self) -> pl.DataFrame:
         """`LINES`: each month's total, which starts when the month does."""

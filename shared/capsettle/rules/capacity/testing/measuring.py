@@ -17,6 +17,7 @@ CALLS = pl.Schema(
         "missing": pl.Boolean(),  # only in a test
     }
 )
+_IS_TEST = pl.col("kind") == TEST
 
 
 def with_tests(
@@ -34,11 +35,14 @@ def with_tests(
 
 
 def calls(registrations: pl.DataFrame) -> pl.DataFrame:
-    """`CALLS`, from one day's measured registrations: each interval of a test, and the first of an event."""
-    is_test = pl.col("kind") == TEST
-    assessed = registrations.filter(~is_test, pl.col("obliged"), pl.col("nominated_kw") > 0)
-    firsts = assessed.group_by("kind", "registration").agg(pl.col("start").min())
-    rows = pl.concat(
-        [CALLS.to_frame(), firsts, registrations.filter(is_test).select(CALLS.names())], how="diagonal"
-    )
-    return rows.sort("start", "registration")
+    """`CALLS` and `resource`, from measured registrations: each interval tested, or assessed in an event."""
+    in_test = pl.when(_IS_TEST).then(pl.col("reduction_kw", "missing"))
+    counts = _IS_TEST | (pl.col("obliged") & (pl.col("nominated_kw") > 0))
+    return registrations.filter(counts).with_columns(in_test).select(*CALLS, "resource")
+
+
+def condensed(rows: pl.DataFrame) -> pl.DataFrame:
+    """The `CALLS` of one Delivery Year that matter: of events, only a registration's first of each kind."""
+    firsts = rows.filter(~_IS_TEST).group_by("kind", "registration").agg(pl.col("start").min())
+    both = pl.concat([rows.filter(_IS_TEST).select(CALLS.names()), firsts], how="diagonal")
+    return both.sort("start", "registration")
