@@ -13,8 +13,11 @@ from capsettle.runtime.errors import OperatingError
 @contextmanager
 def claim(folder: Path) -> Iterator[None]:
     """Be the folder's only user. The system frees the lock if this process dies."""
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    (folder / "logs").mkdir(mode=0o700, exist_ok=True)
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        (folder / "logs").mkdir(mode=0o700, exist_ok=True)
+    except OSError as error:
+        raise OperatingError(f"{folder} cannot be the data folder: {str(error.strerror).lower()}.") from None
     with (folder / "lock").open("a+") as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)

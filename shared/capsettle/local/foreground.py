@@ -25,21 +25,30 @@ def users_settings() -> dict[str, str]:
     }
 
 
-def run(stack: LocalStack, say: Say) -> None:
+def interrupt_on_signals() -> None:
+    """So that a stack is stopped, and a throwaway folder removed, however the command is ended."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as under nohup
         signal.signal(signal.SIGHUP, signal.default_int_handler)
+
+
+def run(stack: LocalStack, say: Say) -> None:
+    interrupt_on_signals()
     say(f"Starting, with data and logs in {stack.folder}")
     with suppress(KeyboardInterrupt), stack:
         say(_what_is_where(stack))
-        try:
-            while True:
-                time.sleep(_WATCH_S)
-                _restart_stopped(stack, say)
-        except KeyboardInterrupt:
-            say("Stopping")
+        until_interrupted(stack, say)
     say("Stopped. The data is kept.")
+
+
+def until_interrupted(stack: LocalStack, say: Say) -> None:
+    try:
+        while True:
+            time.sleep(_WATCH_S)
+            _restart_stopped(stack, say)
+    except KeyboardInterrupt:
+        say("Stopping")
 
 
 def _restart_stopped(stack: LocalStack, say: Say) -> None:

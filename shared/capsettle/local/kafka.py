@@ -63,19 +63,19 @@ class Kafka(Process):
         self.settings = _SETTINGS | {
             "listeners": f"PLAINTEXT://{self.bootstrap_servers},CONTROLLER://{controller}",
             "controller.quorum.voters": f"1@{controller}",
-            "log.dirs": str(self._home / "data"),
+            "log.dirs": "data",  # Relative, since Kafka would split a full path at any comma.
         }
 
     def command(self) -> list[str]:
         self._home.mkdir(mode=0o700, exist_ok=True)
         path, data = self._home / "server.properties", self._home / "data"
         write_private(path, "".join(f"{name}={_escaped(value)}\n" for name, value in self.settings.items()))
-        serve = [*self.java, "kafka.Kafka", str(path)]
+        enter, serve = ["cd", str(self._home)], [*self.java, "kafka.Kafka", str(path)]
         if (data / "meta.properties").exists():
-            return serve
+            return in_turn(enter, serve)
         cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         create = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}", "-c", str(path)]
-        return in_turn([*self.java, *create, *self.format_options], serve)
+        return in_turn(enter, [*self.java, *create, *self.format_options], serve)
 
     def is_ready(self) -> bool:
         return bool(ports.exchange(self.port, _API_VERSIONS_REQUEST))

@@ -93,7 +93,9 @@ def _unprivileged(home: Path) -> list[str]:
     """
     if os.geteuid() != 0:
         return []
-    os.chown(home, _NOBODY, _NOBODY)
+    if home.stat().st_uid != _NOBODY:  # New, or restored from a copy.
+        for path in (*home.rglob("*"), home):
+            os.chown(path, _NOBODY, _NOBODY, follow_symlinks=False)
     # Containers often lack the first, narrower capability.
     for capability in ("dac_read_search", "dac_override"):
         prefix = ["setpriv", f"--reuid={_NOBODY}", f"--regid={_NOBODY}", "--clear-groups"]
