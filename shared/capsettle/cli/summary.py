@@ -2,14 +2,12 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from decimal import Decimal
 
 import polars as pl
-from rich import box
 from rich.console import Console
 from rich.table import Table
-from rich.text import Text
 
+from capsettle.cli.terminal import dollars, table, terminal
 from capsettle.contracts.findings import Finding
 from capsettle.rules.bills import CHARGE_LINES
 from capsettle.rules.calendar import EASTERN, INTERVAL, eastern_day
@@ -17,8 +15,7 @@ from capsettle.rules.capacity import lines as daily
 from capsettle.rules.flags import MEANINGS
 from capsettle.rules.settlement import Results
 
-_KINDS = {"pai": "PAI", "non_pai": "Non-PAI Event", "test": "Test"}
-_ROWS_SHOWN = 25
+KINDS = {"pai": "PAI", "non_pai": "Non-PAI Event", "test": "Test"}
 _FINDINGS_SHOWN_PER_CODE = 3
 # These are true of the whole settlement, so one line says it better than a line for each resource.
 _OF_THE_CASE = ("worst_case_ratio", "credit_rate_unknown")
@@ -47,9 +44,7 @@ def result_findings(results: Results) -> list[Finding]:
 
 
 def print_summary(results: Results, findings: Sequence[Finding]) -> None:
-    console = Console(highlight=False, markup=False, emoji=False)
-    if not console.is_terminal:
-        console.width = 160  # a pipe has no edge, and a cut figure is a wrong one
+    console = terminal()
     if results.performance.is_empty() and results.intervals.is_empty():
         console.print("Nothing was assessed: there is no PAI, and no dispatch measured a registration.")
     else:
@@ -80,8 +75,8 @@ def _events(results: Results) -> Table:
         end = start + count * INTERVAL
         until = "%H:%M" if eastern_day(end) == eastern_day(start) else "%Y-%m-%d %H:%M"
         span = f"{start.astimezone(EASTERN):%Y-%m-%d %H:%M} to {end.astimezone(EASTERN):{until}}"
-        rows.append((f"{_KINDS[kind]}, {span}", f"{count:,}", _dollars(cents)))
-    return _table(("Events (Eastern time)", "Intervals", "Charges"), rows)
+        rows.append((f"{KINDS[kind]}, {span}", f"{count:,}", dollars(cents)))
+    return table(("Events (Eastern time)", "Intervals", "Charges"), rows)
 
 
 def _sellers(results: Results) -> Table:
@@ -95,10 +90,10 @@ def _sellers(results: Results) -> Table:
         .sort("net_cents", "seller")
     )
     rows = [
-        (seller, f"{short_mw:,.3f}", f"{bonus_mw:,.3f}", *map(_dollars, cents))
+        (seller, f"{short_mw:,.3f}", f"{bonus_mw:,.3f}", *map(dollars, cents))
         for seller, short_mw, bonus_mw, *cents in sellers.iter_rows()
     ]
-    return _table(("Seller", "Peak MW\nshort", "Peak MW\nbonus", "Charges", "Credits", "Net"), rows)
+    return table(("Seller", "Peak MW\nshort", "Peak MW\nbonus", "Charges", "Credits", "Net"), rows)
 
 
 def _others(results: Results) -> Table:
@@ -109,7 +104,7 @@ def _others(results: Results) -> Table:
         .agg(pl.col("amount_cents").sum())
         .sort("amount_cents", "participant", descending=[True, False])
     )
-    return _table(("Also paid to", "Credits"), [(name, _dollars(cents)) for name, cents in totals.rows()])
+    return table(("Also paid to", "Credits"), [(name, dollars(cents)) for name, cents in totals.rows()])
 
 
 def _whole_bills(results: Results) -> Table:
@@ -121,10 +116,10 @@ def _whole_bills(results: Results) -> Table:
     for (name,), own in totals.sort("participant", -pl.col("cents")).group_by(
         "participant", maintain_order=True
     ):
-        rows += [(f"{name}: {line}", _dollars(amount)) for _, line, amount in own.rows()]
+        rows += [(f"{name}: {line}", dollars(amount)) for _, line, amount in own.rows()]
         if own.height > 1:
-            rows.append((f"{name}: net", _dollars(sum(own["cents"]))))
-    return _table(("All bills (charges are negative)", "Amount"), rows)
+            rows.append((f"{name}: net", dollars(sum(own["cents"]))))
+    return table(("All bills (charges are negative)", "Amount"), rows)
 
 
 def _print_findings(console: Console, findings: Sequence[Finding]) -> None:
@@ -137,22 +132,6 @@ def _print_findings(console: Console, findings: Sequence[Finding]) -> None:
     for code, count in seen.items():
         if count > _FINDINGS_SHOWN_PER_CODE:
             console.print(f"  {code}: {count - _FINDINGS_SHOWN_PER_CODE:,} more in findings.csv")
-
-
-def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
-    untold = len(rows) - _ROWS_SHOWN
-    caption = f"and {untold:,} more in the result files" if untold > 0 else None
-    table = Table(box=box.SIMPLE_HEAD, caption=caption, caption_justify="left", pad_edge=False)
-    table.add_column(headings[0], overflow="fold")
-    for heading in headings[1:]:
-        table.add_column(heading, justify="right", no_wrap=True)
-    for row in rows[:_ROWS_SHOWN]:
-        table.add_row(*map(Text, row))
-    return table
-
-
-def _dollars(cents: int) -> str:
-    return f"{'-' if cents < 0 else ''}${Decimal(abs(cents)).scaleb(-2):,.2f}"
 
 
 def _counted(count: int, noun: str) -> str:

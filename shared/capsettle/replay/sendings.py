@@ -17,6 +17,7 @@ _MOST_READINGS = 200_000
 _SHUFFLED_PIECES = {READINGS.name: 16}
 _USUAL_PIECES = 3
 _SENT_TWICE = 0.25
+_METER_DELAY = timedelta(minutes=1)  # a moment falls this long after an interval, when its data is in
 _AT = pl.col("at")
 
 
@@ -76,7 +77,7 @@ def _known_at(table: Table) -> pl.Expr:
         known = pl.coalesce("received", known + pl.duration(minutes="minutes"))
     if table is DISPATCHES:
         known -= pl.duration(minutes=pl.col("lead_minutes").fill_null(min(LEAD_MINUTES)))
-    return (known + INTERVAL - pl.duration(microseconds=1)).dt.truncate("5m")
+    return (known - _METER_DELAY + INTERVAL - pl.duration(microseconds=1)).dt.truncate("5m") + _METER_DELAY
 
 
 def shuffled(case: Case, seed: int) -> list[Sending]:

@@ -33,12 +33,14 @@ def replay(
     from capsettle.formats.case_folder import read_case
     from capsettle.formats.results import presented, write_results
     from capsettle.formats.write import to_csv
+    from capsettle.local.foreground import interrupt_on_signals
     from capsettle.local.stack import LocalStack
     from capsettle.replay import collecting, playing
     from capsettle.rules.settlement import settle
     from capsettle.runtime.errors import BlockedError, OperatingError
 
     loaded = read_case(folder, until=until_time(until), options=options)
+    interrupt_on_signals()
     with (
         tempfile.TemporaryDirectory(prefix="capsettle-") as data,
         LocalStack(Path(data), scope=scope, manual_clock=True, say=typer.echo) as stack,
