@@ -1,43 +1,22 @@
-"""Splits a seller's result into what was measured short and what only lacks data.
+"""Each seller's standing and costs, with what was measured short kept apart from what only lacks data.
 
-A meter without data is taken to deliver just what was expected of it, so it neither makes a shortfall nor
-covers one. These functions take results of any number of intervals, with a `final` column added.
+These functions take results of any number of intervals, with a `final` column added.
 """
 
 import polars as pl
 
-from capsettle.rules.exact import ZERO, at_least_one_watt, fraction, whole_cents
-from capsettle.rules.nomination import DEMAND_TYPES
+from capsettle.rules.no_data import POOL, with_measured, with_measured_charge
 from capsettle.rules.reduction import KW_PER_MW
 from capsettle.rules.stop_loss import account
 from capsettle_alerting.decisions.wording import NAMED
 
 _SELLER = ["start", "seller"]
-_PORTFOLIO = [*_SELLER, "kind", "type"]
 _RESOURCE = ["start", "kind", "resource"]
-_IS_NETTED = pl.col("type").is_in(DEMAND_TYPES)
 _LACKS_DATA = pl.col("flags").str.contains("no_data_yet|missing_data") | (pl.col("no_data_mw") > 0)
 
 
 def as_mw(mw: pl.Expr) -> pl.Expr:
     return mw.round(6).cast(pl.Decimal(38, 6))
-
-
-def with_measured(performance: pl.DataFrame) -> pl.DataFrame:
-    """Add `measured_mw`: the part of each row's shortfall that stands whatever the silent meters did."""
-    shortfall = pl.col("shortfall_mw")
-    own = pl.col("expected_mw") - pl.col("actual_mw") - pl.col("no_data_mw")
-    return (
-        performance.with_columns(beyond=shortfall - pl.col("no_data_mw"), own=own.clip(lower_bound=0))
-        .with_columns(pl.col("beyond", "own").sum().over(_PORTFOLIO).name.prefix("all_"))
-        .with_columns(
-            measured_mw=pl.when(_IS_NETTED)
-            .then(pl.col("all_beyond") * fraction(pl.col("own"), pl.col("all_own")).fill_null(ZERO))
-            .otherwise("beyond")
-        )
-        .with_columns(measured_mw=at_least_one_watt(pl.col("measured_mw")))
-        .drop("beyond", "own", "all_beyond", "all_own")
-    )
 
 
 def standings(performance: pl.DataFrame, worst_sites: pl.DataFrame) -> pl.DataFrame:
@@ -46,9 +25,9 @@ def standings(performance: pl.DataFrame, worst_sites: pl.DataFrame) -> pl.DataFr
     It is `doubtful` when more is awaited than is short: the other meters may well net it away.
     """
     rows = with_measured(performance)
-    doubtful = _IS_NETTED & (pl.col("no_data_mw") >= pl.col("measured_mw")) & ~pl.col("final")
+    doubtful = pl.col("is_netted") & (pl.col("no_data_mw") >= pl.col("measured_mw")) & ~pl.col("final")
     sellers = (
-        rows.group_by(*_PORTFOLIO, "final")
+        rows.group_by(*POOL, "is_netted", "final")
         .agg(pl.col("expected_mw", "measured_mw", "no_data_mw").sum())
         .with_columns(sure=(pl.col("measured_mw") > 0) & ~doubtful)
         .group_by(*_SELLER, "final")
@@ -100,12 +79,11 @@ def costs(priced: pl.DataFrame) -> pl.DataFrame:
 
     `firm_cents` is the same until the day is final, when missing data is charged for good.
     """
-    charge, shortfall = pl.col("charge_cents"), pl.col("shortfall_mw")
-    part = fraction(pl.col("measured_mw"), shortfall).fill_null(ZERO)
+    charge = pl.col("charge_cents")
     return (
-        with_measured(priced)
+        with_measured_charge(priced)
         .filter(charge > 0)
-        .with_columns(account(), measured_cents=whole_cents(part * charge))
+        .with_columns(account())
         .with_columns(firm_cents=pl.when("final").then(charge).otherwise("measured_cents"))
         .group_by("start", "account", participant="seller")
         .agg(pl.col("measured_cents", "firm_cents").sum())
