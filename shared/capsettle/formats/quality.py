@@ -28,7 +28,7 @@ def quality_findings(readings: pl.DataFrame, registrations: pl.DataFrame) -> lis
         return []
     found = list(_estimates(rows))
     if rows["meter"].head(10**5).n_unique() == rows.height:
-        kw = _KW.cast(pl.Float64)
+        kw = _as_float(rows, "kw")
         return [*found, *_unit_slips(rows.select("meter", max_kw=kw, mean_kw=kw), registrations)]
     meters = _summary(rows)
     found += _unit_slips(meters, registrations)
@@ -36,6 +36,13 @@ def quality_findings(readings: pl.DataFrame, registrations: pl.DataFrame) -> lis
     found += _flat_lines(_series(rows, meters.filter("may_be_flat")))
     spiky = meters.filter(pl.col("count") > 3, _USUAL_KW > 0, pl.col("max_kw") > SPIKE_TIMES * _USUAL_KW)
     return [*found, *_spikes(_series(rows, spiky), spiky)]
+
+
+def _as_float(rows: pl.DataFrame, name: str) -> pl.Expr:
+    """Near enough for a comparison, and twenty times quicker than a correctly rounded cast."""
+    dtype = rows.schema[name]
+    scale = dtype.scale if isinstance(dtype, pl.Decimal) else 0
+    return pl.col(name).to_physical().cast(pl.Float64) / 10.0**scale
 
 
 def _current(readings: pl.DataFrame) -> pl.DataFrame:
@@ -52,7 +59,7 @@ def _summary(rows: pl.DataFrame) -> pl.DataFrame:
     block_minutes = FLAT_HOURS * 30
     return (
         rows.lazy()
-        .select("meter", "start", "minutes", _KW.cast(pl.Float64))
+        .select("meter", "start", "minutes", _as_float(rows, "kw"))
         .group_by("meter", block=_START.dt.epoch("us") // (block_minutes * 60 * 10**6))
         .agg(
             _MINUTES.sum(),
@@ -75,7 +82,7 @@ def _summary(rows: pl.DataFrame) -> pl.DataFrame:
             may_have_gap=pl.col("span") * pl.col("count") != _MINUTES * (pl.col("count") - 1),
         )
         .sort("meter")
-        .collect()
+        .collect(engine="streaming")
     )
 
 
@@ -108,7 +115,7 @@ def _estimates(rows: pl.DataFrame) -> Iterator[Finding]:
 
 def _unit_slips(meters: pl.DataFrame, registrations: pl.DataFrame) -> Iterator[Finding]:
     plc, peak = pl.col("plc_kw"), pl.col("max_kw")
-    sites = registrations.select("meter", plc.cast(pl.Float64)).filter(plc > 0)
+    sites = registrations.select("meter", _as_float(registrations, "plc_kw")).filter(plc > 0)
     is_off = (pl.col("mean_kw") > plc * UNIT_SLIP_TIMES) | ((peak > 0) & (peak * UNIT_SLIP_TIMES < plc))
     yield from findings_about(
         meters.join(sites, on="meter").filter(is_off).unique("meter").sort("meter"),
@@ -150,7 +157,7 @@ def _flat_lines(series: pl.DataFrame) -> Iterator[Finding]:
 
 
 def _spikes(series: pl.DataFrame, meters: pl.DataFrame) -> Iterator[Finding]:
-    kw = _KW.cast(pl.Float64)
+    kw = _as_float(series, "kw")
     # A generator that starts and keeps running is no spike.
     beside = pl.max_horizontal(kw.shift(1).over("meter"), kw.shift(-1).over("meter"))
     usual = meters.select("meter", usual_kw=_USUAL_KW)

@@ -65,14 +65,20 @@ class Sheet:
         rows = self.below(header)
         first = min(found.values())
         # Looking at one column first spares a clean file from trimming all of them.
-        lead, title = pl.col(str(first)).fill_null(""), header.cells[first]
-        if rows.select(((lead < "!") | lead.str.starts_with("\xa0") | (lead == title)).any()).item():
+        if _may_hold_filler(rows[str(first)], header.cells[first]):
             cells = {at: pl.col(str(at)).str.strip_chars().fill_null("") for at in range(len(names))}
             empty = pl.all_horizontal(cell == "" for cell in cells.values())
             repeat = pl.all_horizontal(cells[at] == header.cells[at] for at in found.values())
             rows = rows.filter(~(empty | repeat if any(header.cells) else empty))
         kept = [name for name in ("row", REJECTED) if name in rows.columns]
         return rows.select(*kept, **{name: str(position) for name, position in found.items()})
+
+
+def _may_hold_filler(lead: pl.Series, title: str) -> bool:
+    if lead.has_nulls() or lead.is_empty():
+        return True
+    least, most = str(lead.min()), str(lead.max())
+    return least < "!" or most >= "\xa0" or (least <= title <= most and (lead == title).any())
 
 
 def numbered(rows: pl.DataFrame, first: int) -> pl.DataFrame:

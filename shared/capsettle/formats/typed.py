@@ -1,10 +1,13 @@
 """From a reader's draft, with columns of text or of values, to the columns and types of a table."""
 
+from decimal import Decimal
+from typing import cast
+
 import polars as pl
 
 from capsettle.contracts.columns import MAXIMUM_MAGNITUDE, Column, Kind, Table
 from capsettle.formats import limits
-from capsettle.formats.cells.distinct import is_blank, map_distinct, unread
+from capsettle.formats.cells.distinct import map_distinct, unread
 from capsettle.formats.cells.local_time import read_days, read_times
 from capsettle.formats.cells.numbers import read_numbers
 from capsettle.formats.cells.words import expectation, word_parser
@@ -13,12 +16,13 @@ from capsettle.formats.source import REJECTED, Row, Source, is_rejected, plain_n
 # In a time series a blank here is a gap in the data, not a mistake in the file.
 MEASURED = {"readings": "kw", "prices": "lmp"}
 _MOST_SPELLINGS = 10_000
+_FEW_ROWS = 100_000
+_PLAIN_NAME = r"^[0-9A-Za-z][0-9A-Za-z_./:-]{0,60}$"
 
 
 def typed(rows: pl.DataFrame, table: Table, source: Source) -> pl.DataFrame:
     given = [column for column in table.columns if column.name in rows.columns]
     texts = [column for column in given if rows.schema[column.name] == pl.String]
-    rows = _reject_blanks(rows, table, given, source)
     rows = _numbers(rows, [column for column in texts if column.kind in (Kind.NUMBER, Kind.INTEGER)], source)
     for column in texts:
         if column.kind is Kind.TEXT:
@@ -30,6 +34,7 @@ def typed(rows: pl.DataFrame, table: Table, source: Source) -> pl.DataFrame:
     for column in texts:
         if column.kind is Kind.TIME:
             rows = read_times(rows, column.name, source, _series(rows, table, column))
+    rows = _reject_blanks(rows, table, given, source)
     for column in given:
         if column.kind in (Kind.NUMBER, Kind.INTEGER):
             rows = _in_range(rows, column, source)
@@ -43,18 +48,11 @@ def _series(rows: pl.DataFrame, table: Table, column: Column) -> list[str] | Non
 
 
 def _reject_blanks(rows: pl.DataFrame, table: Table, given: list[Column], source: Source) -> pl.DataFrame:
+    """What could not be read is rejected by now, so any other null was a blank."""
     for column in given:
-        if column.optional or column.name == MEASURED.get(table.name):
-            continue
-        cells, cell = rows[column.name], pl.col(column.name)
-        if cells.dtype != pl.String:
-            blank = cell.is_null() & ~is_rejected(rows)
-        else:
-            # A name may be anything, even NA.
-            blank = cell.str.strip_chars().fill_null("") == "" if column.kind is Kind.TEXT else is_blank(cell)
-            if not cells.unique().to_frame().select(blank.any()).item():
-                continue
-        rows = source.reject(rows, blank, "blank", column.name, "is blank, and a value is needed")
+        if not column.optional and column.name != MEASURED.get(table.name) and rows[column.name].has_nulls():
+            blank = pl.col(column.name).is_null() & ~is_rejected(rows)
+            rows = source.reject(rows, blank, "blank", column.name, "is blank, and a value is needed")
     return rows
 
 
@@ -74,14 +72,15 @@ def _names(rows: pl.DataFrame, column: Column, source: Source) -> pl.DataFrame:
         return names.replace("", None)
 
     name, cell = column.name, pl.col(column.name)
-    distinct = rows[name].unique()
+    distinct = rows[name].unique() if rows.height > _FEW_ROWS else rows[name]
+    if distinct.str.contains(_PLAIN_NAME).all():
+        return rows
     if not (tidied := tidy(distinct)).equals(distinct):
         rows = rows.with_columns(map_distinct(rows[name], tidy))
     causes = {
         f"is longer than {limits.NAME_LENGTH} characters": cell.str.len_chars() > limits.NAME_LENGTH,
         "holds a control character": cell.str.contains(r"\p{Cc}"),
         "was rounded by a spreadsheet; format the column as text": cell.str.contains(r"^\d[.,]\d+E\+\d+$"),
-        "is not a name": cell.is_null() & pl.lit(not column.optional and not distinct.has_nulls()),
     }
     found = tidied.to_frame().select(**{cause: wrong.any() for cause, wrong in causes.items()}).row(0)
     for (cause, wrong), is_found in zip(causes.items(), found, strict=True):
@@ -116,6 +115,11 @@ def _in_range(rows: pl.DataFrame, column: Column, source: Source) -> pl.DataFram
     name, value = column.name, pl.col(column.name)
     low = -MAXIMUM_MAGNITUDE if column.minimum is None else column.minimum
     high = MAXIMUM_MAGNITUDE if column.maximum is None else column.maximum
+    least, most = cast(Decimal | None, rows[name].min()), cast(Decimal | None, rows[name].max())
+    if least is None or most is None or (least == most and least in column.choices):
+        return rows
+    if column.kind is Kind.NUMBER and low <= least and most <= high:
+        return rows
     wrong, wanted = (value < low) | (value > high), f"from {low:,} to {high:,}"
     if column.choices:
         wrong = pl.all_horizontal(value != choice for choice in column.choices)

@@ -7,6 +7,7 @@ import polars as pl
 from capsettle.contracts.findings import Finding
 from capsettle.formats.source import findings_about
 from capsettle.rules.case import Case
+from capsettle.rules.meters import unit_meters
 
 
 def unknown(rows: pl.DataFrame, column: str, known: pl.Series) -> pl.DataFrame:
@@ -18,18 +19,20 @@ def unknown(rows: pl.DataFrame, column: str, known: pl.Series) -> pl.DataFrame:
     return rows.filter(pl.col(column).is_in(strangers.implode())).filter(pl.col(column).is_first_distinct())
 
 
+def unknown_resources(rows: pl.DataFrame, column: str, known: pl.Series) -> Iterator[Finding]:
+    message = f"{{{column}}} is not among the resources"
+    return findings_about(unknown(rows, column, known), "unknown_resource", column, message.format_map)
+
+
 def errors(case: Case) -> Iterator[Finding]:
-    for rows in (case.commitments, case.registrations, case.operations):
-        yield from findings_about(
-            unknown(rows, "resource", case.resources["resource"]),
-            "unknown_resource",
-            "resource",
-            lambda row: f"{row['resource']} is not among the resources",
-        )
+    names = case.resources["resource"]
+    yield from unknown_resources(case.commitments, "resource", names)
+    yield from unknown_resources(case.registrations, "resource", names)
+    yield from unknown_resources(case.operations, "resource", pl.concat([names, case.units["unit"]]))
 
 
 def findings(case: Case) -> Iterator[Finding]:
-    metered = case.resources.filter(pl.col("type").is_in(["generation", "storage", "import"]))["resource"]
+    metered = unit_meters(case)["meter"]
     yield from findings_about(
         unknown(case.readings, "meter", pl.concat([case.registrations["meter"], metered])),
         "unknown_meter",

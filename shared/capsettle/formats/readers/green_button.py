@@ -70,7 +70,7 @@ def _timed(rows: pl.DataFrame, source: Source) -> pl.DataFrame:
         "bad_time",
         "timePeriod",
         lambda row: (
-            f"start {quoted(row['epoch'] or '')} and duration {quoted(row['seconds'] or '')} must be seconds"
+            f"{quoted(row['epoch'] or '')} and {quoted(row['seconds'] or '')} must be numbers of seconds"
         ),
     )
     is_usable = pl.col("minutes").is_in(READING_MINUTES)
