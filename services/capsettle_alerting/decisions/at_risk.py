@@ -1,17 +1,19 @@
 """In a dispatch's lead time, the sites whose latest reading is not yet near their level."""
 
+from dataclasses import asdict, replace
 from datetime import datetime, timedelta
 
 import polars as pl
 
-from capsettle.contracts.messages.emergency import DECLARED_DISPATCHES
-from capsettle.rules.calendar import delivery_year, eastern_day, in_force
+from capsettle.contracts.messages.emergency import DECLARED_DISPATCHES, PAIS
+from capsettle.contracts.tables import READINGS
+from capsettle.rules.calendar import INSTANT, INTERVAL, Window, eastern_day, floor_to, in_force
 from capsettle.rules.case import Case
-from capsettle.rules.dispatch import reach
-from capsettle.rules.nomination import IS_PRD, nominate, registered_sites
+from capsettle.rules.commitments import commitments_of
+from capsettle.rules.declarations import Declarations
+from capsettle.rules.measurement import measure
 from capsettle.rules.ownership import holdings
-from capsettle.rules.parameters import Parameters
-from capsettle.rules.reduction import KW_PER_MW, site_reductions
+from capsettle.rules.reduction import KW_PER_MW
 from capsettle_alerting.decisions import wording
 from capsettle_alerting.decisions.lifecycle import Condition
 from capsettle_alerting.decisions.measured import as_mw
@@ -27,7 +29,7 @@ def judge(
     case: Case, dispatch: Event, latest: pl.DataFrame, book: RuleBook, now: datetime
 ) -> list[Condition]:
     """`latest` has one reading for each meter."""
-    held = holdings(case.resources, case.commitments, eastern_day(dispatch.start))
+    held = holdings(case.resources, commitments_of(case), eastern_day(dispatch.start))
     sellers = held.filter(pl.col("icap_mw") > 0).select("resource", "seller")
     sites = _reductions(case, dispatch, latest).join(sellers, on="resource")
     conditions = []
@@ -41,20 +43,23 @@ def judge(
 
 
 def _reductions(case: Case, dispatch: Event, latest: pl.DataFrame) -> pl.DataFrame:
-    """What each dispatched site would reduce at its latest load, if that was read since the call."""
-    day = eastern_day(dispatch.start)
-    call = {name: [getattr(dispatch, name, None)] for name in DECLARED_DISPATCHES}
-    demand = registered_sites(case.resources, case.registrations).filter(in_force(day), ~IS_PRD)
-    called = reach(demand, pl.DataFrame(call, DECLARED_DISPATCHES))
-    loads = latest.select("meter", "comparison_kw", load_kw="kw", read_at="start")
-    since_the_call = pl.col("read_at") >= pl.col("start") - pl.duration(minutes="lead_minutes")
-    sites = called.join(loads, on="meter").filter(since_the_call)
-    terms = nominate(sites, Parameters(case.parameters, delivery_year(day)), day)
+    """Each site as it would be measured if the dispatch began at its latest load, read since the call."""
+    hour, first = Window.of_hour(dispatch.start), floor_to(dispatch.start, INTERVAL)
+    # For the whole hour, since a site must drop in time even for minutes that are too few to be measured.
+    call = {**asdict(dispatch), "kind": None, "start": hour.start, "end": hour.end, "until": hour.end}
+    calls = pl.DataFrame({name: [call.get(name)] for name in DECLARED_DISPATCHES}, DECLARED_DISPATCHES)
+    leads = case.registrations.filter(in_force(hour.day)).select("meter", "lead_minutes").unique("meter")
+    readings = (
+        latest.join(leads, on="meter")
+        .filter(pl.col("start") + pl.duration(minutes="lead_minutes") >= dispatch.start)
+        .with_columns(start=pl.lit(first, INSTANT), minutes=5)
+    )
+    if_begun = replace(case, readings=READINGS.conform(readings))
+    measured = measure(if_begun, Declarations(PAIS.to_frame(), calls), hour, final=False, only=[first])
     return (
-        site_reductions(terms.with_columns(basis=pl.lit("interval"), n=1))
+        measured.site_detail()
         .filter(~pl.col("missing"))
-        .select("resource", "registration", "meter", "nominated_kw", "reduction_kw")
-        .with_columns(short_mw=as_mw((pl.col("nominated_kw") - pl.col("reduction_kw")) / KW_PER_MW))
+        .with_columns(short_mw=as_mw(pl.col("short_kw") / KW_PER_MW))
     )
 
 

@@ -33,7 +33,7 @@ class Owed:
 def stop_loss(account: Account, rules: Rules, now: datetime) -> Condition:
     year, used, limit = year_name(account.year), account.used_cents, account.limit_cents
     subject = f"{year} {account.account}"
-    name = "its PRD resources" if account.account == "prd" else account.account.removeprefix("resource:")
+    name = "its PRD resources" if account.account == "prd" else account.account.partition(":")[2]
     percent = used * 100 // limit if limit else 0
     message = (
         f"{account.participant} has used {percent}% of the {year} stop-loss of {name}: "

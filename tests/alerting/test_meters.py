@@ -1,0 +1,83 @@
+"""Silent meters, and sites at risk in a lead time."""
+
+import pytest
+
+from tests.alerting.results import assessed, declared, event, portfolio, readings, site
+
+
+@pytest.fixture(autouse=True)
+def _dispatched(desk):
+    desk.time_is(-30, *portfolio(), declared(event(0, 120)))
+
+
+def nothing_yet(*meters, minutes=range(0, 120, 5)):
+    return [assessed(minute, *(site(meter, 0.8, None) for meter in meters)) for minute in minutes]
+
+
+def test_a_meter_is_silent_only_once_its_reading_is_overdue_and_no_longer_once_it_comes(desk):
+    desk.hears(readings(-35, {"a1": 900}), *nothing_yet("a1"))
+    desk.time_is(14)
+    assert desk.alerts("silent_meter") == []
+    desk.time_is(15)
+    (alert,) = desk.alerts("silent_meter", state="open")
+    assert alert["message"].startswith("Acme has no data from 1 meter at 2028-07-18 14:00 EDT: a1.")
+    desk.time_is(20)
+    desk.hears(assessed(0, site("a1", 0.8, 0.8)), assessed(5, site("a1", 0.8, 0.8)))
+    assert desk.changes("silent_meter") == ["open", "resolved"]
+
+
+@pytest.mark.parametrize("history", [[readings(-120, {"a1": 900}, length=60)], []], ids=["hourly", "unknown"])
+def test_a_meter_that_may_be_hourly_has_until_its_hour_is_over(desk, history):
+    desk.hears(*history, *nothing_yet("a1"))
+    desk.time_is(69)
+    assert desk.alerts("silent_meter") == []
+    desk.time_is(70)
+    assert desk.changes("silent_meter") == ["open"]
+
+
+def test_a_five_minute_meter_is_named_without_the_hourly_one_beside_it(desk):
+    desk.hears(readings(-120, {"a1": 900}, length=60), readings(-35, {"a2": 900}), *nothing_yet("a1", "a2"))
+    desk.time_is(30)
+    (alert,) = desk.alerts("silent_meter")
+    assert desk.get(f"/{alert['id']}")["figures"]["meters"] == ["a2"]
+
+
+def test_silence_through_a_whole_event_is_one_alert(desk):
+    desk.sets_rules(escalate_after_minutes=None)
+    desk.hears(readings(-35, {"a1": 900}), *nothing_yet("a1"))
+    for minute in (20, 75, 125, 149):
+        desk.time_is(minute)
+        assert desk.changes("silent_meter") == ["open"]
+    for minute in (150, 200, 400):
+        desk.time_is(minute)
+    assert desk.changes("silent_meter") == ["open", "resolved"]
+
+
+def test_a_site_not_yet_near_its_level_is_at_risk_until_it_drops(desk):
+    desk.time_is(-25, readings(-30, {"a1": 950, "a2": 300, "z1": 200, "w1": 990}))
+    assert desk.alerts("at_risk") == []
+    desk.time_is(-20)
+    (alert,) = desk.alerts("at_risk")
+    assert alert["message"] == (
+        "Acme has 1 site with 750 kW still to drop by 2028-07-18 14:00 EDT: a1 (R-a1) 750 kW."
+    )
+    desk.time_is(-15)
+    desk.hears(readings(-20, {"a1": 250}), readings(-25, {"a1": 940}))
+    assert desk.changes("at_risk") == ["open", "resolved"]
+
+
+def test_the_risk_ends_when_the_reduction_is_due(desk):
+    desk.time_is(-10, readings(-15, {"a1": 950}))
+    desk.time_is(0)
+    (alert,) = desk.alerts("at_risk", state="resolved")
+    assert alert["message"].startswith("The lead time is over")
+
+
+@pytest.mark.parametrize(
+    "reading",
+    [readings(-35, {"a1": 950}), readings(-15, {"a1": 950}, sender="Zenith"), readings(-5, {"a1": 950})],
+    ids=["from before the call", "from another participant", "from the future"],
+)
+def test_a_reading_that_says_nothing_of_the_site_now_puts_it_at_no_risk(desk, reading):
+    desk.time_is(-10, reading)
+    assert desk.alerts("at_risk") == []
