@@ -1,12 +1,15 @@
 """What other people's producers may put on an intake topic, and what only Kafka has."""
 
+import asyncio
+
 import pytest
 from aiokafka import AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
 from capsettle.contracts.topics import Topic, intake_topic
-from capsettle.runtime.bus import Position, kafka_subscription
+from capsettle.runtime.bus import Position, Record, kafka_subscription
+from tests.support.bus import until
 
 pytestmark = pytest.mark.anyio
 TOPIC = intake_topic("acme")
@@ -61,6 +64,34 @@ async def test_an_aborted_transaction_is_not_read_and_leaves_no_lag(kafka):
     reader = await kafka.reader(Topic.INTAKE)
     await reader.caught_up()
     assert reader.bodies == [b"meant"]
+
+
+async def test_a_rebalance_during_a_handler_loses_nothing_and_is_not_logged_as_a_failure(kafka, caplog):
+    in_hand, go_on = asyncio.Event(), asyncio.Event()
+
+    async def wait(_):
+        in_hand.set()
+        await go_on.wait()
+
+    reader = await kafka.reader(Topic.REFERENCE, Topic.INTAKE, before=wait)
+    await reader.bus.send([Record(Topic.REFERENCE, b"in hand")])
+    await in_hand.wait()
+    consumer = reader.bus._consumer.subscribers[0].consumer
+    loop = asyncio.get_running_loop()
+
+    def end_if_noticed():
+        if len(consumer.subscription()) == 2:
+            go_on.set()
+
+    # The handler ends just as the new topic is noticed, while no partition is assigned.
+    consumer._client.cluster.add_listener(lambda _: loop.call_soon(end_if_noticed))
+    await reader.bus.create([TOPIC])
+    await reader.bus.send([Record(TOPIC, b"new")])
+
+    await until(lambda: b"new" in reader.bodies)
+    await reader.caught_up()
+    assert set(reader.bodies) == {b"in hand", b"new"}
+    assert [record.message for record in caplog.records if record.exc_info] == []
 
 
 async def test_a_worker_takes_the_place_of_one_that_was_killed_at_its_address(kafka, monkeypatch):

@@ -1,17 +1,20 @@
 """How a service reads Kafka: in batches of raw bytes, committing only what has been handled."""
 
 import asyncio
+import logging
 import re
 import sys
 from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
+from aiokafka.errors import CommitFailedError, IllegalStateError
 from faststream import AckPolicy
 from faststream.kafka import KafkaBroker
 
 from capsettle.contracts.topics import Topic
 from capsettle.runtime.bus import Deliver, Record
+from capsettle.runtime.bus.library_logs import broker_log
 
 SESSION_MS = 10_000
 _BATCH_RECORDS = 256
@@ -20,6 +23,14 @@ _RETRY_S = 0.5
 _POLL_FOR_EVER_MS = sys.maxsize
 # A partition that was still being handled when a fetch left is not asked for until that fetch returns.
 _FETCH_WAIT_MS = 200
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """A commit that meets a rebalance fails, and its records are simply delivered again."""
+    return not (record.exc_info and isinstance(record.exc_info[1], CommitFailedError | IllegalStateError))
+
+
+broker_log.addFilter(_is_news)
 
 
 def subscribe(
