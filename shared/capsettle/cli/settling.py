@@ -1,14 +1,19 @@
 """What the commands that calculate from a case folder have in common."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from capsettle.contracts.findings import Finding, InputError
+
+if TYPE_CHECKING:
+    from capsettle.rules.case import Case
 
 Scope = Literal["market", "portfolio"]
 CaseFolder = Annotated[Path, typer.Argument(metavar="CASE", help="A folder with resources.csv and the rest.")]
@@ -18,6 +23,23 @@ Until = Annotated[
         metavar="TIME", help="When whatever is still open ends, such as 2028-07-18T17:00 (Eastern)."
     ),
 ]
+RulesYear = Annotated[
+    str | None,
+    typer.Option(
+        metavar="YEAR",
+        help="What if: apply this Delivery Year's rules, such as 2028/2029. Prices stay the event's own.",
+    ),
+]
+
+
+def under_rules_of(year: str | None, case: "Case") -> "Case":
+    if year is None:
+        return case
+    given = re.fullmatch(r"(20\d\d)[/-](?:20)?(\d\d)", year.strip())
+    if not given or int(given[1]) + 1 != 2000 + int(given[2]):
+        message = f"--rules-year is a Delivery Year such as 2028/2029, not {year!r}"
+        raise InputError([Finding(code="bad_option", message=message)])
+    return replace(case, rules_year=int(given[1]))
 
 
 def until_time(text: str | None) -> datetime | None:

@@ -13,6 +13,7 @@ from capsettle.rules.bills import CHARGE_LINES
 from capsettle.rules.calendar import EASTERN, INTERVAL, eastern_day
 from capsettle.rules.capacity import lines as daily
 from capsettle.rules.flags import MEANINGS
+from capsettle.rules.further.retroactive import TESTS
 from capsettle.rules.settlement import Results
 
 KINDS = {"pai": "PAI", "non_pai": "Non-PAI Event", "test": "Test"}
@@ -40,6 +41,26 @@ def result_findings(results: Results) -> list[Finding]:
         when = f"{_counted(count, 'interval')} from {first.astimezone(EASTERN):%Y-%m-%d %H:%M}"
         where = f"{resource}, {when}" if resource else when
         findings.append(Finding(code=code, subject=resource, message=f"{where}: {MEANINGS[code]}"))
+    return findings + _request_findings(results)
+
+
+def _request_findings(results: Results) -> list[Finding]:
+    findings = []
+    for row in results.extra.get("replacement_requests", pl.DataFrame()).iter_rows(named=True):
+        failed = ", ".join(test for test in TESTS if not row[test])
+        if failed or not row["in_effect"]:
+            verdict = f"fails {failed}" if failed else "passes every test"
+            effect = (
+                "is applied, since it is approved" if row["in_effect"] else "is not applied unless approved"
+            )
+            message = (
+                f"replacing {row['resource']} with {row['replacement']} from {row['first_day']} {verdict}"
+            )
+            findings.append(
+                Finding(
+                    code="retroactive_request", subject=row["resource"], message=f"{message}; it {effect}"
+                )
+            )
     return findings
 
 
@@ -52,6 +73,9 @@ def print_summary(results: Results, findings: Sequence[Finding]) -> None:
         console.print(_sellers(results))
         if (others := _others(results)).row_count:
             console.print(others)
+    if (added := results.extra.get("frr_obligations")) is not None:
+        rows = [(f"{seller}, for {year}", f"{mw:,.6f}") for seller, year, mw in added.sort("seller").rows()]
+        console.print(table(("FRR physical option", "Added MW"), rows))
     if "capacity" in results.extra:
         console.print(_whole_bills(results))
     _print_findings(console, findings)
@@ -81,11 +105,19 @@ def _events(results: Results) -> Table:
 
 def _sellers(results: Results) -> Table:
     """The sellers that owe most come first."""
+    cents, is_charge = pl.col("amount_cents"), pl.col("line").is_in(CHARGE_LINES)
+    money = (
+        results.lines.filter(pl.col("resource").is_not_null(), pl.col("kind") != daily.KIND)
+        .group_by(seller="participant")
+        .agg(charge_cents=cents.filter(is_charge).sum(), credit_cents=cents.filter(~is_charge).sum())
+    )
     sellers = (
         results.performance.group_by("seller", "start")
-        .agg(pl.col("shortfall_mw", "bonus_mw", "charge_cents", "credit_cents").sum())
+        .agg(pl.col("shortfall_mw", "bonus_mw").sum())
         .group_by("seller")
-        .agg(pl.col("shortfall_mw", "bonus_mw").max(), pl.col("charge_cents", "credit_cents").sum())
+        .agg(pl.col("shortfall_mw", "bonus_mw").max())
+        .join(money, on="seller", how="full", coalesce=True)
+        .with_columns(pl.exclude("seller").fill_null(0))
         .with_columns(net_cents=pl.col("credit_cents") - pl.col("charge_cents"))
         .sort("net_cents", "seller")
     )
@@ -100,7 +132,7 @@ def _others(results: Results) -> Table:
     """Money that goes to someone other than a seller of the resource."""
     totals = (
         results.lines.filter(pl.col("resource").is_null(), pl.col("kind") != daily.KIND)
-        .group_by(pl.col("participant").fill_null("unallocated"))
+        .group_by(pl.col("participant").fill_null(pl.col("line")))
         .agg(pl.col("amount_cents").sum())
         .sort("amount_cents", "participant", descending=[True, False])
     )

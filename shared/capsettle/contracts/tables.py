@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from capsettle.contracts import capacity_tables
+from capsettle.contracts import capacity_tables, further_tables
 from capsettle.contracts.columns import Column, Kind, Table
 from capsettle.rules.areas import AREAS, EVENT_AREAS
 from capsettle.rules.case import Case
@@ -65,9 +65,8 @@ COMMITMENTS = Table(
         _amount("owned_mw"),
         _amount("ucap_mw"),
         _amount("icap_mw", optional=True),
-        Column(
-            "product", Kind.CHOICE, optional=True, default="annual", choices=("annual", "summer", "winter")
-        ),
+        further_tables.PRODUCT,
+        *further_tables.COMMITMENT_COLUMNS,
         *capacity_tables.COMMITMENT_COLUMNS,
     ),
 )
@@ -189,10 +188,12 @@ TABLES = {
         OPERATIONS,
         PRICES,
         *capacity_tables.TABLES,
+        *further_tables.TABLES,
     )
 }
 
 
 def case_of(frames: Mapping[str, pl.DataFrame]) -> Case:
     """A case from the tables at hand; the others are empty."""
-    return Case(**{name: frames[name] if name in frames else table.empty() for name, table in TABLES.items()})
+    tables = {name: frames[name] if name in frames else table.empty() for name, table in TABLES.items()}
+    return Case(**tables, rules_year=None)

@@ -1,6 +1,6 @@
 """The result files of `settle` and `replay`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import polars as pl
@@ -11,6 +11,7 @@ from capsettle.rules.assessment import MW_COLUMNS
 from capsettle.rules.calendar import eastern
 from capsettle.rules.settlement import Results
 
+_ONLY_SOME_CASES = frozenset({"sites", "capacity", "frr_obligations", "replacement_requests"})
 _FINDINGS = {"code": pl.String, "subject": pl.String, "file": pl.String, "row": pl.Int64}
 _FINDINGS |= {"column": pl.String, "message": pl.String}
 
@@ -40,10 +41,11 @@ def presented(rows: pl.DataFrame) -> pl.DataFrame:
 
 def result_tables(results: Results) -> dict[str, pl.DataFrame]:
     key = ["start", "kind", "resource", "seller"]
+    used = [name for name in ("base_part", "physical_part") if (results.performance[name] > 0).any()]
     tables = {
         "intervals": results.intervals.sort("start"),
         "performance": results.performance.sort(key).select(
-            *key, *MW_COLUMNS, "charge_cents", "credit_cents", "no_data_mw", "flags"
+            *key, *MW_COLUMNS, "charge_cents", "credit_cents", "no_data_mw", "flags", *used
         ),
         "bills": results.bills,
         **{name: rows.sort(pl.all()) for name, rows in results.extra.items()},
@@ -56,6 +58,13 @@ def result_tables(results: Results) -> dict[str, pl.DataFrame]:
 def write_results(results: Results, findings: Sequence[Finding], out_dir: Path) -> None:
     tables = result_tables(results)
     tables["findings"] = pl.DataFrame([finding.model_dump() for finding in findings], schema=_FINDINGS)
+    write_tables(tables, out_dir)
+    # Left from an earlier run, one of these would be read as a result of this one.
+    for name in _ONLY_SOME_CASES - tables.keys():
+        (out_dir / f"{name}.csv").unlink(missing_ok=True)
+
+
+def write_tables(tables: Mapping[str, pl.DataFrame], out_dir: Path) -> None:
     out_dir.mkdir(parents=True, exist_ok=True)
     for name, rows in tables.items():
         text_columns = [column for column, dtype in rows.schema.items() if dtype == pl.String]

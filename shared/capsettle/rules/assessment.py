@@ -6,10 +6,13 @@ import polars as pl
 
 from capsettle.rules.calendar import INSTANT, INTERVAL, Window
 from capsettle.rules.case import Case, Scope
+from capsettle.rules.commitments import commitments_of
 from capsettle.rules.declarations import Declarations
 from capsettle.rules.demand import demand_performance
 from capsettle.rules.exact import EXACT
 from capsettle.rules.flags import flagged
+from capsettle.rules.further.aggregates import net_aggregates
+from capsettle.rules.further.base import with_base_terms, with_bonus_for_the_committed
 from capsettle.rules.ownership import holdings
 from capsettle.rules.ratio import balancing_ratios
 from capsettle.rules.supply import IS_UNIT, resource_output, supply_performance
@@ -23,6 +26,9 @@ PERFORMANCE = pl.Schema(
         **dict.fromkeys(("kind", "resource", "seller", "type", "area"), pl.String()),
         **dict.fromkeys(MW_COLUMNS, EXACT),
         "no_data_mw": EXACT,  # the part of expected_mw that rests on meters without data
+        "base_part": EXACT,  # the fraction of shortfall_mw that is Base Capacity's
+        "physical_part": EXACT,  # the fraction of the commitment under FRR's physical option
+        "aggregate": pl.String(),
         "flags": pl.String(),
     }
 )
@@ -42,25 +48,28 @@ def assess(
     case: Case, declared: Declarations, window: Window, totals: pl.DataFrame, scope: Scope, *, final: bool
 ) -> Assessed:
     pais = declared.pais.filter(window.holds_start)
-    held = holdings(case.resources, case.commitments, window.day)
+    owners = holdings(case.resources, commitments_of(case), window.day)
+    held = with_base_terms(owners, case, window.day)
     operations = _operations_by_interval(case.operations, window)
 
     demand = demand_performance(totals, held, operations)
-    output = resource_output(case.resources, pais, totals, operations)
+    output = resource_output(case, pais, totals, operations, held, window.day)
     ratios = balancing_ratios(pais, output, held, demand, case.published, scope)
     supply = supply_performance(output, held, ratios, window.day)
+    rows = net_aggregates(pl.concat([demand, supply], how="diagonal"))
 
     worst_case = pl.col("source") == "worst_case"
     flags = flagged(
         **{"missing_data" if final else "no_data_yet": pl.col("missing")},
         incomplete_day=pl.col("incomplete_day"),
         no_lmp=pl.col("no_lmp"),
+        invalid_offer=pl.col("offer_fault").is_not_null(),
         worst_case_ratio=IS_UNIT & pl.col("start").is_in(ratios.filter(worst_case)["start"].implode()),
     )
     return Assessed(
         intervals=ratios.with_columns(flagged(worst_case_ratio=worst_case)),
-        performance=pl.concat([demand, supply], how="diagonal").with_columns(flags),
-        unassessed=_unassessed(totals, output, held),
+        performance=with_bonus_for_the_committed(rows).with_columns(flags),
+        unassessed=_unassessed(totals, output, owners),
     )
 
 

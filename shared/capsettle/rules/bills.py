@@ -3,11 +3,12 @@
 import polars as pl
 
 from capsettle.rules import tariff
-from capsettle.rules.calendar import day_of, month_of, year_of
+from capsettle.rules.calendar import day_of, month_of
 from capsettle.rules.capacity import lines as daily
-from capsettle.rules.case import Case
+from capsettle.rules.case import Case, Scope
+from capsettle.rules.further.instalments import INTEREST, extended
 
-CHARGE_LINES = ("non_performance_charge", "non_curtailment_charge", *daily.CHARGES)
+CHARGE_LINES = ("non_performance_charge", "non_curtailment_charge", INTEREST, *daily.CHARGES)
 SPREAD_LINES = ("non_performance_charge", "bonus_performance_credit")
 
 BILLS = pl.Schema(
@@ -26,22 +27,43 @@ def monthly_totals(lines: pl.DataFrame) -> pl.DataFrame:
     return lines.group_by(event_month, "participant", "line").agg(pl.col("amount_cents").sum())
 
 
-def bills(case: Case, totals: pl.DataFrame) -> pl.DataFrame:
-    """From totals by `event_month`, `participant` and `line` to the non-zero lines of each month's bill."""
-    first = pl.col("event_month").dt.offset_by(f"{tariff.FIRST_BILL_LAG_MONTHS}mo")
-    through_may = pl.max_horizontal(first, pl.date(year_of(pl.col("event_month")) + 1, 5, 1))
-    last = pl.when(pl.col("line").is_in(SPREAD_LINES)).then(through_may).otherwise(first)
-    count, earlier = pl.len().over("total"), pl.int_range(pl.len()).over("total")
-    cents = pl.col("amount_cents")
+def first_bill(event_month: pl.Expr) -> pl.Expr:
+    return event_month.dt.offset_by(f"{tariff.FIRST_BILL_LAG_MONTHS}mo")
+
+
+def bills_through_may(event_month: pl.Expr) -> pl.Expr:
+    """How many bills of the event's Delivery Year are left, from the first; zero or less when none is."""
+    months_to_may = (17 - event_month.dt.month().cast(pl.Int64)) % 12
+    return months_to_may - tariff.FIRST_BILL_LAG_MONTHS + 1
+
+
+def instalments(case: Case, totals: pl.DataFrame, scope: Scope) -> pl.DataFrame:
+    """For lines that are not daily: each `spread_cents` over its `bill_count`, a row for each bill."""
+    month, cents, count, earlier = map(pl.col, ("event_month", "amount_cents", "bill_count", "earlier"))
+    usual = pl.when(pl.col("line").is_in(SPREAD_LINES)).then(bills_through_may(month).clip(1)).otherwise(1)
     is_daily = pl.col("line").is_in(daily.ALL)
     return (
-        totals.filter(~is_daily)
-        .with_row_index("total")
-        .with_columns(bill_month=pl.date_ranges(first, last, "1mo"))
-        .explode("bill_month")
-        .with_columns(amount_cents=cents // count + (earlier < cents % count).cast(pl.Int64))
+        extended(totals.filter(~is_daily).with_columns(bill_count=usual), case.instalments, scope)
+        .with_columns(earlier=pl.int_ranges(count))
+        .explode("earlier")
+        .with_columns(
+            bill_month=first_bill(month).dt.offset_by(pl.format("{}mo", earlier)),
+            amount_cents=cents // count + (earlier < cents % count).cast(pl.Int64),
+            spread_cents=cents,
+        )
+    )
+
+
+def bills(case: Case, totals: pl.DataFrame, scope: Scope) -> pl.DataFrame:
+    """From totals by `event_month`, `participant` and `line` to the non-zero lines of each month's bill."""
+    cents, is_daily = pl.col("amount_cents"), pl.col("line").is_in(daily.ALL)
+    key = ["bill_month", "event_month", "participant", "line"]
+    return (
+        instalments(case, totals, scope)
         .select(BILLS.names())
         .vstack(daily.billed(totals.filter(is_daily)))
+        .group_by(key)
+        .agg(cents.sum())
         .filter(cents != 0)
-        .sort("bill_month", "event_month", "participant", "line")
+        .sort(key)
     )

@@ -35,6 +35,10 @@ def month_of(day: pl.Expr) -> pl.Expr:
     return day.dt.month_start()
 
 
+def month_name(day: pl.Expr) -> pl.Expr:
+    return day.dt.strftime("%Y-%m")
+
+
 def is_summer(day: pl.Expr) -> pl.Expr:
     return day.dt.month().is_in(SUMMER_MONTHS)
 

@@ -29,3 +29,13 @@ class Case:
     peak_loads: pl.DataFrame
     winter_peak_days: pl.DataFrame
     winter_loads: pl.DataFrame
+    replacements: pl.DataFrame
+    substitutions: pl.DataFrame
+    maintenance_outages: pl.DataFrame
+    units: pl.DataFrame
+    schedules: pl.DataFrame
+    auction_sales: pl.DataFrame
+    collections: pl.DataFrame
+    instalments: pl.DataFrame
+    # A Delivery Year whose dated rules apply in place of each event's own. Parameters stay the event's.
+    rules_year: int | None = None

@@ -3,33 +3,54 @@
 import polars as pl
 
 from capsettle.rules import tariff
-from capsettle.rules.calendar import INTERVALS_PER_HOUR, day_of, days_in_year
-from capsettle.rules.declarations import TEST
+from capsettle.rules.calendar import INTERVALS_PER_HOUR, days_in_year, year_span
+from capsettle.rules.case import Case
 from capsettle.rules.exact import EXACT, ONE, ZERO, whole_cents
+from capsettle.rules.further.base import base_revenues
+from capsettle.rules.further.frr import with_financial_parts
 from capsettle.rules.parameters import Parameters
 
 CENTS_PER_DOLLAR = 100
 
 
+def _rate_cents(price: pl.Expr, year: int) -> pl.Expr:
+    """Per MW and interval, from a price per MW-day."""
+    yearly_cents = price * days_in_year(pl.lit(year)) * CENTS_PER_DOLLAR
+    return whole_cents(yearly_cents / (tariff.EXPECTED_PAI_HOURS_PER_YEAR * INTERVALS_PER_HOUR)).cast(EXACT)
+
+
 def charge_rate_cents(parameters: Parameters) -> pl.Expr:
     """Per MW and interval, for each row's `area`."""
-    yearly_cents = parameters.of_area("net_cone") * days_in_year(pl.lit(parameters.year)) * CENTS_PER_DOLLAR
-    from_net_cone = whole_cents(yearly_cents / (tariff.EXPECTED_PAI_HOURS_PER_YEAR * INTERVALS_PER_HOUR))
-    return pl.coalesce(parameters.of_area("charge_rate") * CENTS_PER_DOLLAR, from_net_cone.cast(EXACT))
+    from_net_cone = _rate_cents(parameters.of_area("net_cone"), parameters.year)
+    return pl.coalesce(parameters.of_area("charge_rate") * CENTS_PER_DOLLAR, from_net_cone)
 
 
-def with_uncapped_charges(performance: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
-    """Add `rate_cents`, `factor` and `uncapped_cents` to one Delivery Year's rows."""
-    non_curtailment = tariff.NON_CURTAILMENT_FACTOR.at(day_of(pl.col("start"))).cast(EXACT)
+def with_uncapped_charges(performance: pl.DataFrame, case: Case, parameters: Parameters) -> pl.DataFrame:
+    """Add `rate_cents`, `factor` and `uncapped_cents`, of which `base_uncapped_cents`, to a year's rows."""
+    first_day, _ = year_span(parameters.year)
+    factors = {
+        "pai": tariff.NON_PERFORMANCE_FACTOR.on(first_day, case.rules_year).value,
+        "non_pai": tariff.NON_CURTAILMENT_FACTOR.on(first_day, case.rules_year).value,
+    }
     rates = performance.select(pl.col("area").unique()).with_columns(rate_cents=charge_rate_cents(parameters))
-    rows = performance.join(rates, on="area").with_columns(
-        factor=pl.when(pl.col("kind") == "pai")
-        .then(ONE)
-        .when(kind=TEST)
-        .then(ZERO)
-        .otherwise(non_curtailment)
+    rows = (
+        with_financial_parts(performance)
+        .join(rates, on="area")
+        .with_columns(
+            factor=pl.coalesce(
+                *(pl.when(kind=kind).then(pl.lit(one, EXACT)) for kind, one in factors.items()), ZERO
+            )
+        )
     )
-    owing = rows.filter(pl.col("shortfall_mw") > 0, pl.col("factor") > 0, pl.col("rate_cents").is_null())
+    charged_mw, base_part = pl.col("financial_shortfall_mw") * pl.col("factor"), pl.col("base_part")
+    owing = rows.filter(pl.col("rate_cents").is_null()).filter(charged_mw > 0, base_part < 1)
     parameters.require("net_cone", owing["area"].unique())
-    cents = pl.col("shortfall_mw") * pl.col("rate_cents") * pl.col("factor")
-    return rows.with_columns(uncapped_cents=whole_cents(cents).fill_null(0))
+
+    base_cents = pl.lit(0, pl.Int64)
+    if (rows["base_part"] > 0).any():
+        rows = rows.join(base_revenues(case, parameters.year), on=["resource", "seller"], how="left")
+        rows = rows.with_columns(base_rate_cents=_rate_cents(pl.col("base_price"), parameters.year))
+        base_cents = whole_cents(charged_mw * base_part * pl.col("base_rate_cents")).fill_null(0)
+        charged_mw *= ONE - base_part
+    cents = whole_cents(charged_mw * pl.col("rate_cents")).fill_null(0)
+    return rows.with_columns(uncapped_cents=cents + base_cents, base_uncapped_cents=base_cents)

@@ -10,7 +10,8 @@ POOL = ["start", "kind"]
 
 
 def pools(charged: pl.DataFrame) -> pl.DataFrame:
-    """Per interval and kind: `pool_cents` for Bonus MW, and the `rest_cents`."""
+    """Per interval and kind: the charges collected, as `pool_cents` for Bonus MW and the `rest_cents`."""
+    collected = whole_cents(pl.col("collected_share") * pl.col("charge_cents"))
     covered = pl.min_horizontal(ONE, fraction(pl.col("all_bonus_mw"), pl.col("all_shortfall_mw")))
     to_bonus = (
         pl.when(pl.col("all_bonus_mw") == 0)
@@ -22,9 +23,10 @@ def pools(charged: pl.DataFrame) -> pl.DataFrame:
     return (
         charged.group_by(POOL)
         .agg(
-            all_charges_cents=pl.col("charge_cents").sum(),
-            all_bonus_mw=pl.col("bonus_mw").sum(),
-            all_shortfall_mw=pl.col("shortfall_mw").sum(),
+            all_charges_cents=collected.sum(),
+            uncollected_cents=(pl.col("charge_cents") - collected).sum(),
+            all_bonus_mw=pl.col("financial_bonus_mw").sum(),
+            all_shortfall_mw=pl.col("financial_shortfall_mw").sum(),
         )
         .with_columns(pool_cents=to_bonus)
         .with_columns(rest_cents=pl.col("all_charges_cents") - pl.col("pool_cents"))
@@ -33,9 +35,11 @@ def pools(charged: pl.DataFrame) -> pl.DataFrame:
 
 def with_pooled_credits(charged: pl.DataFrame, pooled: pl.DataFrame) -> pl.DataFrame:
     """Add `credit_cents`: each pool, pro rata to Bonus MW."""
-    earns = pl.col("bonus_mw") > 0
+    earns = pl.col("financial_bonus_mw") > 0
     earners = charged.filter(earns).join(pooled, on=POOL)
-    paid = apportion(earners, pool=POOL, ties=["resource", "seller"], weight="bonus_mw", into="credit_cents")
+    paid = apportion(
+        earners, pool=POOL, ties=["resource", "seller"], weight="financial_bonus_mw", into="credit_cents"
+    )
     return pl.concat(
         [paid, charged.filter(~earns).with_columns(credit_cents=pl.lit(0, pl.Int64))], how="diagonal"
     )
@@ -57,8 +61,16 @@ def rest_of_pools(pooled: pl.DataFrame, obligations: pl.DataFrame) -> pl.DataFra
     unclaimed = rest.join(claims, on=POOL, how="anti")
     return pl.concat(
         [
-            to_lses.select(*POOL, "participant", "amount_cents", line=pl.lit("lse_non_curtailment_credit")),
+            to_lses.select(
+                *POOL,
+                "participant",
+                "amount_cents",
+                "ucap_mw",
+                all_ucap_mw=pl.col("ucap_mw").sum().over(POOL),
+                line=pl.lit("lse_non_curtailment_credit"),
+            ),
             unclaimed.select(*POOL, amount_cents="pool_cents", line=pl.lit("unallocated")),
+            pooled.select(*POOL, amount_cents="uncollected_cents", line=pl.lit("uncollected")),
         ],
         how="diagonal",
     )
@@ -66,6 +78,8 @@ def rest_of_pools(pooled: pl.DataFrame, obligations: pl.DataFrame) -> pl.DataFra
 
 def with_published_credits(charged: pl.DataFrame, published: pl.DataFrame) -> pl.DataFrame:
     """One company cannot see the pools, so its credit is Bonus MW at PJM's published rate."""
-    cents = pl.col("bonus_mw") * pl.col("credit_rate") * CENTS_PER_DOLLAR
+    cents = (
+        pl.col("financial_bonus_mw") * pl.col("collected_share") * pl.col("credit_rate") * CENTS_PER_DOLLAR
+    )
     rated = charged.join(published.select(*POOL, "credit_rate"), on=POOL, how="left")
     return rated.with_columns(credit_cents=whole_cents(cents).fill_null(0))

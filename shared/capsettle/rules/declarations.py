@@ -1,6 +1,6 @@
 """Which intervals are Performance Assessment Intervals, and where (Attachment DD §10A(b))."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 
 import polars as pl
@@ -22,9 +22,10 @@ class Declarations:
 
     pais: pl.DataFrame
     dispatches: pl.DataFrame
+    rules_year: int | None = None
 
     def without_tests(self) -> "Declarations":
-        return Declarations(self.pais, self.dispatches.filter(pl.col("kind").ne_missing(TEST)))
+        return replace(self, dispatches=self.dispatches.filter(pl.col("kind").ne_missing(TEST)))
 
     def dispatched_intervals(self) -> pl.DataFrame:
         return intervals_touched(self.dispatches.with_columns(end=pl.col("until"))).drop("end", "until")
@@ -40,7 +41,12 @@ class Declarations:
         return self.starts().to_frame().select(day_of(pl.col("start")).unique().sort())["start"].to_list()
 
 
-def declare(actions: pl.DataFrame, dispatches: pl.DataFrame, now: datetime | None = None) -> Declarations:
+def declare(
+    actions: pl.DataFrame,
+    dispatches: pl.DataFrame,
+    now: datetime | None = None,
+    rules_year: int | None = None,
+) -> Declarations:
     """Anything still open is declared through the interval that holds `now`."""
     dispatches = dispatches.with_columns(until=pl.col("end"))
     if now is not None:
@@ -52,13 +58,15 @@ def declare(actions: pl.DataFrame, dispatches: pl.DataFrame, now: datetime | Non
         )
     if actions["end"].has_nulls() or dispatches["end"].has_nulls():
         raise ValueError("an action or dispatch is still open, so the time now is needed")
-    return Declarations(_pais(actions), dispatches.filter(pl.col("until") > pl.col("start")))
+    return Declarations(
+        _pais(actions, rules_year), dispatches.filter(pl.col("until") > pl.col("start")), rules_year
+    )
 
 
-def _pais(actions: pl.DataFrame) -> pl.DataFrame:
+def _pais(actions: pl.DataFrame, rules_year: int | None) -> pl.DataFrame:
     action = pl.col("action")
     posted = intervals_touched(actions.filter(action.is_in(tariff.SETTLING_ACTIONS)))
-    by_zone = tariff.PAI_NEEDS_WHOLE_RESERVE_ZONE.at(day_of(pl.col("start")))
+    by_zone = tariff.PAI_NEEDS_WHOLE_RESERVE_ZONE.at(day_of(pl.col("start")), rules_year)
     as_named = posted.filter(
         (action == tariff.DECLARED_PAI) | (~by_zone & action.is_in(tariff.EMERGENCY_ACTIONS))
     )

@@ -1,10 +1,11 @@
-"""Expected and actual performance of Demand Resources and PRD, netted by seller (Attachment DD §10A(c), §10B(a))."""
+"""Performance of Demand Resources and PRD, netted by seller (Attachment DD §10A(c), §10B(a))."""
 
 import polars as pl
 
 from capsettle.rules.areas import ZONE_OF_SUB_ZONE
 from capsettle.rules.declarations import TEST
-from capsettle.rules.exact import ZERO, at_least_one_watt, fraction, positive
+from capsettle.rules.exact import ZERO, fraction, positive
+from capsettle.rules.netting import netted
 from capsettle.rules.nomination import DEMAND_TYPES
 
 _PORTFOLIO = ["start", "kind", "seller", "type", "netted", "test_zone"]
@@ -37,18 +38,14 @@ def demand_performance(
 
 
 def net(rows: pl.DataFrame) -> pl.DataFrame:
-    """Share a seller's net shortfall among those that fell short, or its net surplus among those that exceeded.
-
-    Rows that are not `netted` expect nothing, so among themselves each keeps just its own surplus.
-    """
-    gap = pl.col("expected_mw") - pl.col("actual_mw")
-
-    def shared(own: str, net_mw: pl.Expr) -> pl.Expr:
-        kept = fraction(positive(net_mw), pl.col(own).sum().over(_PORTFOLIO)).fill_null(ZERO)
-        return at_least_one_watt(pl.col(own) * kept)
-
+    """Rows that are not `netted` expect nothing, so among themselves each keeps just its own surplus."""
+    gap, under = pl.col("expected_mw") - pl.col("actual_mw"), pl.col("under_mw")
+    # A reduction meets the Capacity Performance commitment first.
+    base_mw = pl.min_horizontal(under, pl.col("base_icap_mw") * pl.col("expected_part"))
     return rows.with_columns(
         under_mw=positive(gap), over_mw=positive(-gap), net_mw=gap.sum().over(_PORTFOLIO)
     ).with_columns(
-        shortfall_mw=shared("under_mw", pl.col("net_mw")), bonus_mw=shared("over_mw", -pl.col("net_mw"))
+        *netted("under_mw", "over_mw", _PORTFOLIO),
+        pl.col("under_mw", "over_mw").sum().over(_PORTFOLIO).name.prefix("all_"),
+        base_part=fraction(base_mw, under).fill_null(ZERO),
     )

@@ -14,10 +14,12 @@ _GROUP = ["area", "lead_minutes", "named"]
 
 
 def reach(registrations: pl.DataFrame, dispatches: pl.DataFrame, name: str = "registration") -> pl.DataFrame:
-    """Each registration with the spans of the dispatches that reach it."""
+    """Each registration with the span and `called_area` of each dispatch that reaches it."""
     calls = spread_to_inside(
-        dispatches.with_row_index("call").rename({"lead_minutes": "called_lead", "registration": "called"}),
-        ["call", "called_lead", "called", "start", "end", "until"],
+        dispatches.with_row_index("call").with_columns(
+            called_area="area", called_lead="lead_minutes", called="registration"
+        ),
+        ["call", "called_area", "called_lead", "called", "start", "end", "until"],
     )
     to_all = registrations.join(calls.filter(pl.col("called").is_null()).drop("called"), on="area")
     to_one = registrations.join(calls, left_on=["area", name], right_on=["area", "called"])
@@ -37,7 +39,9 @@ def measured_demand(registrations: pl.DataFrame, declared: Declarations, window:
         intervals_touched(pieces.join(_long_enough(pieces), on=[*_GROUP, "hour"], how="semi"))
         .group_by(*_GROUP, "hour", "start")
         .agg(pl.col("until").max())
-        .with_columns(n=pl.len().over(*_GROUP, "hour"), obliged=_within_obligation_hours(window))
+        .with_columns(
+            n=pl.len().over(*_GROUP, "hour"), obliged=_within_obligation_hours(window, declared.rules_year)
+        )
         .filter(pl.col("start") < pl.col("until"))
     )
     measured = with_kind(dispatched, declared.pais).filter(pl.col("obliged") | (pl.col("kind") == "pai"))
@@ -69,8 +73,8 @@ def _long_enough(pieces: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _within_obligation_hours(window: Window) -> pl.Expr:
-    if tariff.OBLIGED_AT_ALL_HOURS.on(window.day).value:
+def _within_obligation_hours(window: Window, rules_year: int | None) -> pl.Expr:
+    if tariff.OBLIGED_AT_ALL_HOURS.on(window.day, rules_year).value:
         return pl.lit(True)
     in_summer = window.day.month in SUMMER_MONTHS
     first, end = tariff.SUMMER_OBLIGATION_HOURS if in_summer else tariff.WINTER_OBLIGATION_HOURS

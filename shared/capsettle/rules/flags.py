@@ -5,8 +5,9 @@ import polars as pl
 MEANINGS = {
     "no_data_yet": "a meter has not reported yet, and counts as no performance until it does",
     "missing_data": "a meter has no usable data, which counts as no performance",
-    "incomplete_day": "a PRD site lacks data for part of the day; once final, its registration reduces nothing",
+    "incomplete_day": "a PRD site lacks part of the day's data; once final, its registration reduces nothing",
     "no_lmp": "a PRD registration has no price for the interval, so it was not required to respond",
+    "invalid_offer": "the schedules make no valid offer, so nothing is excused and there is no bonus",
     "no_seller": "the resource was called, but no seller has a commitment row in force",
     "worst_case_ratio": "no Balancing Ratio is published, so the worst case of 1 was used",
     "credit_rate_unknown": "no credit rate is published, so Bonus MW earn nothing here",

@@ -1,4 +1,4 @@
-"""The first stage of assessment, from meters to resource totals. No resource depends on another here."""
+"""The first stage of assessment, from meters to resource totals. No group of resources depends on another."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -15,7 +15,9 @@ from capsettle.rules.case import Case
 from capsettle.rules.declarations import Declarations, with_kind
 from capsettle.rules.dispatch import measured_demand
 from capsettle.rules.exact import EXACT, ZERO, positive
-from capsettle.rules.meters import METERED_TYPES
+from capsettle.rules.further.maintenance import without_outages
+from capsettle.rules.further.substitution import substitutions
+from capsettle.rules.meters import unit_meters
 from capsettle.rules.nomination import IS_PRD, level_kw, nominate, registered_sites
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.prd import called_prd, measured_prd
@@ -47,11 +49,12 @@ SITES = pl.Schema(
 
 @dataclass(frozen=True)
 class Measured:
-    """`totals` follows `TOTALS`; `sites` and `registrations` keep every figure that led to it."""
+    """`totals` follows `TOTALS`; `sites`, `registrations` and `resources` keep every figure that led to it."""
 
     workings: Workings
     registrations: pl.DataFrame
     totals: pl.DataFrame
+    resources: pl.DataFrame
 
     @cached_property
     def sites(self) -> pl.DataFrame:
@@ -85,8 +88,12 @@ def measure(
     heads = sites.unique("registration")
     events = declared.without_tests()
     called = called_prd(heads.filter(IS_PRD), events, case.prices, window)
+    dispatched = without_outages(
+        measured_demand(heads.filter(~IS_PRD), events, window), case.maintenance_outages, window
+    )
+    swaps = substitutions(case, heads, dispatched, events, window)
     measured = pl.concat(
-        [measured_demand(heads.filter(~IS_PRD), events, window), measured_prd(called, events, window)]
+        [dispatched, measured_prd(called, events, window), *([swaps.borrowed] if swaps else [])]
     )
     measured = with_tests(measured, heads, declared, window).filter(is_wanted)
 
@@ -96,6 +103,7 @@ def measure(
     sites = sites.with_columns(incomplete_day=_incomplete_day(case, sites, window))
     workings = work_out(measured, sites, loads.grid_of(case.readings, sites["meter"], window), baselines)
     registrations = registration_reductions(workings.measured, workings.rows, final=final)
+    registrations = swaps.applied(registrations) if swaps else registrations
 
     unpriced = with_kind(called.filter(is_wanted, pl.col("lmp").is_null()), declared.pais)
     key = ["start", "kind", "resource"]
@@ -104,7 +112,7 @@ def measure(
     )
     totals = pl.concat([demand, _metered_output(case, declared, window).filter(is_wanted)], how="diagonal")
     flags = pl.col("missing", "incomplete_day", "no_lmp").fill_null(False)
-    return Measured(workings, registrations, totals.with_columns(flags).select(TOTALS.names()))
+    return Measured(workings, registrations, totals.with_columns(flags).select(TOTALS.names()), totals)
 
 
 def _incomplete_day(case: Case, sites: pl.DataFrame, window: Window) -> pl.Expr:
@@ -117,10 +125,19 @@ def _incomplete_day(case: Case, sites: pl.DataFrame, window: Window) -> pl.Expr:
 
 
 def _metered_output(case: Case, declared: Declarations, window: Window) -> pl.DataFrame:
-    units = case.resources.filter(pl.col("type").is_in(METERED_TYPES))["resource"]
-    in_pai = hour_of(pl.col("start")).is_in(declared.pais.select(hour_of(pl.col("start")))["start"].implode())
-    readings = case.readings.filter(in_pai).filter(pl.col("meter").is_in(units.implode()))
-    output = loads.grid_of(readings, units, window).rows("kw")
-    return output.join(declared.pais, on="start", how="semi").select(
-        "start", kind=pl.lit("pai"), resource="meter", metered_mw=pl.col("kw") / KW_PER_MW
+    """The whole output of each resource's meters, which is `missing` when one of several has no data."""
+    pais = declared.pais.filter(window.holds_start)
+    if pais.is_empty():
+        return TOTALS.to_frame()
+    units = unit_meters(case).with_columns(meters=pl.len().over("resource"))
+    in_pai = hour_of(pl.col("start")).is_in(pais.select(hour_of(pl.col("start")).unique())["start"].implode())
+    readings = case.readings.filter(in_pai).filter(pl.col("meter").is_in(units["meter"].implode()))
+    return (
+        loads.grid_of(readings, units["meter"], window)
+        .rows("kw")
+        .join(pais, on="start", how="semi")
+        .join(units, on="meter")
+        .group_by("start", "resource")
+        .agg(metered_mw=pl.col("kw").sum() / KW_PER_MW, missing=pl.len() < pl.col("meters").first())
+        .with_columns(kind=pl.lit("pai"))
     )

@@ -4,13 +4,16 @@ from datetime import date
 
 import polars as pl
 
-from capsettle.rules.calendar import in_force, is_summer
-from capsettle.rules.exact import ONE, fraction
+from capsettle.rules.calendar import DAY, in_force, is_summer, year_span
+from capsettle.rules.exact import ONE, ZERO, fraction, positive
+
+IS_BASE = pl.col("product") == "base"
+IS_PHYSICAL = pl.col("plan") == "frr_physical"
 
 
 def in_season(day: pl.Expr) -> pl.Expr:
     product = pl.col("product")
-    return (product == "annual") | ((product == "summer") == is_summer(day))
+    return product.is_in(["annual", "base"]) | ((product == "summer") == is_summer(day))
 
 
 def holdings(resources: pl.DataFrame, commitments: pl.DataFrame, day: date) -> pl.DataFrame:
@@ -20,13 +23,42 @@ def holdings(resources: pl.DataFrame, commitments: pl.DataFrame, day: date) -> p
         commitments.filter(in_force(day))
         .with_columns(committed)
         .group_by("resource", "seller")
-        .agg(pl.col("owned_mw", "ucap_mw", "icap_mw").sum())
+        .agg(
+            pl.col("owned_mw", "ucap_mw", "icap_mw").sum(),
+            pl.when(IS_BASE).then(pl.col("ucap_mw", "icap_mw")).sum().name.prefix("base_"),
+            pl.when(IS_PHYSICAL).then("ucap_mw").sum().alias("physical_ucap_mw"),
+            pl.col("aggregate").max(),
+        )
+        # Facts come in any order, so more may have been moved off a holding than is known to be on it.
+        .with_columns(positive(pl.col("^.*[ui]cap_mw$")))
         .join(resources, on="resource")
         .with_columns(pl.col("capacity_mw").fill_null(pl.col("owned_mw").sum().over("resource")))
         .with_columns(
+            fraction(pl.col("physical_ucap_mw"), pl.col("ucap_mw")).fill_null(ZERO).alias("physical_part"),
             pl.col("installed_mw").fill_null(pl.col("capacity_mw")),
             share=pl.coalesce(
                 fraction(pl.col("owned_mw"), pl.col("capacity_mw")), fraction(ONE, pl.len().over("resource"))
             ),
         )
+    )
+
+
+def daily_ucap(commitments: pl.DataFrame, by: list[str], year: int) -> pl.DataFrame:
+    """In-season `ucap_mw` for each group, on each `day` of the Delivery Year when it can rise."""
+    first, last = year_span(year)
+    season_starts = pl.DataFrame({"day": [first, date(year, 11, 1), date(year + 1, 5, 1)]})
+    days = pl.concat(
+        [
+            commitments.select(*by, day="first_day"),
+            commitments.filter(pl.col("ucap_mw") < 0).select(*by, day=pl.col("last_day") + DAY),
+            commitments.select(by).join(season_starts, how="cross"),
+        ]
+    )
+    return (
+        days.filter(pl.col("day").is_between(first, last))
+        .unique()
+        .join(commitments, on=by)
+        .filter(in_force(pl.col("day")), in_season(pl.col("day")))
+        .group_by(*by, "day")
+        .agg(pl.col("ucap_mw").sum())
     )

@@ -31,6 +31,11 @@ class Parameters:
         values = (self._by_area[above][name] for above in lineage(area) if above in self._by_area)
         return next((value for value in values if value is not None), None)
 
+    def given_for(self, name: str, area: str) -> str | None:
+        """The area whose row `find` takes the value from."""
+        given = (above for above in lineage(area) if self._by_area.get(above, {}).get(name) is not None)
+        return next(given, None)
+
     def require(self, name: str, areas: Iterable[str]) -> None:
         for area in sorted(set(areas)):
             if self.find(name, area) is None:

@@ -14,7 +14,7 @@ _KEY = ["registration", "start"]
 def called_prd(
     registrations: pl.DataFrame, declared: Declarations, prices: pl.DataFrame, window: Window
 ) -> pl.DataFrame:
-    """Each registration and interval inside a PAI or a dispatch, with its `lmp`, from a little before the window."""
+    """Each registration and interval inside a PAI or a dispatch, with its `lmp`, from `LOOK_BACK` earlier."""
     wide = Window(window.start - LOOK_BACK, window.end)
     spans = declared.dispatches.with_columns(
         lead_minutes=pl.lit(None, pl.Int64),
@@ -28,7 +28,7 @@ def called_prd(
         pl.concat([in_dispatch, in_pai])
         .unique()
         .join(registrations, on="registration")
-        .filter(in_force(day), tariff.PRD_IS_ASSESSED.at(day))
+        .filter(in_force(day), tariff.PRD_IS_ASSESSED.at(day, declared.rules_year))
         .join(prices, on=["pnode", "start"], how="left")
     )
 

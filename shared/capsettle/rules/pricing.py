@@ -12,6 +12,8 @@ from capsettle.rules.case import Case, Scope
 from capsettle.rules.charges import with_uncapped_charges
 from capsettle.rules.declarations import TEST
 from capsettle.rules.flags import flagged
+from capsettle.rules.further.buyers import shared_with_buyers
+from capsettle.rules.further.collection import with_collected_share
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.stop_loss import ACCOUNT, capped, with_stop_loss
 
@@ -45,11 +47,13 @@ class Priced:
     """`performance` has at least the columns of `PRICED`; `lines` follows `LINES`, with every non-zero amount.
 
     `accounts` follows `ACCOUNTS`: a row for each interval and stop-loss account that owes anything.
+    `workings` keeps the `claims` on those accounts and, in market scope, the `pools` and the `rest` of them.
     """
 
     performance: pl.DataFrame
     lines: pl.DataFrame
     accounts: pl.DataFrame
+    workings: dict[str, pl.DataFrame]
 
 
 def price(
@@ -57,28 +61,33 @@ def price(
 ) -> Priced:
     """`performance` must hold whole intervals, since each interval's money is pooled."""
     parameters = Parameters(case.parameters, year)
-    charged = with_stop_loss(with_uncapped_charges(performance, parameters), case, parameters, charged_before)
+    uncapped = with_uncapped_charges(performance, case, parameters)
+    charged, claims = with_stop_loss(uncapped, case, parameters, charged_before)
+    charged = with_collected_share(charged, case.collections, scope)
     flags = {"stop_loss": pl.col("charge_cents") < pl.col("uncapped_cents")}
-    lines = [LINES.to_frame()]
+    lines, workings = [LINES.to_frame()], {"claims": claims}
     if scope == "market":
         pooled = credits.pools(charged)
         rows = credits.with_pooled_credits(charged, pooled)
         lines.append(credits.rest_of_pools(pooled, all_obligations(case, parameters)))
+        workings |= {"pools": pooled, "rest": lines[-1]}
     else:
         rows = credits.with_published_credits(charged, case.published)
-        earns = (pl.col("bonus_mw") > 0) & (pl.col("kind") != TEST)
+        earns = (pl.col("financial_bonus_mw") > 0) & (pl.col("kind") != TEST)
         flags["credit_rate_unknown"] = earns & pl.col("credit_rate").is_null()
     by_seller = rows.select("start", "kind", "resource", "charge_cents", "credit_cents", participant="seller")
     lines += [
         by_seller.filter(kind=kind).with_columns(line=pl.lit(line), amount_cents=column)
         for (kind, column), line in _LINE_NAMES.items()
     ]
+    amounts = pl.concat(lines, how="diagonal").select(LINES.names()).filter(pl.col("amount_cents") > 0)
     return Priced(
         rows.with_columns(flagged(pl.col("flags"), **flags)),
-        pl.concat(lines, how="diagonal").select(LINES.names()).filter(pl.col("amount_cents") > 0),
-        charged.filter(pl.col("uncapped_cents") > 0)
-        .group_by("start", *ACCOUNT)
-        .agg(pl.col("uncapped_cents", "charge_cents").sum(), pl.col("limit_cents").first()),
+        shared_with_buyers(amounts, case),
+        claims.group_by("start", *ACCOUNT).agg(
+            pl.col("uncapped_cents", "charge_cents").sum(), pl.col("limit_cents").first()
+        ),
+        workings,
     )
 
 

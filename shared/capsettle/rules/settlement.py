@@ -8,7 +8,7 @@ from capsettle.rules.assessment import INTERVALS, PERFORMANCE, UNASSESSED, asses
 from capsettle.rules.baseline import BASELINE_REPORT, baselines
 from capsettle.rules.bills import bills, monthly_totals
 from capsettle.rules.calendar import Window, day_of, year_of
-from capsettle.rules.capacity.testing.measuring import CALLS, calls
+from capsettle.rules.capacity.testing.measuring import CALLS, calls, condensed
 from capsettle.rules.capacity.year import capacity_year, capacity_years, performance_charges
 from capsettle.rules.case import Case, Scope
 from capsettle.rules.declarations import Declarations, declare
@@ -35,7 +35,7 @@ class Results:
 
 def settle(case: Case, scope: Scope, *, with_sites: bool = False) -> Results:
     """Final results. Raises `MissingParameterError` when a rule needs a parameter that the case lacks."""
-    declared = declare(case.actions, case.dispatches)
+    declared = declare(case.actions, case.dispatches, rules_year=case.rules_year)
     intervals, performance, unassessed, sites, reports, called = [], [], [], [], [], []
     for day in declared.days():
         window = Window.of_day(day)
@@ -65,7 +65,7 @@ def settle(case: Case, scope: Scope, *, with_sites: bool = False) -> Results:
         performance=stack([year.performance for year in priced], PRICED),
         unassessed=stack(unassessed, UNASSESSED),
         lines=lines,
-        bills=bills(case, monthly_totals(lines)),
+        bills=bills(case, monthly_totals(lines), scope),
         sites=stack(sites, SITES) if with_sites else None,
         extra={name: rows for name, parts in extra.items() if (rows := pl.concat(parts)).height},
     )
@@ -75,7 +75,11 @@ def _measure_day(
     case: Case, declared: Declarations, window: Window, comparisons: pl.DataFrame, *, with_sites: bool
 ) -> tuple[pl.DataFrame, pl.DataFrame, list[pl.DataFrame]]:
     measured = measure(case, declared, window, final=True, baselines=comparisons)
-    return measured.totals, calls(measured.registrations), [measured.site_detail()] if with_sites else []
+    return (
+        measured.totals,
+        condensed(calls(measured.registrations)),
+        [measured.site_detail()] if with_sites else [],
+    )
 
 
 def stack(frames: list[pl.DataFrame], schema: pl.Schema) -> pl.DataFrame:

@@ -24,7 +24,7 @@ class Workings:
     rows: pl.DataFrame
 
     def in_full(self) -> pl.DataFrame:
-        """With names, terms, the `scale`, and the load's `basis`: `interval`, `hour`, or null with no load."""
+        """With names, terms, `scale`, and the load's `basis`: `interval`, `hour`, or null with no load."""
         when = self.measured.select("start", "kind", "resource", "registration", "obliged")
         basis = pl.when("is_hourly").then(pl.lit("hour")).otherwise(pl.lit("interval"))
         return (

@@ -7,6 +7,8 @@ from typing import Generic, TypeVar
 
 import polars as pl
 
+from capsettle.rules.calendar import year_of
+
 T = TypeVar("T")
 ALWAYS = date(1900, 1, 1)
 
@@ -24,10 +26,16 @@ class Dated(Generic[T]):
     def __init__(self, *periods: Period[T]) -> None:
         self.periods = periods
 
-    def on(self, day: date) -> Period[T]:
+    def on(self, day: date, rules_year: int | None = None) -> Period[T]:
+        """With a `rules_year`, as on the same date of that Delivery Year."""
+        if rules_year is not None:
+            is_leap_day = (day.month, day.day) == (2, 29)
+            day = date(rules_year + (day.month < 6), day.month, day.day - is_leap_day)
         return next(period for period in reversed(self.periods) if period.since <= day)
 
-    def at(self, day: pl.Expr) -> pl.Expr:
+    def at(self, day: pl.Expr, rules_year: int | None = None) -> pl.Expr:
+        if rules_year is not None:
+            day = day.dt.offset_by(pl.format("{}y", rules_year - year_of(day)))
         value = pl.lit(self.periods[0].value)
         for period in self.periods[1:]:
             value = pl.when(day >= period.since).then(pl.lit(period.value)).otherwise(value)
@@ -82,11 +90,43 @@ NON_CURTAILMENT_FACTOR = Dated(
     Period(date(2028, 6, 1), Decimal("0.5"), "Attachment DD §10B"),
 )
 
-STOP_LOSS_MULTIPLE = Decimal("1.5")
+NON_PERFORMANCE_FACTOR = Dated(
+    Period(ALWAYS, Decimal("1.0"), "Attachment DD §10A(e)"),
+    Period(date(2016, 6, 1), Decimal("0.5"), "Attachment DD §10A(h)"),
+    Period(date(2017, 6, 1), Decimal("0.6"), "Attachment DD §10A(i)"),
+    Period(date(2018, 6, 1), Decimal("1.0"), "Attachment DD §10A(e)"),
+)
+IS_TRANSITION_YEAR = Dated(
+    Period(ALWAYS, False, "Attachment DD §10A(a)"),
+    Period(date(2016, 6, 1), True, "Attachment DD §10A(h), (i)"),
+    Period(date(2018, 6, 1), False, "Attachment DD §10A(a)"),
+)
+BASE_CAPACITY_DAYS = (date(2016, 6, 1), date(2020, 5, 31))  # with the older products before 2018/2019
+BASE_CAPACITY_MONTHS = (6, 7, 8, 9)  # Manual 18 §8.4A
+
+STOP_LOSS_MULTIPLE = Dated(
+    Period(ALWAYS, Decimal("1.5"), "Attachment DD §10A(f)"),
+    Period(date(2016, 6, 1), Decimal("0.75"), "Attachment DD §10A(h)"),
+    Period(date(2017, 6, 1), Decimal("0.9"), "Attachment DD §10A(i)"),
+    Period(date(2018, 6, 1), Decimal("1.5"), "Attachment DD §10A(f), (f-1)"),
+)
 STOP_LOSS_PRICE = Dated(
     Period(ALWAYS, "net_cone", "Attachment DD §10A(f)"),
     Period(date(2025, 6, 1), "clearing_price", "Attachment DD §10A(f-1)"),
 )
 
+FRR_ADDED_MW_PER_MW_SHORT = Decimal("0.00139")  # RAA Schedule 8.1 §G.2
+FRR_MOST_ADDED_SHARE = Decimal("0.5")
+RETROACTIVE_BUSINESS_DAYS = 3  # Manual 18 §8.8
+SUBSTITUTE_TOLERANCE = Decimal("0.25")  # Manual 18 §8.6
+SUBSTITUTE_TOLERANCE_KW = 500
+MAINTENANCE_MONTHS = (10, 11, 12, 1, 2, 3, 4)  # Manual 18 §4.3.10
+MOST_MAINTENANCE_DAYS = 30
+MOST_SYSTEM_OUTAGES_PER_QUARTER = 2
+AGGREGATES_SINCE = date(2018, 6, 1)  # Manual 18 §4.9
+
 FIRST_BILL_LAG_MONTHS = 3  # Attachment DD §10A(j)
+MOST_INSTALMENTS = 9
+MOST_BILLS_AFTER_MAY = 6
+ELECTION_MONTH = "2022-12"  # Winter Storm Elliott
 DATA_DEADLINE_DAYS = 45  # after the month's end; Manual 18 §8.6

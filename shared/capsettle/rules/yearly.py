@@ -3,8 +3,14 @@
 import polars as pl
 
 from capsettle.rules.case import Case
+from capsettle.rules.further.frr import frr_obligations
+from capsettle.rules.further.retroactive import retroactive_requests
 
 
 def yearly_tables(case: Case, performance: pl.DataFrame, year: int) -> dict[str, pl.DataFrame]:
     """By name, from all of the year's `PERFORMANCE` rows. A table with no rows is left out."""
-    return {}
+    tables = {
+        "frr_obligations": frr_obligations(case, performance, year),
+        "replacement_requests": retroactive_requests(case, performance, year),
+    }
+    return {name: rows for name, rows in tables.items() if rows.height}

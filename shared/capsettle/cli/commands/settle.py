@@ -5,7 +5,15 @@ from typing import Annotated
 
 import typer
 
-from capsettle.cli.settling import CaseFolder, Scope, Until, parameters_required, until_time
+from capsettle.cli.settling import (
+    CaseFolder,
+    RulesYear,
+    Scope,
+    Until,
+    parameters_required,
+    under_rules_of,
+    until_time,
+)
 from capsettle.formats.flags import with_read_options
 from capsettle.formats.options import ReadOptions
 
@@ -19,6 +27,7 @@ def settle(
         Scope, typer.Option(help="Whether the case is one company's part of the market, or all of it.")
     ] = "portfolio",
     until: Until = None,
+    rules_year: RulesYear = None,
     sites: Annotated[
         bool, typer.Option("--sites", help="Also write sites.csv: each site's load and reduction.")
     ] = False,
@@ -31,11 +40,12 @@ def settle(
 
     loaded = read_case(folder, until=until_time(until), options=options)
     with parameters_required():
-        results = settlement.settle(loaded.case, scope, with_sites=sites)
+        results = settlement.settle(under_rules_of(rules_year, loaded.case), scope, with_sites=sites)
     findings = [*result_findings(results), *loaded.findings]
     write_results(results, findings, out)
     print_summary(results, findings)
-    typer.echo(f"Results in {scope} scope are in {out}")
+    what_if = f", under the rules of {rules_year}," if rules_year else ""
+    typer.echo(f"Results in {scope} scope{what_if} are in {out}")
 
 
 def register(app: typer.Typer) -> None:

@@ -1,0 +1,1 @@
+"""Rules that change nothing unless their own inputs, or their years, are given."""
