@@ -167,3 +167,25 @@ def test_a_seller_pays_the_greater_charge_of_each_shortage_and_every_day_balance
     backwards = replace(case, positions=case.positions.reverse(), obligations=case.obligations.reverse())
     again = capacity_year(backwards, 2028, "market", charges, CALLS.to_frame())
     assert set(again.lines().rows()) == set(found.lines().rows())
+
+
+def test_replacement_capacity_cures_a_shortage_and_leaves_the_revenue(varied):
+    replaced = "resource,seller,first_day,last_day,ucap_mw\nGEN,SELLER,2026-11-02,2026-11-02,1"
+    loaded = varied("revenue", replacements=replaced)
+    assert dollars(loaded, lines.DEFICIENCY, "SELLER") == 0
+    assert dollars(loaded, lines.AUCTION_CREDIT, "SELLER") == Decimal("148034.80")
+
+
+def test_mw_in_an_frr_plan_bear_their_part_of_a_rating_shortfall_but_are_not_charged(varied):
+    rows = "GEN,MAJOR,2024-06-01,2025-05-31,75,67.5,,frr\nGEN,MINOR,2024-06-01,2025-05-31,25,22.5,50,"
+    loaded = varied("rating-test", actions=None, commitments=COMMITMENT.replace("\n", ",plan\n") + rows)
+    assert dollars(loaded, lines.RATING_TEST, "MAJOR") == 0
+    assert dollars(loaded, lines.RATING_TEST, "MINOR") == 183 * 63 + 182 * 126
+
+
+def test_a_transfer_moves_what_is_expected_in_an_event(varied):
+    loaded = varied(
+        "prd", dispatches=(",test", ",event"), prices="pnode,start,lmp\nNODE,2026-07-14T14:00-04:00,2000"
+    )
+    performance = settle(loaded.case, "market").performance
+    assert dict(performance["seller", "expected_mw"].rows()) == {"FIRST": 8, "SECOND": 2}

@@ -6,10 +6,10 @@ import polars as pl
 
 from capsettle.rules.calendar import is_summer, year_span
 from capsettle.rules.capacity.rates import weighted_price
-from capsettle.rules.capacity.transfers import with_transfers
 from capsettle.rules.capacity.winter_peak import with_winter_peaks
 from capsettle.rules.case import Case
-from capsettle.rules.exact import ONE, ZERO, fraction
+from capsettle.rules.commitments import commitments_of
+from capsettle.rules.exact import ONE, ZERO, fraction, positive
 from capsettle.rules.nomination import nominate, registered_sites
 from capsettle.rules.ownership import in_season
 from capsettle.rules.parameters import Parameters
@@ -17,6 +17,10 @@ from capsettle.rules.reduction import KW_PER_MW
 
 HOLDING = ["resource", "seller"]
 HOLDING_DAY = [*HOLDING, "day"]
+_TERMS = (
+    *(*HOLDING, "type", "area", "first_day", "last_day", "product", "plan", "auction"),
+    *("owned_mw", "ucap_mw", "icap_mw", "cleared_mw", "clearing_price"),
+)
 
 
 def within(rows: pl.DataFrame, year: int) -> pl.DataFrame:
@@ -33,11 +37,16 @@ def each_day(rows: pl.DataFrame, year: int) -> pl.DataFrame:
 
 
 def committed_days(case: Case, year: int) -> pl.DataFrame:
-    """Each commitment row on each `day`, with `type` and `area`. Out of season it is only owned."""
-    commitments = with_transfers(case, case.commitments)
-    rows = commitments.join(case.resources.select("resource", "type", "area"), on="resource")
-    amounts = pl.when(in_season(pl.col("day"))).then(pl.col("ucap_mw", "icap_mw", "cleared_mw"))
-    return each_day(rows, year).with_columns(amounts)
+    """Each commitment row on each `day`, with `type` and `area`. Out of season it is only owned.
+
+    `ucap_mw` and `icap_mw` are RPM's alone. What is committed to an FRR plan is not judged here.
+    """
+    rows = commitments_of(case).join(case.resources.select("resource", "type", "area"), on="resource")
+    is_due, is_rpm = in_season(pl.col("day")), pl.col("plan") == "rpm"
+    return each_day(rows.select(_TERMS), year).with_columns(
+        pl.when(is_due & is_rpm).then(pl.col("ucap_mw", "icap_mw", "cleared_mw")),
+        pl.when(is_due & ~is_rpm).then(pl.col("ucap_mw", "icap_mw")).name.prefix("frr_"),
+    )
 
 
 def held_days(case: Case, committed: pl.DataFrame) -> pl.DataFrame:
@@ -47,7 +56,7 @@ def held_days(case: Case, committed: pl.DataFrame) -> pl.DataFrame:
     equal = fraction(ONE, pl.len().over(resource_day))
     return (
         committed.group_by(*HOLDING_DAY, "type", "area")
-        .agg(pl.col("owned_mw", "ucap_mw", "icap_mw").sum(), weighted_price())
+        .agg(pl.col("owned_mw", "ucap_mw", "icap_mw", "frr_ucap_mw", "frr_icap_mw").sum(), weighted_price())
         .join(case.resources.select("resource", "capacity_mw", "in_service"), on="resource")
         .with_columns(share=pl.coalesce(fraction(pl.col("owned_mw"), capacity), equal))
     )
@@ -65,7 +74,7 @@ def nominations(case: Case, parameters: Parameters, resources: pl.DataFrame, day
 
 
 def with_registered(held: pl.DataFrame, case: Case, parameters: Parameters) -> pl.DataFrame:
-    """Add `registered_mw`: the seller's share of what the resource's registrations nominate that day."""
+    """Add `registered_mw`: the seller's share of what is nominated that day, less its FRR commitment."""
     year, seasons = parameters.year, []
     summer = is_summer(pl.col("day"))
     for in_it, day in ((summer, date(year, 6, 1)), (~summer, date(year, 12, 1))):
@@ -73,5 +82,5 @@ def with_registered(held: pl.DataFrame, case: Case, parameters: Parameters) -> p
         spans = nominations(case, parameters, rows, day).group_by("resource", "first_day", "last_day")
         daily = each_day(spans.agg(pl.col("nominated_mw").sum()), year).group_by("resource", "day").sum()
         seasons.append(rows.join(daily, on=["resource", "day"], how="left"))
-    registered = pl.col("nominated_mw").fill_null(ZERO) * pl.col("share")
+    registered = positive(pl.col("nominated_mw").fill_null(ZERO) * pl.col("share") - pl.col("frr_icap_mw"))
     return pl.concat(seasons).with_columns(registered_mw=registered).drop("nominated_mw")

@@ -21,8 +21,10 @@ from capsettle.rules.parameters import Parameters
 _KEPT = ("resource", "area", "day", "price", *TERMS)
 
 
-def deficiency_charge(short: pl.DataFrame, parameters: Parameters, charged: pl.DataFrame) -> Charge:
-    is_plain = ACCREDITATION_AT_PLAIN_PRICE.at(pl.col("day"))
+def deficiency_charge(
+    short: pl.DataFrame, parameters: Parameters, charged: pl.DataFrame, rules_year: int | None
+) -> Charge:
+    is_plain = ACCREDITATION_AT_PLAIN_PRICE.at(pl.col("day"), rules_year)
     plain_mw = pl.when(is_plain).then("accreditation_mw").otherwise(ZERO)
     rows = short.filter(~IS_UPGRADE).select(*_KEPT, participant="seller", plain_mw=plain_mw)
     rows = with_price(rows, parameters).with_columns(

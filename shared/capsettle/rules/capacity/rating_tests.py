@@ -22,9 +22,12 @@ def rating_test_charge(
 ) -> Charge:
     year = parameters.year
     tests = case.rating_tests.filter(year_of(pl.col("day")) == year)
-    as_icap = fraction(pl.col("ucap_mw"), pl.col("ucap_factor"))
+    all_ucap = pl.col("ucap_mw") + pl.col("frr_ucap_mw")
+    as_icap = fraction(all_ucap, pl.col("ucap_factor"))
     days = held.join(tests.group_by("resource").agg(pl.col("ucap_factor").first()), on="resource")
-    days = days.with_columns(icap_mw=pl.min_horizontal(as_icap, "owned_mw"))
+    days = days.with_columns(icap_mw=pl.min_horizontal(as_icap, "owned_mw")).with_columns(
+        rpm_mw=pl.col("icap_mw") * fraction(pl.col("ucap_mw"), all_ucap)
+    )
 
     # The summer's shortfall lasts all year, unless from December the winter's is greater.
     applies = (pl.col("season") == "summer") | (pl.col("day") >= date(year, 12, 1))
@@ -61,8 +64,8 @@ def _season_shortfalls(tests: pl.DataFrame, days: pl.DataFrame, year: int) -> pl
         pl.col("rating_mw").max(), achieved_mw=(pl.col("tested_mw") + pl.col("outage_mw").fill_null(0)).max()
     )
     summer_rating = pl.col("rating_mw").filter(pl.col("season") == "summer").max().over("resource")
-    sellers = days.group_by(HOLDING).agg(average_mw=pl.col("icap_mw").sum())
-    sellers = sellers.with_columns(fraction(pl.col("average_mw"), days_in_year(pl.lit(year))))
+    sellers = days.group_by(HOLDING).agg(pl.col("rpm_mw").sum(), average_mw=pl.col("icap_mw").sum())
+    sellers = sellers.with_columns(fraction(pl.col("average_mw", "rpm_mw"), days_in_year(pl.lit(year))))
     # A part owner with only its own rows answers for its share of the unit's test.
     known = days.group_by("resource", "day").agg(pl.col("share").sum()).group_by("resource").max()
     unit_mw = pl.col("average_mw").sum().over("resource", "season")
@@ -78,7 +81,7 @@ def _season_shortfalls(tests: pl.DataFrame, days: pl.DataFrame, year: int) -> pl
             "owed_mw",
             "achieved_mw",
             unit_shortfall_mw=pl.col("owed_mw") - pl.col("achieved_mw"),
-            part=fraction(pl.col("average_mw"), unit_mw).fill_null(ZERO),
+            part=fraction(pl.col("rpm_mw"), unit_mw).fill_null(ZERO),
         )
     )
 

@@ -49,15 +49,20 @@ class Charge:
         differs = pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in terms)
         begins = differs | (day.diff() != DAY).fill_null(True) | (month_of(day) == day)
         runs = (
-            rows.sort(*terms, "day")
-            .group_by(run=begins.cum_sum())
-            .agg(pl.col(terms).first(), first_day=day.min(), last_day=day.max(), days=pl.len().cast(pl.Int64))
+            rows.sort(*(name for name in (*SUBJECT, "product") if name in terms), "day")
+            .with_columns(begins=begins)
+            .with_columns(ends=pl.col("begins").shift(-1, fill_value=True))
+            .select(
+                pl.col(terms).filter("begins"), first_day=day.filter("begins"), last_day=day.filter("ends")
+            )
         )
+        days = (pl.col("last_day") - pl.col("first_day")).dt.total_days() + 1
         told = runs.with_columns(
             formula=pl.Series(map(self.formula, runs.iter_rows(named=True)), dtype=pl.String),
             reference=pl.lit(self.reference),
+            days=days,
             daily_cents="cents",
-            amount_cents=pl.col("cents") * pl.col("days"),
+            amount_cents=pl.col("cents") * days,
         )
         return pl.concat([WORKINGS.to_frame(), told], how="diagonal").select(WORKINGS.names())
 

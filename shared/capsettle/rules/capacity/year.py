@@ -91,7 +91,7 @@ def capacity_year(
     obligations = daily_obligations(case, parameters, scope)
     charges = [
         auction_credit(committed),
-        deficiency_charge(short, parameters, charged),
+        deficiency_charge(short, parameters, charged, case.rules_year),
         upgrade_delay_charge(short, parameters, charged),
         rating_test_charge(case, parameters, held, short, charged),
         *_test_charges(case, parameters, committed, held, tests),

@@ -1,5 +1,7 @@
 """A test is measured like any dispatch. What the year's test rules need of that is kept per registration."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from capsettle.rules.calendar import INSTANT, Window
@@ -29,7 +31,7 @@ def with_tests(
         return measured
     # PRD is tested whatever the price. It has no lead time, so a test that names one passes it by.
     takers = registrations.with_columns(lead_minutes=pl.when(IS_PRD).then(0).otherwise("lead_minutes"))
-    tested = measured_demand(takers, Declarations(declared.pais.clear(), tests), window)
+    tested = measured_demand(takers, replace(declared, pais=declared.pais.clear(), dispatches=tests), window)
     unclaimed = tested.join(measured, on=["registration", "start"], how="anti")
     return pl.concat([measured, unclaimed.with_columns(kind=pl.lit(TEST))])
 

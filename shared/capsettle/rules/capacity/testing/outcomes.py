@@ -46,7 +46,7 @@ def outcomes(case: Case, parameters: Parameters, held: pl.DataFrame, calls: pl.D
         .join(held.select(HOLDING).unique(), on="resource")
         .select(*_TAKER, "resource", "type", zone=pl.col("area").replace(ZONE_OF_SUB_ZONE))
     )
-    excused = _excused(takers, calls, year_span(parameters.year)[0])
+    excused = _excused(takers, calls, year_span(case.rules_year or parameters.year)[0])
     due = takers.join(excused, on=_TAKER, how="anti")
     tested = _standing(due, _attempts(case, parameters, held, calls))
     untested = due.join(tested, on=_TAKER, how="anti").with_columns(status=pl.lit("must_test"))
@@ -81,6 +81,7 @@ def _attempts(case: Case, parameters: Parameters, held: pl.DataFrame, calls: pl.
         .group_by("registration", day=day_of(pl.col("start")))
         .agg(pl.col("start").min(), pl.col("reduction_kw").sum(), pl.col("missing").any(), count=pl.len())
     )
+    for_rpm = pl.col("icap_mw") / (pl.col("icap_mw") + pl.col("frr_icap_mw"))
     days = []
     for day in averages["day"].unique().to_list() or [year_span(parameters.year)[0]]:
         tested = case.registrations.join(averages.filter(day=day), on="registration", how="semi")
@@ -91,7 +92,7 @@ def _attempts(case: Case, parameters: Parameters, held: pl.DataFrame, calls: pl.
     return (
         pl.concat(days)
         .join(averages, on=["registration", "day"])
-        .join(held.select(*HOLDING_DAY, "share"), on=["resource", "day"])
+        .join(held.select(*HOLDING_DAY, share=pl.col("share") * for_rpm), on=["resource", "day"])
         .with_columns(reduction_mw=pl.col("reduction_kw") / pl.col("count") / KW_PER_MW)
         .with_columns(pl.col("nominated_mw", "resource_mw", "reduction_mw") * pl.col("share"))
         .with_columns(failed=at_least_one_watt(pl.col("nominated_mw") - pl.col("reduction_mw")) > 0)
