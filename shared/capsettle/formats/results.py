@@ -23,7 +23,7 @@ def presented(rows: pl.DataFrame) -> pl.DataFrame:
         column = pl.col(name)
         if name.endswith("_cents"):
             return (column.cast(pl.Decimal(38, 2)) / 100).alias(name.removesuffix("_cents"))
-        if name.endswith("_month"):
+        if name.endswith("_month") and dtype == pl.Date:
             return column.dt.strftime("%Y-%m")
         if isinstance(dtype, pl.Decimal):
             return column.round(6, mode="half_away_from_zero").cast(pl.Decimal(38, 6))
