@@ -67,7 +67,7 @@ def admit_first_operator(_: Runtime, tx: Transaction) -> None:
         log.warning("operator_key_is_revoked", name=known.name)
 
 
-def problems(_: Runtime, tx: Transaction) -> list[str]:
+def problems(tx: Transaction) -> list[str]:
     return [] if _has_operator(tx) else [_NO_OPERATOR]
 
 

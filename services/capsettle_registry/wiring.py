@@ -20,5 +20,5 @@ service = Service(
         audit.router,
     ),
     prepare=keys.admit_first_operator,
-    problems=keys.problems,
+    problems=lambda runtime, tx: keys.problems(tx) + checking.gaps(runtime, tx),
 )

@@ -85,6 +85,7 @@ def test_a_folder_goes_table_by_table_and_its_findings_point_into_its_files(run,
     assert "note: commitments.csv, row 3, column resource: CLI-R is not among the resources" in said
     assert product.operator.rows("/v1/readings", meter="CLI-2")["kw"].to_list() == [6]
     assert run("submit", folder, "--id", "case") == (code, said)
+    product.operator.withdraw("commitments", (folder / "commitments.csv").read_bytes())
 
 
 def test_a_large_file_goes_in_parts(run, tmp_path, monkeypatch):

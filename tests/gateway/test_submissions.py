@@ -19,7 +19,20 @@ def test_a_reference_to_what_has_not_come_yet_is_kept_with_a_finding(product):
     assert [(each.code, each.row) for each in receipt.findings] == [("unknown_resource", 2)]
     with pytest.raises(InputError, match="sellers own 8 MW of EARLY"):
         product.operator.submit("resources", b"resource,type,area,capacity_mw\nEARLY,generation,RTO,7")
-    assert "EARLY" not in product.operator.rows("/v1/resources")["resource"]
+    assert "EARLY is not among the resources" in product.operator.status()[0].problems
+    product.operator.submit("resources", b"resource,type,area,capacity_mw\nEARLY,generation,RTO,8")
+    assert "EARLY is not among the resources" not in product.operator.status()[0].problems
+
+
+def test_a_site_cannot_be_both_price_responsive_and_a_demand_resource_whichever_comes_last(product):
+    site = "BOTH,LATE-PRD,KESTREL-M1,fsl,10,1,5,2020-06-01,2029-05-31,NODE,500"
+    sent = f"{REGISTRATIONS.strip()},first_day,last_day,pnode,strike_price\n{site}".encode()
+    early = product.operator.submit("registrations", sent)
+    assert {each.code for each in early.findings} == {"unknown_resource", "shared_meter"}
+
+    with pytest.raises(InputError, match="KESTREL-M1 is Price Responsive Demand in BOTH"):
+        product.operator.submit("resources", b"resource,type,area\nLATE-PRD,prd,RTO")
+    product.operator.withdraw("registrations", sent)
 
 
 def test_a_contradiction_names_its_row_and_stores_nothing(product):
@@ -41,6 +54,7 @@ def test_withdrawing_a_resource_that_others_name_is_pointed_out(product):
     assert [each.code for each in product.operator.withdraw("resources", resource).findings] == [
         "unknown_resource"
     ]
+    product.operator.submit("resources", resource)
 
 
 def test_participants_are_listed_with_what_they_have(product):
