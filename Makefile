@@ -5,6 +5,7 @@ INSTALLED := .venv/installed
 .PHONY: install demo test lint bench chaos lock packages
 
 install: packages ## Install into .venv, and fetch Kafka's jars
+	@$(BIN)/python -m compileall -q shared services
 	@$(BIN)/python -m capsettle.local.prepare
 
 demo: install ## Play a summer emergency through the whole product
@@ -34,7 +35,6 @@ packages: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml requirements.lock | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable '.[local,dev]'
-	@$(BIN)/python -m compileall -q shared services
 	@touch $@
 
 $(BIN)/pip:

@@ -2,8 +2,11 @@
 
 import asyncio
 import subprocess
+import sys
+from pathlib import Path
 
 import pytest
+import yaml
 from aiokafka.errors import KafkaConnectionError
 from redis import Redis
 
@@ -12,11 +15,12 @@ from capsettle.local import jars
 from capsettle.local.folder import claim
 from capsettle.local.kafka import Kafka
 from capsettle.local.ports import HOST, free_port
+from capsettle.local.stack import LocalStack
 from capsettle.local.valkey import Valkey
 from capsettle.runtime.bus import Record
 from capsettle.runtime.errors import OperatingError
 from tests.support.bus import Buses, eventually, until
-from tests.support.servers import in_ci
+from tests.support.servers import in_ci, isolated
 
 pytestmark = pytest.mark.anyio
 UNUSED = {"database_url": "unused", "redis_url": "unused"}
@@ -94,6 +98,24 @@ async def test_records_travel_over_tls(secured, mechanism):
         await reader.bus.send([Record(Topic.CHARGES, b"private")])
         await reader.caught_up()
         assert reader.bodies == [b"private"]
+
+
+def test_a_service_runs_over_tls_with_sasl_and_passes_the_compose_health_check(secured, servers, tmp_path):
+    secure = {f"CAPSETTLE_{name.upper()}": str(value) for name, value in over_tls(secured, "PLAIN").items()}
+    own = isolated(servers, "kafka")
+    environment = secure | {name: own[name] for name in ("CAPSETTLE_DATABASE_URL", "CAPSETTLE_REDIS_URL")}
+    compose = yaml.safe_load((Path(__file__).parents[2] / "docker-compose.yml").read_text())
+    _, _, *check = compose["services"]["emergency"]["healthcheck"]["test"]
+
+    def is_healthy(service):
+        return (
+            subprocess.run([sys.executable, *check], env=service.settings, capture_output=True).returncode
+            == 0
+        )
+
+    with LocalStack(tmp_path, environment=environment, services=["emergency"]) as stack:
+        assert is_healthy(stack.services["emergency"])
+    assert not is_healthy(stack.services["emergency"])
 
 
 async def test_a_wrong_password_or_an_unknown_authority_is_refused_and_the_log_says_why(secured, caplog):
