@@ -1,9 +1,12 @@
 """Fixtures for the whole suite."""
 
+import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+os.environ.setdefault("POLARS_MAX_THREADS", "1")  # tests' tables are small, and threads only slow them
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]

@@ -1,5 +1,6 @@
 """`capsettle run`."""
 
+import os
 from typing import Annotated
 
 import typer
@@ -11,6 +12,9 @@ def run(
     ],
 ) -> None:
     """Run one service, against the servers that the CAPSETTLE_* variables name."""
+    # A service makes many small calculations, which cost twice as much when spread over threads.
+    # It grows by adding workers.
+    os.environ.setdefault("POLARS_MAX_THREADS", "1")
     from capsettle.runtime import process
     from capsettle.runtime.catalogue import load_service
     from capsettle.runtime.settings import Settings
