@@ -28,7 +28,7 @@ class Transaction:
         self.outgoing: list[tuple[str, str, bytes]] = []
         self.marked = False
 
-    def execute(self, sql: str, **parameters: Any) -> CursorResult[Any]:
+    def execute(self, sql: str, **parameters: Any) -> "CursorResult[*tuple[Any, ...]]":
         return self.connection.execute(text(sql), parameters)
 
     def execute_many(self, sql: str, rows: Iterable[Mapping[str, Any]]) -> None:
