@@ -28,7 +28,7 @@ service = Service(
     },
     publishes=(AlertChanged, ChangeAudited),
     calculations=(Calculation(asking.KIND, schedule.review),),
-    tickers=(Ticker(10, schedule.passing_time),),
+    tickers=(Ticker(2, schedule.PassingTime()),),
     tasks=(courier.deliver, health.watch),
     # The last has /v1/alerts/{id}, which would take the others' paths for ids.
     routers=(rules.router, destinations.router, deliveries.router, alerts.router),

@@ -27,7 +27,7 @@ def service(status: ServiceStatus, most_waiting: int) -> Condition:
         None,
         status.service,
         "holds" if causes or not status.ready else "clear",
-        message=f"{status.service} is {'behind' if status.ready else 'not ready'}: {'; '.join(causes)}.",
+        message=f"{status.service} {'needs attention' if status.ready else 'is not ready'}: {'; '.join(causes)}.",
         ending=f"{status.service} is working normally.",
         severity="warning" if status.ready else "critical",
         figures={"waiting": waiting},

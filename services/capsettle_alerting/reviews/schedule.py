@@ -17,6 +17,9 @@ _READING_TO_ALERT = Histogram(
     ["outcome"],
     buckets=(0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10, 30, 60, 300),
 )
+_HOLD_JUST_ENDED = (
+    "SELECT EXISTS (SELECT FROM standings WHERE unjudged AND held_until BETWEEN :minute AND :now)"
+)
 
 
 def _escalate(at: Moment) -> bool:
@@ -57,11 +60,23 @@ def ask_for_due(runtime: Runtime, tx: Transaction) -> None:
     ask(tx, *(name for name, is_due in zip(_REVIEWS, due, strict=True) if is_due))
 
 
-def passing_time(runtime: Runtime) -> None:
-    """A manual clock needs no ticker: it moves only by a message."""
-    if not runtime.settings.manual_clock:
+class PassingTime:
+    """On a real clock, looks once a minute and when a hold ends. A manual one moves only by a message."""
+
+    def __init__(self) -> None:
+        self._looked_in: datetime | None = None
+
+    def __call__(self, runtime: Runtime) -> None:
+        if runtime.settings.manual_clock:
+            return
         with runtime.database.transaction() as tx:
-            ask_for_due(runtime, tx)
+            now = runtime.now(tx)
+            minute = now.replace(second=0, microsecond=0)
+            if minute != self._looked_in:
+                ask_for_due(runtime, tx)
+            elif tx.execute(_HOLD_JUST_ENDED, now=now, minute=minute).scalar_one():
+                ask(tx, "shortfall")
+        self._looked_in = minute
 
 
 def rules_changed(runtime: Runtime, tx: Transaction) -> None:
