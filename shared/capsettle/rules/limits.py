@@ -42,7 +42,7 @@ def limits(case: Case, parameters: Parameters, wanted: pl.DataFrame) -> pl.DataF
 
 
 def limit_terms(case: Case, parameters: Parameters, wanted: pl.DataFrame) -> pl.DataFrame:
-    """A row per `holder` and `product` in those accounts: `multiple` × `price` × `days` × `ucap_mw`, in `cents`."""
+    """A row per `holder` and `product`: `multiple` × `price` × `days` × `ucap_mw`, in `cents`."""
     first, last = year_span(parameters.year)
     price = tariff.STOP_LOSS_PRICE.on(first, case.rules_year).value
     commitments = (

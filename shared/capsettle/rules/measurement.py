@@ -49,7 +49,7 @@ SITES = pl.Schema(
 
 @dataclass(frozen=True)
 class Measured:
-    """`totals` follows `TOTALS`; `sites`, `registrations` and `resources` keep every figure that led to it."""
+    """`totals` follows `TOTALS`; `sites`, `registrations` and `resources` keep the figures behind it."""
 
     workings: Workings
     registrations: pl.DataFrame

@@ -44,7 +44,7 @@ _LINE_NAMES = {
 
 @dataclass(frozen=True)
 class Priced:
-    """`performance` has at least the columns of `PRICED`; `lines` follows `LINES`, with every non-zero amount.
+    """`performance` has at least the columns of `PRICED`; `lines` follows `LINES`, with no zero amount.
 
     `accounts` follows `ACCOUNTS`: a row for each interval and stop-loss account that owes anything.
     `workings` keeps the `claims` on those accounts and, in market scope, the `pools` and the `rest` of them.

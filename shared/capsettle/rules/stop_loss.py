@@ -18,7 +18,7 @@ def with_stop_loss(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The rows with `account`, `limit_cents` and `charge_cents`, and what each claims of each account.
 
-    A row makes a second claim when part of its shortfall is Base Capacity's. `charged_before` follows `CHARGED`.
+    A row's Base Capacity shortfall is a claim of its own. `charged_before` follows `CHARGED`.
     """
     rows = rows.with_row_index("claimant").with_columns(account())
     key, base = ["claimant", "start", "kind", "resource", "seller"], pl.col("base_uncapped_cents")

@@ -1,4 +1,4 @@
-"""PJM asks for a dispatched site's whole day (Manual 18 §8.6). For a Demand Resource a gap is only a warning."""
+"""PJM asks for a dispatched site's whole day (Manual 18 §8.6). Except for PRD, a gap is only a warning."""
 
 from collections.abc import Iterator
 

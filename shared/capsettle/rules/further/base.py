@@ -31,7 +31,7 @@ def with_base_terms(holdings: pl.DataFrame, case: Case, day: date) -> pl.DataFra
 
 
 def with_base_shortfall(rows: pl.DataFrame, base_mw: pl.Expr) -> pl.DataFrame:
-    """`base_mw` of the shortfall is Base Capacity's: its `base_part` when that is charged, and else excused."""
+    """`base_mw` of the shortfall is Base Capacity's: its `base_part` when charged, and else excused."""
     waived = pl.when(~pl.col("base_is_charged")).then(base_mw).otherwise(ZERO)
     return rows.with_columns(
         base_part=fraction(base_mw - waived, pl.col("shortfall_mw")).fill_null(ZERO),
@@ -44,7 +44,8 @@ def with_base_shortfall(rows: pl.DataFrame, base_mw: pl.Expr) -> pl.DataFrame:
 def with_bonus_for_the_committed(performance: pl.DataFrame) -> pl.DataFrame:
     """In the transition years only a Capacity Performance commitment could earn a bonus."""
     is_barred = pl.col("in_transition") & (pl.col("ucap_mw") <= pl.col("base_ucap_mw"))
-    return performance.with_columns(bonus_mw=pl.when(is_barred).then(ZERO).otherwise("bonus_mw"))
+    bonus = pl.when(is_barred).then(ZERO).otherwise("bonus_mw")
+    return performance.with_columns(unbarred_bonus_mw="bonus_mw", bonus_mw=bonus)
 
 
 def base_revenues(case: Case, year: int) -> pl.DataFrame:

@@ -38,7 +38,7 @@ def shared_with_buyers(lines: pl.DataFrame, case: Case) -> pl.DataFrame:
 
 
 def claims_on(case: Case, days: pl.DataFrame) -> pl.DataFrame:
-    """For each resource, seller and day: each `participant` with the `ucap_mw` by which it shares the bonus."""
+    """For each resource, seller and day: each `participant`, and the `ucap_mw` by which it shares."""
 
     def of_day(rows: pl.DataFrame) -> pl.DataFrame:
         return days.join(rows, on=_HOLDING).filter(in_force(pl.col("day")))

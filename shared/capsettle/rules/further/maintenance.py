@@ -6,7 +6,7 @@ from capsettle.rules.calendar import Window, hour_of, in_force
 
 
 def without_outages(measured: pl.DataFrame, outages: pl.DataFrame, window: Window) -> pl.DataFrame:
-    """Drop the intervals on outage, which also leave the hour's `n`. A cancelled outage ends there and then."""
+    """Drop the intervals on outage, which also leave the hour's `n`. A cancellation acts at once."""
     today = outages.filter(in_force(window.day))
     if today.is_empty():
         return measured

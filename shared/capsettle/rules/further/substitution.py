@@ -51,7 +51,7 @@ class Substitutions:
 def substitutions(
     case: Case, heads: pl.DataFrame, measured: pl.DataFrame, declared: Declarations, window: Window
 ) -> Substitutions | None:
-    """Those of the day that pass their tests, in the intervals in which a covered registration is measured."""
+    """Those of the day that pass their tests, wherever a covered registration is measured."""
     asked = case.substitutions.filter(pl.col("day") == window.day).join(heads, on="registration", how="semi")
     if asked.is_empty():
         return None
