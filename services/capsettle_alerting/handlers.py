@@ -6,7 +6,12 @@ from capsettle.contracts.frames import pack
 from capsettle.contracts.messages.emergency import ClockSet, DayDeclared
 from capsettle.contracts.messages.facts import ReferenceChanged
 from capsettle.contracts.messages.metering import CoverageChanged, ReadingsAccepted
-from capsettle.contracts.messages.results import IntervalAssessed, IntervalPriced, StopLossUsed
+from capsettle.contracts.messages.results import (
+    IntervalAssessed,
+    IntervalPriced,
+    ShortagesCharged,
+    StopLossUsed,
+)
 from capsettle.runtime import facts, snapshots
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.transaction import Transaction
@@ -54,6 +59,11 @@ def stop_loss_used(_: Runtime, tx: Transaction, message: StopLossUsed) -> None:
     rows = message.accounts.write_json()
     tx.execute(_KEEP_STOP_LOSSES, year=message.year, revision=message.revision, rows=rows)
     ask(tx, "stop_loss")
+
+
+def shortages_charged(_: Runtime, tx: Transaction, message: ShortagesCharged) -> None:
+    if snapshots.keep(tx, message):
+        ask(tx, "commitment")
 
 
 def coverage_changed(_: Runtime, tx: Transaction, message: CoverageChanged) -> None:

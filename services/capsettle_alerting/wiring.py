@@ -6,7 +6,12 @@ from capsettle.contracts.messages.alerts import AlertChanged
 from capsettle.contracts.messages.emergency import ClockSet, DayDeclared
 from capsettle.contracts.messages.facts import ChangeAudited, ReferenceChanged
 from capsettle.contracts.messages.metering import CoverageChanged, ReadingsAccepted
-from capsettle.contracts.messages.results import IntervalAssessed, IntervalPriced, StopLossUsed
+from capsettle.contracts.messages.results import (
+    IntervalAssessed,
+    IntervalPriced,
+    ShortagesCharged,
+    StopLossUsed,
+)
 from capsettle.runtime.service import Calculation, Service, Ticker
 from capsettle_alerting import handlers
 from capsettle_alerting.delivery import courier
@@ -25,6 +30,7 @@ service = Service(
         IntervalAssessed: handlers.interval_changed,
         IntervalPriced: handlers.interval_changed,
         StopLossUsed: handlers.stop_loss_used,
+        ShortagesCharged: handlers.shortages_charged,
     },
     publishes=(AlertChanged, ChangeAudited),
     calculations=(Calculation(asking.KIND, schedule.review),),

@@ -7,7 +7,7 @@ import polars as pl
 
 from capsettle.contracts.frames import pack, unpack_all
 from capsettle.contracts.messages.base import instant_key
-from capsettle.contracts.messages.results import RegistrationsCalled
+from capsettle.contracts.messages.results import RegistrationsCalled, ShortagesCharged
 from capsettle.formats.checks import prd_transfers
 from capsettle.rules.calendar import delivery_year, eastern_day, midnight, year_name, year_span
 from capsettle.rules.capacity import lines
@@ -90,6 +90,8 @@ def _calculate(runtime: Runtime, tx: Transaction, batch: str, units: Marks) -> N
     if runtime.settings.scope == "market":
         ledger.require_balanced_pools(now.lines().filter(~pl.col("line").is_in(lines.UNPOOLED)))
     ledger.post(tx, {f"capacity/{year_name(year)}": (before.lines(), now.lines())})
+    if not (shortages := now.shortages()).equals(before.shortages()):
+        tx.publish(ShortagesCharged(revision=tx.revision(), year=year, shortages=shortages))
     sql = "UPDATE capacity_years SET workings = :workings, tests = :tests WHERE year = :year"
     tx.execute(sql, year=year, workings=pack(now.workings), tests=pack(now.tests))
 

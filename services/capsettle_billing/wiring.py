@@ -8,6 +8,7 @@ from capsettle.contracts.messages.results import (
     IntervalAssessed,
     IntervalPriced,
     RegistrationsCalled,
+    ShortagesCharged,
     StopLossUsed,
 )
 from capsettle.runtime.handlers import keep_snapshot
@@ -24,7 +25,7 @@ service = Service(
         IntervalAssessed: handlers.on_assessed,
         RegistrationsCalled: capacity.on_calls,
     },
-    publishes=(IntervalPriced, StopLossUsed, ChangeAudited),
+    publishes=(IntervalPriced, ShortagesCharged, StopLossUsed, ChangeAudited),
     calculations=(
         PRICING,
         capacity.CAPACITY,

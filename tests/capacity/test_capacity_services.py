@@ -47,10 +47,13 @@ def market(servers, tmp_path_factory):
         yield market
 
 
-def test_a_seller_sees_only_its_own_workings(market):
+def test_a_seller_sees_only_its_own_workings_and_alerts(market):
     with market.running.participant("LONG") as seller:
         assert set(seller.rows("/v1/reports/capacity")["participant"]) == {"LONG"}
         assert set(seller.rows("/v1/positions")["seller"]) == {"LONG"}
+        assert seller.rows("/v1/alerts", type="commitment")["subject"].to_list() == [
+            f"2029-04-29 {lines.DEFICIENCY} GEN-L"
+        ]
 
 
 def test_a_corrected_reading_moves_the_deficiency_charge_against_the_performance_charge(market):

@@ -8,7 +8,7 @@ from capsettle.runtime.service import Marks, Runtime
 from capsettle.runtime.transaction import Transaction
 from capsettle_alerting import alerts
 from capsettle_alerting.decisions import lifecycle
-from capsettle_alerting.reviews import at_risk, events, limits, meters, shortfall, silence
+from capsettle_alerting.reviews import at_risk, commitments, events, limits, meters, shortfall, silence
 from capsettle_alerting.reviews.asking import CLOCK, RESULTS, Moment, Review, ask
 
 _READING_TO_ALERT = Histogram(
@@ -37,6 +37,7 @@ _REVIEWS = {
     "at_risk": at_risk.REVIEW,
     "silent_meter": silence.REVIEW,
     "stop_loss": limits.STOP_LOSS,
+    "commitment": commitments.REVIEW,
     "data_deadline": limits.DATA_DEADLINE,
     "escalation": Review(_escalate, "EXISTS (SELECT FROM alerts WHERE escalates_at <= :now)"),
     "meters": meters.REVIEW,

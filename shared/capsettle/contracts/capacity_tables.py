@@ -24,6 +24,7 @@ def _factor(name: str) -> Column:
 _RESOURCE = Column("resource", Kind.TEXT)
 _SELLER = Column("seller", Kind.TEXT)
 _DAYS = (Column("first_day", Kind.DAY), Column("last_day", Kind.DAY))
+_CAUSES = ("accreditation", "derating", "delay", "retirement", "other")
 _AUCTION = Column("auction", Kind.CHOICE, optional=True, choices=("base_residual", "third_incremental"))
 
 PARAMETER_COLUMNS = (
@@ -45,7 +46,7 @@ POSITIONS = Table(
         _SELLER,
         *_DAYS,
         _mw("ucap_mw"),
-        Column("cause", Kind.CHOICE, optional=True, choices=("accreditation", "other")),
+        Column("cause", Kind.CHOICE, optional=True, choices=_CAUSES),
     ),
 )
 RATING_TESTS = Table(

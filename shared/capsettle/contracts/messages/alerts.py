@@ -8,7 +8,15 @@ from capsettle.contracts.messages.base import Snapshot
 from capsettle.contracts.topics import Topic
 
 AlertType = Literal[
-    "event", "at_risk", "shortfall", "silent_meter", "stop_loss", "data_deadline", "parked", "service"
+    "event",
+    "at_risk",
+    "shortfall",
+    "silent_meter",
+    "stop_loss",
+    "commitment",
+    "data_deadline",
+    "parked",
+    "service",
 ]
 Severity = Literal["info", "warning", "critical"]
 State = Literal["open", "acknowledged", "resolved"]

@@ -10,6 +10,7 @@ from capsettle.contracts.messages.base import Message, Snapshot, instant_key
 from capsettle.contracts.topics import Topic
 from capsettle.rules.assessment import INTERVALS, PERFORMANCE, UNASSESSED
 from capsettle.rules.capacity.testing.measuring import CALLS
+from capsettle.rules.capacity.workings import SHORTAGES
 from capsettle.rules.measurement import SITES
 from capsettle.rules.pricing import LINES, PRICED
 
@@ -63,6 +64,19 @@ class IntervalPriced(IntervalSnapshot):
     type: Literal["interval_priced"] = "interval_priced"
     performance: Annotated[pl.DataFrame, Rows(PRICED)]
     lines: Annotated[pl.DataFrame, Rows(LINES)]
+
+
+class ShortagesCharged(Snapshot):
+    """A Delivery Year's runs of days on which a commitment is not covered, and what each costs."""
+
+    topic: ClassVar[Topic] = Topic.CHARGES
+    type: Literal["shortages_charged"] = "shortages_charged"
+    year: int = Field(description="The calendar year in which the Delivery Year begins.")
+    shortages: Annotated[pl.DataFrame, Rows(SHORTAGES)]
+
+    @property
+    def key(self) -> str:
+        return str(self.year)
 
 
 class StopLossUsed(Message):

@@ -28,6 +28,14 @@ WORKINGS = pl.Schema(
         "reference": pl.String(),
     }
 )
+SHORTAGES = pl.Schema(
+    {
+        **dict.fromkeys(("participant", "line", "subject"), pl.String()),  # a resource, or for PRD an area
+        "first_day": pl.Date(),
+        "last_day": pl.Date(),
+        "amount_cents": pl.Int64(),
+    }
+)
 
 
 @dataclass(frozen=True)

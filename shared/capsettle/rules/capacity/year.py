@@ -6,7 +6,7 @@ from datetime import date
 
 import polars as pl
 
-from capsettle.rules.calendar import EASTERN_ZONE, INSTANT, day_of, in_force, month_of, year_of
+from capsettle.rules.calendar import DAY, EASTERN_ZONE, INSTANT, day_of, in_force, month_of, year_of
 from capsettle.rules.capacity import lines, prd
 from capsettle.rules.capacity.allocation import allocations
 from capsettle.rules.capacity.auction import auction_credit
@@ -17,7 +17,7 @@ from capsettle.rules.capacity.rating_tests import rating_test_charge
 from capsettle.rules.capacity.shortages import shortages
 from capsettle.rules.capacity.testing.charges import demand_test_charge, prd_test_charge
 from capsettle.rules.capacity.testing.outcomes import TESTS, outcomes
-from capsettle.rules.capacity.workings import WORKINGS, Charge
+from capsettle.rules.capacity.workings import SHORTAGES, WORKINGS, Charge
 from capsettle.rules.case import Case, Scope
 from capsettle.rules.declarations import TEST
 from capsettle.rules.parameters import Parameters
@@ -34,6 +34,19 @@ class CapacityYear:
     def tables(self) -> dict[str, pl.DataFrame]:
         """By the names of their result files."""
         return {"capacity": self.workings, "tests": self.tests}
+
+    def shortages(self) -> pl.DataFrame:
+        """`SHORTAGES`: each unbroken run of days on which a commitment is not covered."""
+        key = ["participant", "line", "subject"]
+        begins = (pl.col("first_day") - pl.col("last_day").shift().over(key) != DAY).fill_null(True)
+        return (
+            self.workings.filter(pl.col("line").is_in([*lines.GREATER_OF, lines.PRD_COMPLIANCE]))
+            .with_columns(subject=pl.coalesce("resource", "area"))
+            .sort(*key, "first_day")
+            .group_by(*key, run=begins.cum_sum(), maintain_order=True)
+            .agg(pl.col("first_day").min(), pl.col("last_day").max(), pl.col("amount_cents").sum())
+            .select(SHORTAGES.names())
+        )
 
     def has_shortage_on(self, days: Iterable[date]) -> bool:
         """If not, the performance charges of those days have no bearing here."""
