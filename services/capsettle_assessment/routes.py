@@ -4,7 +4,7 @@ import polars as pl
 from fastapi import APIRouter
 from fastapi.responses import Response
 
-from capsettle.contracts.messages.results import IntervalAssessed
+from capsettle.contracts.messages.results import WORST_SITES, IntervalAssessed
 from capsettle.contracts.ownership import visible
 from capsettle.rules.assessment import INTERVALS, UNASSESSED
 from capsettle.rules.measurement import SITES
@@ -34,6 +34,18 @@ def list_unassessed(runtime: Running, caller: Caller, listing: Listing, span: Sp
         case = runtime.facts.reference(tx).case
     rows = stack(found, with_final(UNASSESSED))
     return listing.answer("unassessed", visible(rows, case, caller.participant))
+
+
+@router.get("/sites/worst", response_model=Page)
+def list_worst_sites(runtime: Running, caller: Caller, listing: Listing, span: Span) -> Response:
+    """Each resource's ten shortest sites and its ten largest without data, of `peers` in that state.
+
+    These are kept, so they cost far less than `/sites`.
+    """
+    with runtime.database.transaction() as tx:
+        found = list(snapshots.rows_of(tx, IntervalAssessed, "worst_sites", *span.keys))
+        case = runtime.facts.reference(tx).case
+    return listing.answer("sites", visible(stack(found, with_final(WORST_SITES)), case, caller.participant))
 
 
 @router.get("/sites", response_model=Page)

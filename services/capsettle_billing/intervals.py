@@ -8,16 +8,20 @@ import polars as pl
 from capsettle.contracts.frames import by_start, pack, unpack_all
 from capsettle.contracts.messages.results import IntervalAssessed, IntervalPriced
 from capsettle.rules.assessment import MW_COLUMNS
+from capsettle.rules.exact import EXACT
+from capsettle.rules.no_data import with_measured_charge
 from capsettle.rules.pricing import ACCOUNTS, LINES, PRICED, Priced
 from capsettle.rules.settlement import stack
 from capsettle.runtime import snapshots
 from capsettle.runtime.transaction import Transaction
 from capsettle_billing import capacity, ledger
 
-_SUMMED = (*MW_COLUMNS, "no_data_mw", "charge_cents", "credit_cents")
-SELLERS = pl.Schema(
-    {**{name: PRICED[name] for name in ("start", "kind", "seller", *_SUMMED)}, "final": pl.Boolean()}
-)
+SELLER_KEY = ("start", "kind", "seller", "type")
+_SUMMED = {
+    **dict.fromkeys((*MW_COLUMNS, "no_data_mw", "measured_mw"), EXACT),
+    **dict.fromkeys(("uncapped_cents", "charge_cents", "measured_cents", "credit_cents"), pl.Int64()),
+}
+SELLERS = pl.Schema({**{name: PRICED[name] for name in SELLER_KEY}, **_SUMMED, "final": pl.Boolean()})
 _KEEP = """
     INSERT INTO priced_intervals VALUES (%(start)s, %(year)s, %(final)s, %(accounts)b, %(sellers)b)
     ON CONFLICT (start) DO UPDATE
@@ -29,7 +33,7 @@ def record(tx: Transaction, year: int, assessed: Sequence[IntervalAssessed], run
     """Announce each interval that came out differently, and post the difference."""
     rows = stack([run.performance for run in runs], PRICED).sort("kind", "resource", "seller")
     performance = by_start(rows)
-    sellers = by_start(rows.group_by("start", "kind", "seller").agg(pl.col(_SUMMED).sum()))
+    sellers = by_start(with_measured_charge(rows).group_by(SELLER_KEY).agg(pl.col(*_SUMMED).sum()))
     lines = by_start(stack([run.lines for run in runs], LINES).sort(pl.all()))
     accounts = by_start(stack([run.accounts for run in runs], ACCOUNTS))
     earlier = snapshots.some(tx, IntervalPriced, [each.key for each in assessed])

@@ -1,7 +1,9 @@
 """MW and dollars by interval, bills, the ledger and the stop-loss."""
 
+from typing import Annotated
+
 import polars as pl
-from fastapi import APIRouter
+from fastapi import APIRouter, Query
 from fastapi.responses import Response
 
 from capsettle.contracts.messages.results import IntervalPriced
@@ -12,7 +14,7 @@ from capsettle.rules.settlement import stack
 from capsettle.runtime import snapshots
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import Caller, Running
-from capsettle.runtime.http.listing import Listing, Page, Span, matching, with_final
+from capsettle.runtime.http.listing import Instant, Listing, Page, Span, matching, with_final
 from capsettle_billing import intervals, ledger, months, yearly
 from capsettle_billing.stop_loss import YEAR_TOTALS, YearTotals
 
@@ -45,10 +47,10 @@ def list_performance(
 def list_performance_by_seller(
     runtime: Running, caller: Caller, listing: Listing, span: Span, seller: str | None = None
 ) -> Response:
-    """The same, summed over each seller's resources."""
+    """The same, summed by seller and type. `measured` is the part that does not rest on missing data."""
     with runtime.database.transaction() as tx:
         rows = matching(intervals.by_seller(tx, *span.bounds), seller=caller.participant)
-    return listing.answer("sellers", matching(rows, seller=seller).sort("start", "kind", "seller"))
+    return listing.answer("sellers", matching(rows, seller=seller).sort(intervals.SELLER_KEY))
 
 
 @router.get("/bills", response_model=Page)
@@ -91,14 +93,19 @@ def list_balances(
 
 
 @router.get("/stop-loss", response_model=Page)
-def list_stop_loss(runtime: Running, caller: Caller, listing: Listing, seller: str | None = None) -> Response:
+def list_stop_loss(
+    runtime: Running,
+    caller: Caller,
+    listing: Listing,
+    seller: str | None = None,
+    end: Annotated[Instant | None, Query(description="Leave out the charges from this time on.")] = None,
+) -> Response:
     """Each Delivery Year's charges so far against the limit, for every account that has owed anything."""
     with runtime.database.transaction() as tx:
         years = tx.execute("SELECT year FROM stop_loss_years").scalars().all()
-        found = [(year_name(year), YearTotals.load(tx, year).rows) for year in years]
+        found = [(year_name(year), YearTotals.load(tx, year).owing(tx, end)) for year in years]
     rows = pl.concat(
-        rows.filter(pl.col("uncapped_cents") > 0).with_columns(delivery_year=pl.lit(name))
-        for name, rows in [("", YEAR_TOTALS.to_frame()), *found]
+        rows.with_columns(delivery_year=pl.lit(name)) for name, rows in [("", YEAR_TOTALS.to_frame()), *found]
     )
     own = matching(matching(rows, seller=caller.participant), seller=seller)
     return listing.answer("stop-loss", own.select("delivery_year", *_STOP_LOSS).sort(pl.all()))

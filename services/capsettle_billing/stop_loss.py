@@ -58,6 +58,15 @@ class YearTotals:
         )
         return type(self)(self.year, rows.select(YEAR_TOTALS.names()))
 
+    def owing(self, tx: Transaction, end: datetime | None) -> pl.DataFrame:
+        """The accounts that owe anything in the year, with only their charges before `end`."""
+        totals = self
+        if end:
+            sql = "SELECT start FROM priced_intervals WHERE year = :year AND start >= :end"
+            later = tx.execute(sql, year=self.year, end=end).scalars().all()
+            totals = self.replacing(stored_accounts(tx, self.year, later), ACCOUNTS.to_frame())
+        return totals.rows.join(self.rows.filter(pl.col("uncapped_cents") > 0), on=ACCOUNT, how="semi")
+
     def over_a_limit(self) -> pl.DataFrame:
         """The other accounts have nothing cut all year, so their intervals can be priced in any order."""
         return self.rows.filter(pl.col("uncapped_cents") > pl.col("lowest_limit_cents")).select(ACCOUNT)
