@@ -15,6 +15,8 @@ from capsettle_console.forwarding import Forwarder
 from capsettle_console.gateway import Gateway
 from capsettle_console.guards import Guarded
 from capsettle_console.identity import identify
+from capsettle_console.pages import fan_out
+from capsettle_console.pages.wiring import mount
 from capsettle_console.visitors import SignInNeededError, send_to_sign_in
 
 
@@ -26,6 +28,7 @@ def _open_to_the_public(runtime: Runtime, app: FastAPI) -> None:
         app.include_router(router, dependencies=[Depends(identify)], responses=PROBLEMS)
     app.router.default = Forwarder(otherwise=app.router.default)
     app.include_router(signing_in.router)
+    mount(runtime, app)
 
 
 def _problems(runtime: Runtime, _: Transaction) -> list[str]:
@@ -39,6 +42,7 @@ def _problems(runtime: Runtime, _: Transaction) -> list[str]:
 service = Service(
     name="console",
     migrations=Path(__file__).parent / "migrations",
+    handlers=fan_out.HANDLERS,
     publishes=(ChangeAudited,),
     problems=_problems,
     public=_open_to_the_public,

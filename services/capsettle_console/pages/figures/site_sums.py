@@ -1,0 +1,52 @@
+"""Sums of rows of `/v1/sites`. They are the sites' own kW, before any seller's share or netting."""
+
+from datetime import datetime
+
+import polars as pl
+
+from capsettle.rules.calendar import INTERVAL
+from capsettle.rules.reduction import KW_PER_MW
+from capsettle_console.pages.figures import standing
+
+_MEASURED_KW = pl.when(~pl.col("missing")).then("short_kw").fill_null(0)
+_NO_DATA_KW = pl.when("missing").then("short_kw").fill_null(0)
+
+
+def _sums() -> dict[str, pl.Expr]:
+    def mw(kw: pl.Expr) -> pl.Expr:
+        return kw.sum().cast(pl.Float64) / KW_PER_MW
+
+    # One site's surplus covers another's shortfall.
+    gap = pl.when(~pl.col("missing")).then(pl.col("nominated_kw") - pl.col("reduction_kw"))
+    return {
+        "expected_mw": mw(pl.col("nominated_kw")),
+        "actual_mw": mw(pl.col("reduction_kw")).clip(lower_bound=0),
+        "measured_mw": pl.min_horizontal(mw(gap), mw(_MEASURED_KW)).clip(lower_bound=0),
+        "no_data_mw": mw(_NO_DATA_KW),
+    }
+
+
+def by_interval(sites: pl.DataFrame, now: datetime) -> pl.DataFrame:
+    """Like `standing.by_interval`, with no dollars."""
+    return (
+        sites.group_by("start")
+        .agg(**_sums(), is_pai=(pl.col("kind") == "pai").any())
+        .with_columns(
+            **dict.fromkeys(("excused_mw", "bonus_mw", *standing.CENTS), 0),
+            ended=pl.col("start") + INTERVAL <= now,
+        )
+        .sort("start")
+    )
+
+
+def by_registration(sites: pl.DataFrame) -> pl.DataFrame:
+    return (
+        sites.group_by("registration")
+        .agg(**_sums(), sites=pl.len(), worst=pl.col("meter").sort_by(_MEASURED_KW, _NO_DATA_KW).last())
+        .sort(-pl.col("measured_mw"), -pl.col("no_data_mw"), "registration")
+    )
+
+
+def ranked(sites: pl.DataFrame) -> pl.DataFrame:
+    """Those measured short first, then those without data."""
+    return sites.sort(-_MEASURED_KW, ~pl.col("missing"), -_NO_DATA_KW, "meter")

@@ -1,0 +1,65 @@
+"""MW and dollars so far, from rows of `/v1/performance/sellers` or `/v1/performance`."""
+
+from datetime import datetime
+
+import polars as pl
+
+from capsettle.rules.calendar import INTERVAL
+from capsettle.rules.nomination import DEMAND_TYPES
+
+IS_DEMAND = pl.col("type").is_in(DEMAND_TYPES)
+GROUPS = {"demand": IS_DEMAND, "supply": ~IS_DEMAND}
+MW = ("expected_mw", "actual_mw", "excused_mw", "measured_mw", "no_data_mw", "bonus_mw")
+CENTS = ("firm_cents", "awaited_cents", "earned_cents")
+
+
+def as_of(rows: pl.DataFrame, now: datetime) -> pl.DataFrame:
+    """Add `ended` and `CENTS`, which are zero until the interval has ended.
+
+    A declared interval is assessed ahead of time, with no data, and so carries a charge that no one has
+    incurred. `firm_cents` is for what was measured short, and once final for missing data too.
+    `awaited_cents` is the rest, which data can still take away.
+    """
+    firm = pl.when("final").then("charge_cents").otherwise("measured_cents")
+    cents = (firm, pl.col("charge_cents") - firm, pl.col("credit_cents"))
+    ended = pl.col("start") + INTERVAL <= now
+    return rows.with_columns(
+        pl.col(pl.Decimal).cast(pl.Float64),
+        *(
+            pl.when(ended).then(each).otherwise(0).alias(name)
+            for name, each in zip(CENTS, cents, strict=True)
+        ),
+        ended=ended,
+    )
+
+
+def by_interval(rows: pl.DataFrame) -> pl.DataFrame:
+    return (
+        rows.group_by("start", "ended")
+        .agg(pl.col(*MW, *CENTS).sum(), is_pai=(pl.col("kind") == "pai").any())
+        .sort("start")
+    )
+
+
+def latest_reported(intervals: pl.DataFrame, now: datetime) -> datetime | None:
+    """The last ended interval with readings. One that has just ended waits until half of them are in."""
+    reported = pl.col("actual_mw") + pl.col("measured_mw")
+    still_arriving = (pl.col("start") + 2 * INTERVAL > now) & (reported < reported.shift(fill_value=0) / 2)
+    ended = intervals.filter("ended")
+    found = ended.filter(reported > 0, ~still_arriving)
+    return None if ended.is_empty() else (ended if found.is_empty() else found).item(-1, "start")
+
+
+def worst(intervals: pl.DataFrame) -> datetime | None:
+    short = intervals.filter("ended", pl.col("measured_mw") > 0).sort("measured_mw", "start")
+    return None if short.is_empty() else short.item(-1, "start")
+
+
+def totals(rows: pl.DataFrame, at: datetime | None, *by: str) -> pl.DataFrame:
+    """MW in the interval `at`, and dollars so far; the shortest first. `called` if it has MW then."""
+    then = pl.col("start") == at if at else pl.col("start").is_null()
+    sums = [pl.col(MW).filter(then).sum(), pl.col(CENTS).sum(), then.any().alias("called")]
+    if not by:
+        return rows.select(sums)
+    order = ["measured_mw", "firm_cents", "no_data_mw"]
+    return rows.group_by(by).agg(sums).sort(*order, *by, descending=[True] * len(order) + [False] * len(by))
