@@ -81,6 +81,10 @@ def on_reference(tx: Transaction, before: Reference, after: Reference) -> None:
         _mark(tx, hours, json.dumps(meters.to_list()) if few else _EVERY_METER)
 
 
+def resend(tx: Transaction) -> None:
+    _mark(tx, tx.execute("SELECT hour FROM event_hours").scalars().all(), _EVERY_METER)
+
+
 def _mark(tx: Transaction, hours: Collection[datetime], meters: str) -> None:
     held = record.hours_with_readings(tx, hours)
     tx.mark(CATCH_UP.kind, ((instant_key(hour), "", meters) for hour in held))

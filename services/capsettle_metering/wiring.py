@@ -22,5 +22,6 @@ service = Service(
     tickers=(Ticker(2, Reminders()), Ticker(2, retention.Retention())),
     tasks=(bus_keeping.create_intake_topics, bus_keeping.watch_assessment),
     routers=(routes.router, table_routes("metering", OwnedTables(OperationsChanged))),
+    resend=forwarding.resend,
     prepare=retention.check_settings,
 )

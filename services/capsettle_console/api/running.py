@@ -76,3 +76,10 @@ async def replay_parked(gateway: Front, holder: Holder, service: Peer, id: Numbe
 @router.delete("/parked/{service}/{id}", status_code=204)
 async def discard_parked(gateway: Front, holder: Holder, service: Peer, id: Number) -> None:
     await gateway.peers.ask(service, holder, f"/internal/parked/{id}", "DELETE")
+
+
+@router.post("/resend", status_code=204)
+async def resend(gateway: Front, holder: Holder) -> None:
+    """For an operator: every service announces again all that it holds. Nothing changes if none was lost."""
+    for service in PEERS:
+        await body_of(service, await gateway.peers.open(service, holder, "POST", b"/internal/resend"))

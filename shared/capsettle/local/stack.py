@@ -102,11 +102,13 @@ class LocalStack:
             "CAPSETTLE_MANUAL_CLOCK": str(self._manual_clock).lower(),
         }
 
-    def add_worker(self, service: str) -> ServiceProcess:
+    def add_worker(self, service: str, *, wait: bool = True) -> ServiceProcess:
         """Start one more process of a service. The second of metering is `services["metering-2"]`."""
         name = next(each for number in count(2) if (each := f"{service}-{number}") not in self.services)
         worker = self._add(service, name, free_port())
-        worker.start()
+        worker.launch()
+        if wait:
+            wait_ready([worker])
         return worker
 
     def _add(self, service: str, name: str, port: int) -> ServiceProcess:

@@ -55,12 +55,14 @@ class OwnedTables:
         if self.after:
             self.after(runtime, tx, change, receipt)
         if self.message:
-            for part in stored.iter_slices(_FACTS_PER_MESSAGE):
-                tx.publish(
-                    self.message(
-                        type=self.message.type_name(), table=table.name, revision=revision, facts=part
-                    )
-                )
+            publish_facts(tx, self.message, table.name, revision, stored)
+
+
+def publish_facts(
+    tx: Transaction, kind: type[FactsChanged], table: str, revision: int, rows: pl.DataFrame
+) -> None:
+    for part in rows.iter_slices(_FACTS_PER_MESSAGE):
+        tx.publish(kind(type=kind.type_name(), table=table, revision=revision, facts=part))
 
 
 def _judged(given: pl.DataFrame, earlier: pl.DataFrame, version: int | None) -> pl.DataFrame:

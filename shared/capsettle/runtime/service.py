@@ -65,6 +65,7 @@ class Service:
     routers: Sequence[APIRouter] = ()
     prepare: Callable[["Runtime", Transaction], None] | None = None  # once, after the migrations
     problems: Callable[["Runtime", Transaction], list[str]] | None = None
+    resend: Callable[[Transaction], None] | None = None  # whatever it sends that is no fact or snapshot
     # Only the console: its routes check keys themselves, in place of the service secret.
     public: Callable[["Runtime", FastAPI], None] | None = None
 

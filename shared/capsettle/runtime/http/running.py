@@ -10,6 +10,7 @@ from capsettle.runtime.bus import Record
 from capsettle.runtime.database import is_outage
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import Operator, Running, require_metrics_token, require_service_secret
+from capsettle.runtime.resending import resend
 from capsettle.runtime.status import status_of
 from capsettle.runtime.transaction import Transaction
 
@@ -68,6 +69,12 @@ def replay_parked(runtime: Running, operator: Operator, number: int) -> None:
 def discard_parked(runtime: Running, operator: Operator, number: int) -> None:
     with runtime.database.transaction() as tx:
         tx.audit(operator, "discard_parked", f"message {number} from {_unpark(tx, number).topic}")
+
+
+@router.post("/internal/resend", status_code=204)
+def resend_everything(runtime: Running, operator: Operator) -> None:
+    runtime.database.run(lambda tx: tx.audit(operator, "resend", runtime.service.name))
+    resend(runtime)
 
 
 def _unpark(tx: Transaction, number: int) -> Record:

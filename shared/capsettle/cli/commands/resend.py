@@ -1,0 +1,21 @@
+"""`capsettle resend`."""
+
+from typing import TYPE_CHECKING
+
+import typer
+
+from capsettle.cli.online import PANEL, online
+
+if TYPE_CHECKING:
+    from capsettle.client import Client
+
+
+@online
+def resend(client: "Client") -> None:
+    """Have every service announce again all that it holds: after a restore, or the loss of Kafka's data."""
+    client.request("POST", "/v1/resend")
+    typer.echo("Everything is on its way again. `capsettle status` shows when it has been taken in.")
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=PANEL)(resend)

@@ -1,0 +1,60 @@
+"""The harness's own hands on the stack's Kafka."""
+
+import asyncio
+import time
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.errors import KafkaError
+
+_PATIENCE_S = 180
+
+
+class Topics:
+    def __init__(self, environment):
+        self._servers = environment["CAPSETTLE_KAFKA_BOOTSTRAP_SERVERS"]
+        self._prefix = environment.get("CAPSETTLE_NAMESPACE", "capsettle") + "."
+
+    def send(self, topic, records):
+        """Each `(key, body)`. Returns once Kafka has acknowledged them, however often that takes."""
+
+        async def send():
+            async with AIOKafkaProducer(
+                bootstrap_servers=self._servers, acks="all", request_timeout_ms=5_000
+            ) as producer:
+                for key, body in records:
+                    await producer.send_and_wait(self._prefix + topic, body, key)
+
+        _patiently(send)
+
+    def read(self, topic):
+        """Every `(key, body)` so far."""
+
+        async def read():
+            name, found = self._prefix + topic, []
+            async with AIOKafkaConsumer(
+                name, bootstrap_servers=self._servers, auto_offset_reset="earliest"
+            ) as consumer:
+                partitions = [
+                    TopicPartition(name, each) for each in consumer.partitions_for_topic(name) or ()
+                ]
+                written = sum((await consumer.end_offsets(partitions)).values())
+                while len(found) < written:
+                    for records in (await consumer.getmany(timeout_ms=200)).values():
+                        found += [(record.key, record.value) for record in records]
+            return found
+
+        return _patiently(read)
+
+
+def _patiently(attempt):
+    async def bounded():
+        return await asyncio.wait_for(attempt(), 15)
+
+    deadline = time.monotonic() + _PATIENCE_S
+    while True:
+        try:
+            return asyncio.run(bounded())
+        except (KafkaError, TimeoutError, OSError):
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.5)
