@@ -1,7 +1,5 @@
 """The keys in force, as the registry last gave them, so that checking one costs no round trip."""
 
-import asyncio
-
 from pydantic import TypeAdapter
 
 from capsettle.contracts.access import Principal
@@ -28,10 +26,7 @@ class Keyring:
 
     async def known(self, digest: str) -> Principal | None:
         """The key's holder, as of about a second ago."""
-        if self._keys.age_s > _FRESH_S:
-            asking = self._keys.refreshing(_FRESH_S)
-            if not self._keys.failure:
-                await asyncio.wait([asking], timeout=_PATIENCE_S)
+        await self._keys.freshen(_FRESH_S, _PATIENCE_S)
         return (self._keys.value or {}).get(digest) if self._keys.age_s < _TRUSTED_S else None
 
     async def holder(self, digest: str) -> Principal | None:

@@ -32,6 +32,13 @@ class Remembered(Generic[T]):
             self._asked_at, self._task = now, asyncio.create_task(self._refresh())
         return self._task
 
+    async def freshen(self, within_s: float, patience_s: float) -> None:
+        """Ask again if the answer is older than this, but wait for no question past its patience."""
+        if self.age_s > within_s:
+            asking = self.refreshing(within_s)
+            if (left_s := self._asked_at + patience_s - time.monotonic()) > 0:
+                await asyncio.wait([asking], timeout=left_s)
+
     async def refresh(self) -> None:
         """Wait for a question that began after this call."""
         now = time.monotonic()

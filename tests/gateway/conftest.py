@@ -29,5 +29,5 @@ def product(servers, tmp_path_factory):
         rival.submit("readings", hourly("ZUGZWANG-M1", 5333.71, (11, 14)), id="zugzwang-sites")
         rival.submit("readings", hourly("ZUGZWANG-GEN", 311_731.9), id="zugzwang-unit")
         rival.submit("readings", hourly("ZUGZWANG-UNREGISTERED", 8231.57), id="zugzwang-held")
-        made.catch_up()
+        assert [each.blocked for each in made.catch_up() if each.blocked] == []
         yield made

@@ -6,7 +6,7 @@ import pytest
 
 from capsettle.contracts.access import PRINCIPAL_HEADER
 from capsettle.runtime.settings import SERVICES
-from tests.gateway.two_sellers import OWN, RIVAL, hourly
+from tests.gateway.two_sellers import FORMER, OWN, RIVAL, hourly
 from tests.gateway.walking import Operation, Rivals, filled, own_routes
 
 HEALTH = ("/health", "/ready")
@@ -109,7 +109,13 @@ def test_nor_does_its_read_only_key(product, reads, rivals):
         assert not rivals.shown_by(http.get(path, params=query)), path
 
 
-def test_nor_do_its_pages(product, rivals):
+@pytest.mark.parametrize("listing", ["sites", "readings", "operations", "performance", "coverage"])
+def test_a_former_seller_does_not_see_how_a_resource_does_for_its_successor(product, listing):
+    assert product.client(product.rivals_key).rows(f"/v1/{listing}").height
+    assert product.client(product.key("participant", FORMER)).rows(f"/v1/{listing}").is_empty()
+
+
+def test_no_page_shows_a_participant_a_name_or_figure_of_another(product, rivals):
     browser = product.browser(product.own_key)
     for method, path in own_routes(product.stack, "console"):
         if method == "GET" and not path.startswith(("/v1/", "/internal/", *SIGNING_IN)):

@@ -1,9 +1,11 @@
 import json
 
+import polars as pl
 import pytest
 
 from capsettle.contracts.findings import InputError
 from capsettle.contracts.topics import intake_topic
+from capsettle.formats.write import to_xlsx
 from tests.gateway.two_sellers import OWN, hourly
 
 COMMITMENTS = "resource,seller,first_day,last_day,owned_mw,ucap_mw\n"
@@ -47,7 +49,7 @@ def test_a_contradiction_names_its_row_and_stores_nothing(product):
 
 
 def test_withdrawing_a_resource_that_others_name_is_pointed_out(product):
-    resource = b"resource,type,area\nLEAVING,efficiency,RTO"
+    resource = b"resource,type,area\nLEAVING,demand,RTO"
     assert product.operator.submit("resources", resource).findings == []
     product.operator.submit("commitments", f"{COMMITMENTS}LEAVING,Heron,2020-06-01,2021-05-31,8,0".encode())
 
@@ -74,6 +76,22 @@ def test_a_file_finds_its_table_and_its_receipt_can_be_fetched_again(product):
     assert product.http(product.rivals_key).get("/v1/receipts/a%2Fb%20c%3F").status_code == 404
     newest = own.request("GET", "/v1/receipts", params={"limit": 1}).json()
     assert (newest["items"][0]["submission"], newest["total"]) == ("a/b c?", own.rows("/v1/receipts").height)
+
+
+def test_a_workbook_is_stored_table_by_table_and_a_refusal_says_how_far_it_got(product):
+    def workbook(owned_mw):
+        resources = pl.read_csv(b"resource,type,area,capacity_mw\nBOOKED,generation,RTO,5")
+        commitments = pl.read_csv(f"{COMMITMENTS}BOOKED,Heron,2020-06-01,2021-05-31,{owned_mw},1".encode())
+        return to_xlsx({"commitments": commitments, "resources": resources})
+
+    with pytest.raises(InputError, match="resources were stored, but not its commitments"):
+        product.operator.submit_file(workbook(6))
+    receipts = product.operator.submit_file(workbook(5), id="book")
+
+    assert [(each.submission, each.accepted, each.duplicate) for each in receipts] == [
+        ("book/resources", 0, 1),
+        ("book/commitments", 1, 0),
+    ]
 
 
 def test_a_long_file_is_recognised_by_its_first_lines(product):

@@ -2,7 +2,7 @@
 
 from datetime import date, datetime
 
-OWN, RIVAL = "Kestrel Power", "Zugzwang Energy"
+OWN, RIVAL, FORMER = "Kestrel Power", "Zugzwang Energy", "Last Year Ltd"
 RIVALS_WORD = "zugzwang"
 DAY = date(2028, 7, 18)
 DURING = datetime.fromisoformat("2028-07-18T15:10:00-04:00")
@@ -23,6 +23,8 @@ JOINT-GEN,{OWN},{_YEAR},60,50,
 ZUGZWANG-DR,{RIVAL},{_YEAR},9.1733,9.1733,8.6411
 ZUGZWANG-GEN,{RIVAL},{_YEAR},613.37,587.93,
 JOINT-GEN,{RIVAL},{_YEAR},131.77,119.53,
+ZUGZWANG-DR,{FORMER},2027-06-01,2028-05-31,1,1,1
+ZUGZWANG-GEN,{FORMER},2027-06-01,2028-05-31,1,1,
 """,
     "registrations": """registration,resource,meter,method,plc_kw,loss_factor,summer_kw
 KESTREL-REG,KESTREL-DR,KESTREL-M1,fsl,2500,1,2000

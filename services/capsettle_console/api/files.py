@@ -1,6 +1,7 @@
 """One route for any supported file."""
 
 import asyncio
+import io
 import uuid
 from contextlib import suppress
 from typing import Annotated
@@ -39,8 +40,10 @@ async def submit_file(
     """The file is recognised by its content. With several tables, each has a receipt, under `ID/TABLE`."""
     if holder.role == "read_only":
         raise RefusedError(403, "this key is read-only")
-    body = await upload(request, gateway, holder, gateway.runtime.settings.max_upload_mb)
-    data = b"".join([chunk async for chunk in body])
+    buffer = io.BytesIO()
+    async for chunk in await upload(request, gateway, holder, gateway.runtime.settings.max_upload_mb):
+        buffer.write(chunk)
+    data = buffer.getvalue()
     tables = await asyncio.to_thread(_tables_in, data, filename, options)
     submission = idempotency_key or uuid.uuid4().hex
     receipts: list[Receipt] = []

@@ -81,7 +81,7 @@ def visible(rows: pl.DataFrame, case: Case, participant: str | None) -> pl.DataF
             return rows.filter(pl.col(column) == participant)
     resources = case.commitments.filter(seller=participant)["resource"].implode()
     if "resource" in rows.columns:
-        return rows.filter(pl.col("resource").is_in(resources))
+        return _not_anothers(rows.filter(pl.col("resource").is_in(resources)), case, participant)
     if "meter" in rows.columns:
         meters = meter_routes(case).filter(pl.col("resource").is_in(resources))["meter"]
         return rows.filter(pl.col("meter").is_in(meters.implode()))
@@ -89,3 +89,24 @@ def visible(rows: pl.DataFrame, case: Case, participant: str | None) -> pl.DataF
         own = case.registrations.filter(pl.col("resource").is_in(resources))["registration"]
         return rows.filter(pl.col("registration").is_null() | pl.col("registration").is_in(own.implode()))
     return rows.clear()
+
+
+def _not_anothers(rows: pl.DataFrame, case: Case, participant: str) -> pl.DataFrame:
+    """Without the rows that lie wholly outside its own days on a resource, and reach into another's."""
+    sellers = case.commitments.filter(pl.col("seller").n_unique().over("resource") > 1)
+    dated = [name for name in ("start", "end", "first_day", "last_day") if name in rows.columns]
+    if sellers.is_empty() or not dated:
+        return rows
+    first, last = (day_of(pl.col(n)) if n in ("start", "end") else pl.col(n) for n in (dated[0], dated[-1]))
+    apart = (last < pl.col("_from")) | (first > pl.col("_through"))
+    key = ["resource", *dated]
+    anothers = (
+        rows.select(key)
+        .unique()
+        .join(sellers.select("resource", "seller", _from="first_day", _through="last_day"), on="resource")
+        .filter(~apart.fill_null(False))
+        .group_by(key)
+        .agg(own=(pl.col("seller") == participant).any())
+        .filter(~pl.col("own"))
+    )
+    return rows.join(anothers, on=key, how="anti", nulls_equal=True, maintain_order="left")
