@@ -33,6 +33,7 @@ def _one_row_per_fact(rows: pl.DataFrame, table: Table, source: Source) -> pl.Da
     if hashes.n_unique() == rows.height:
         return rows
     suspect = hashes.is_duplicated() & ~rows.select(is_rejected(rows)).to_series()
+    rows = rows.with_row_index("_place")
     twice = rows.filter(suspect).with_columns(_fact=pl.struct(key).rank("dense"))
     values = [name for name in table.schema if name not in (*table.key, *_INCIDENTAL)]
     if table.name == "readings":
@@ -41,7 +42,8 @@ def _one_row_per_fact(rows: pl.DataFrame, table: Table, source: Source) -> pl.Da
     twice = twice.with_columns(_differs=pl.struct(values) != pl.struct(values).first().over("_fact"))
     twice = twice.filter(pl.col("_fact").is_first_distinct() | pl.col("_differs"))
     twice = reject_conflicts(twice, table, source)
-    return pl.concat([rows.filter(~suspect), twice.drop("_fact", "_differs")], how="diagonal")
+    both = pl.concat([rows.filter(~suspect), twice.drop("_fact", "_differs")], how="diagonal")
+    return both.sort("_place").drop("_place")
 
 
 def reject_conflicts(rows: pl.DataFrame, table: Table, source: Source) -> pl.DataFrame:

@@ -21,6 +21,7 @@ Grid = list[list[str]]
 
 # A spreadsheet keeps 15 digits; what lies beyond them is noise from binary fractions.
 _DIGITS = 15
+_DOCTYPES = (b"<!DOCTYPE", b"<\0!\0D\0O\0C\0T\0Y\0P\0E")
 
 
 def workbook_sheets(data: bytes, source: Source) -> list[Sheet]:
@@ -54,8 +55,9 @@ def _check_parts(data: bytes, source: Source) -> None:
                 raise zipfile.BadZipFile
             # This stops at the declared size, where a part that lied about it fails its checksum.
             with archive.open(part) as stream:
-                if b"<!DOCTYPE" in stream.read(part.file_size + 1) and part.filename.endswith(".xml"):
-                    raise source.error("unsafe_xml", "holds XML with a DTD or entities, which is refused")
+                content = stream.read(part.file_size + 1)
+            if "/media/" not in part.filename and any(mark in content for mark in _DOCTYPES):
+                raise source.error("unsafe_xml", "holds XML with a DTD or entities, which is refused")
 
 
 def _grids(data: bytes, source: Source) -> Iterator[tuple[str, Grid]]:

@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable
 from difflib import get_close_matches
 
+import polars as pl
+
 from capsettle.contracts.columns import Column, Kind
 from capsettle.formats.sheet import squash
 from capsettle.rules.areas import EVENT_AREAS
@@ -48,6 +50,10 @@ def area_named(text: str) -> str | None:
 
 def flag_named(text: str) -> bool | None:
     return _FLAGS.get(text.strip().lower())
+
+
+def flag_in(text: pl.Expr) -> pl.Expr:
+    return text.str.strip_chars().str.to_lowercase().replace_strict(_FLAGS, default=None)
 
 
 def lead_minutes(text: str | None) -> str | None:

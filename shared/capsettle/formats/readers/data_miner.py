@@ -4,7 +4,7 @@ import polars as pl
 
 from capsettle.formats.cells.distinct import is_blank
 from capsettle.formats.cells.local_time import read_times
-from capsettle.formats.cells.words import flag_named
+from capsettle.formats.cells.words import flag_in
 from capsettle.formats.readers import Drafts
 from capsettle.formats.sheet import Header, Sheet
 from capsettle.formats.source import REJECTED, Source, is_rejected, quoted
@@ -48,9 +48,7 @@ def _current(sheet: Sheet, header: Header, series: list[str], **positions: int |
 
 
 def _flagged(rows: pl.DataFrame, name: str, source: Source, *, blank: bool) -> pl.DataFrame:
-    flags = {text: flag_named(text) for text in rows[name].unique().drop_nulls()}
-    flag = pl.col(name).replace_strict(flags, default=None, return_dtype=pl.Boolean)
-    flag = pl.when(is_blank(pl.col(name))).then(blank).otherwise(flag)
+    flag = pl.when(is_blank(pl.col(name))).then(blank).otherwise(flag_in(pl.col(name)))
     rows = source.reject(
         rows, flag.is_null(), "bad_value", name, lambda row: f"{quoted(row[name])} is not True or False"
     )

@@ -6,7 +6,7 @@ import polars as pl
 
 from capsettle.formats.action_names import is_harmless, settling_action
 from capsettle.formats.cells.local_time import read_times
-from capsettle.formats.cells.words import area_named, flag_named
+from capsettle.formats.cells.words import area_named, flag_in, flag_named
 from capsettle.formats.readers import Drafts, text_rows
 from capsettle.formats.source import REJECTED, Source, is_rejected, printable, quoted
 from capsettle.formats.xml_tree import Element
@@ -14,6 +14,7 @@ from capsettle.rules.tariff import DECLARED_PAI
 
 Record = dict[str, str | int | None]
 
+IS_GRAVE = pl.col("priority").str.to_lowercase().is_in(["action", "warning"]).fill_null(True)
 _TIMES = ("start", "end", "cancelled", "released")
 _COLUMNS = ("posting", "type", "priority", "drill", "region", "area", "action", *_TIMES)
 _START, _END, _DRILL = pl.col("start"), pl.col("end"), pl.col("drill")
@@ -38,8 +39,7 @@ def posting_rows(root: Element, source: Source) -> pl.DataFrame:
     rows = text_rows([*records, *_guidance(root, records)], *_COLUMNS)
     for name in _TIMES:
         rows = read_times(rows, name, source)
-    flags = {text: flag_named(text) for text in rows["drill"].unique()}
-    rows = rows.with_columns(_DRILL.replace_strict(flags, return_dtype=pl.Boolean))
+    rows = rows.with_columns(flag_in(_DRILL))
     rows = source.reject(rows, _DRILL.is_null(), "bad_value", "pjmDrill", "is not true or false")
     rows = source.reject(
         rows, _START.is_null() & ~is_rejected(rows), "blank", "effectiveStartTime", "is blank"
@@ -60,10 +60,9 @@ def actions_of(rows: pl.DataFrame, source: Source) -> pl.DataFrame:
     rows = source.leave_out(
         rows, _DRILL, "drill", None, lambda row: f"{printable(row['type'])} is a drill and declares nothing"
     )
-    is_grave = pl.col("priority").str.to_lowercase().is_in(["action", "warning"]).fill_null(True)
     rows = source.leave_out(
         rows,
-        pl.col("action").is_null() & is_grave,
+        pl.col("action").is_null() & IS_GRAVE,
         "unknown_action",
         "messageType",
         lambda row: f"{quoted(row['type'] or '')} is not a known action, so it declares nothing",

@@ -1,0 +1,22 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<dailyDataList>
+  <dailyData>
+    <summaryInfo><registrationId>5501</registrationId><EDCAccountNumber>007310</EDCAccountNumber></summaryInfo>
+    <measurementInfo>
+      <readingDate>2028-07-18T00:00:00-04:00</readingDate><type>HOURLY_LOAD</type><UOM>KW</UOM>
+      <hourValueMeasurement><hour>15</hour><value>999</value></hourValueMeasurement>
+      <latest>false</latest><versionNumber>1</versionNumber>
+    </measurementInfo>
+    <measurementInfo>
+      <readingDate>2028-07-18T00:00:00-04:00</readingDate><type>HOURLY_LOAD</type><UOM>KW</UOM>
+      <hourValueMeasurement><hour>15</hour><value>310.5</value></hourValueMeasurement>
+      <hourValueMeasurement><hour>16</hour><value>295</value></hourValueMeasurement>
+      <latest>true</latest><versionNumber>2</versionNumber>
+    </measurementInfo>
+    <measurementInfo>
+      <readingDate>2028-07-18T00:00:00-04:00</readingDate><type>GLD_SIMILAR_DAY</type><UOM>KW</UOM>
+      <hourValueMeasurement><hour>15</hour><value>820</value></hourValueMeasurement>
+      <latest>true</latest><versionNumber>1</versionNumber>
+    </measurementInfo>
+  </dailyData>
+</dailyDataList>

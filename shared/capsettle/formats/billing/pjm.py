@@ -1,0 +1,170 @@
+"""PJM's billed amounts and published Balancing Ratios, from any sheet."""
+
+import re
+from collections.abc import Collection, Mapping
+from datetime import timedelta
+from typing import Literal
+
+import polars as pl
+
+from capsettle.contracts.columns import Column, Kind
+from capsettle.contracts.tables import PUBLISHED
+from capsettle.formats.billing.mapped import in_cents, mapped_cells, money, stop_if_rejected, typed_rows
+from capsettle.formats.cells.distinct import is_blank
+from capsettle.formats.sheet import squash
+from capsettle.formats.source import Source, quoted
+from capsettle.rules.calendar import INTERVAL, intervals_touched
+from capsettle.rules.capacity import lines as daily
+from capsettle.rules.further.instalments import INTEREST, INTEREST_CREDIT
+from capsettle.rules.reconciliation import COMPARED, IS_CREDIT, NET, SIDES
+from capsettle.rules.statements.quantities import LINES_OF_KIND
+
+Negative = Literal["credits", "charges"]
+
+_LINES = (
+    *(line for lines in LINES_OF_KIND.values() for line in lines.values()),
+    "lse_non_curtailment_credit",
+    INTEREST,
+    INTEREST_CREDIT,
+    *(line for line in daily.ALL if line not in daily.UNALLOCATED.values()),
+)
+_START, _RATIO = Column("start", Kind.TIME), Column("balancing_ratio", Kind.NUMBER, minimum=0, maximum=1)
+_EITHER = (Column("participant", Kind.TEXT), Column("line", Kind.TEXT), money("amount"))
+_BY_MONTH = (Column("bill_month", Kind.DAY), Column("event_month", Kind.DAY), *_EITHER)
+_BY_INTERVAL = (
+    _START,
+    Column("resource", Kind.TEXT),
+    Column("kind", Kind.CHOICE, choices=("pai", "non_pai", "test")),
+    *_EITHER,
+    *(money(side, optional=True) for side in SIDES),
+    *(Column(name, Kind.NUMBER, optional=True) for name in COMPARED),
+)
+FIELDS = tuple(dict.fromkeys(column.name for column in (*_BY_MONTH, *_BY_INTERVAL)))
+_TOTAL = r"(?i)^\s*((grand|sub|net)[- ]?)?totals?\b"
+
+
+def read_billed(
+    data: bytes,
+    source: Source,
+    columns: Mapping[str, str],
+    lines: Mapping[str, str],
+    negative: Negative | None,
+) -> pl.DataFrame:
+    """Rows for `reconcile`, with every amount positive in its line's direction. Findings go to the source."""
+    cells, source = mapped_cells(data, source, FIELDS, columns, _lacking)
+    by_interval = "start" in cells.columns
+    cells = _as_fractions(_without_totals(cells, source))
+    rows = typed_rows(cells, _BY_INTERVAL if by_interval else _BY_MONTH, source)
+    if rows.is_empty():
+        raise source.error("empty_file", "has no rows under its headings")
+    if by_interval:
+        if source.options.minutes not in (None, 5):
+            raise source.error("bad_option", "is compared by five-minute interval, so minutes can only be 5")
+        rows = _on_intervals(rows, source, INTERVAL)
+    rows = _by_line(rows, source, lines)
+
+    amount = pl.col("amount_cents")
+    credits = rows.filter(IS_CREDIT, amount != 0)["amount_cents"]
+    if negative is None and len(credits) and (credits < 0).all():
+        source.note(
+            "negative_credits", "has only negative credits; if that is its convention, say negative=credits"
+        )
+    is_flipped = {None: pl.lit(False), "credits": IS_CREDIT, "charges": ~IS_CREDIT}[negative]
+    return rows.with_columns(pl.when(is_flipped).then(-amount).otherwise(amount))
+
+
+def _lacking(found: Collection[str]) -> list[str]:
+    needs = [("line",), ("amount",), ("bill_month", "event_month")]
+    if "start" in found or ("resource" in found and "line" not in found):
+        needs = [("start",), ("resource",), ("amount", *SIDES)]
+    return [" or ".join(names) for names in needs if not set(names) & set(found)]
+
+
+def _without_totals(cells: pl.DataFrame, source: Source) -> pl.DataFrame:
+    """A name may begin with Total too, so a row of totals must also lack its time, or say so as its line."""
+    texts = [
+        name
+        for name in ("start", "bill_month", "event_month", "line", "resource", "participant")
+        if name in cells.columns
+    ]
+    says_total = pl.any_horizontal(pl.col(texts).str.contains(_TOTAL))
+    is_total = pl.col(texts[0]).str.contains(_TOTAL) | (is_blank(pl.col(texts[0])) & says_total)
+    if "line" in texts:
+        is_total |= pl.col("line").str.contains(_TOTAL)
+    return source.leave_out(cells, is_total, "total_row", None, "is a total, and is left out")
+
+
+def _as_fractions(cells: pl.DataFrame) -> pl.DataFrame:
+    """85.5% is 85.5e-2."""
+    return cells.with_columns(pl.col("^balancing_ratio$").str.replace(r"^\s*([\d.,]+)\s*%\s*$", "${1}e-2"))
+
+
+def _on_intervals(rows: pl.DataFrame, source: Source, length: timedelta) -> pl.DataFrame:
+    start = pl.col("start")
+    message = f"is not on a {length // timedelta(minutes=1)}-minute mark"
+    source.reject(rows, start != start.dt.truncate(length), "bad_time", "start", message)
+    stop_if_rejected(source)
+    return rows.with_columns(start - length) if source.options.stamps == "end" else rows
+
+
+def _by_line(rows: pl.DataFrame, source: Source, lines: Mapping[str, str]) -> pl.DataFrame:
+    if sides := [side for side in SIDES if side in rows.columns]:
+        plain = rows.drop("amount", "line", *sides, strict=False)
+        return pl.concat(
+            plain.with_columns(
+                line=pl.lit(side), amount_cents=rows.select(in_cents(side).fill_null(0)).to_series()
+            )
+            for side in sides
+        )
+    rows = rows.with_columns(in_cents("amount")).drop("amount")
+    if "line" not in rows.columns:
+        return rows.with_columns(line=pl.lit(NET))
+    known = {squash(line): line for line in _LINES}
+    if wrong := [line for line in lines.values() if squash(line) not in known]:
+        raise source.error(
+            "bad_option", f"{quoted(wrong[0])} is no line of ours; a line is one of {', '.join(_LINES)}"
+        )
+    known |= {squash(theirs): known[squash(ours)] for theirs, ours in lines.items()}
+
+    def ours(name: str) -> str:
+        """PJM numbers its lines, and may put a name in the plural."""
+        bare = re.sub(r"^\d+|s$", "", squash(name))
+        if found := known.get(squash(name)) or known.get(bare):
+            return found
+        source.note(
+            "unknown_line", f"{quoted(name)} is no line of ours; if it should be, map it as THEIRS=OURS"
+        )
+        return name
+
+    return rows.with_columns(
+        pl.col("line").replace({name: ours(name) for name in rows["line"].unique().sort()})
+    )
+
+
+def read_ratios(
+    data: bytes, source: Source, columns: Mapping[str, str], published: pl.DataFrame
+) -> pl.DataFrame:
+    """`published` rows for the sheet's intervals. Each keeps the credit rate that it has in `published`."""
+    fields = (_START.name, _RATIO.name)
+    cells, source = mapped_cells(data, source, fields, columns, lambda found: sorted({*fields} - {*found}))
+    cells = source.leave_out(
+        cells, is_blank(pl.col(_RATIO.name)), "blank", _RATIO.name, "is blank, and is left out"
+    )
+    length = timedelta(minutes=max(source.options.minutes or 0, 5))
+    rows = _on_intervals(typed_rows(_as_fractions(cells), (_START, _RATIO), source), source, length)
+    if rows.is_empty():
+        raise source.error("empty_file", "has no ratio under its headings")
+    ratio = pl.col(_RATIO.name)
+    message = "differs from an earlier row's for that time, and an interval has one Balancing Ratio"
+    source.reject(rows, ratio != ratio.first().over("start"), "conflict", _RATIO.name, message)
+    stop_if_rejected(source)
+    if not source.options.minutes and rows["start"].n_unique() > 1 and (rows["start"].dt.minute() == 0).all():
+        raise source.error(
+            "unknown_length",
+            "has times only on the hour; say minutes=60 if each ratio is an hour's, or else 5",
+        )
+    each = intervals_touched(
+        rows.unique("start").with_columns(end=pl.col("start") + length, kind=pl.lit("pai"))
+    )
+    rates = published.select("start", "kind", "credit_rate")
+    return PUBLISHED.conform(each.join(rates, on=["start", "kind"], how="left")).sort("start")
