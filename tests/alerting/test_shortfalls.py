@@ -118,6 +118,16 @@ def test_a_dollar_threshold_counts_the_whole_event_but_not_what_awaits_data(desk
     assert alert["message"].endswith("in this event: $900.00.")
 
 
+def test_an_events_cost_follows_a_correction_and_leaves_out_earlier_events(desk):
+    intervals = [assessed(minute, SHORT) for minute in (-300, 0, 5, 10)]
+    desk.time_is(15, declared(event(-300, -295), event(0, 120)), *intervals, *map(priced, intervals))
+    (alert,) = desk.alerts("shortfall", state="open")
+    assert desk.get(f"/{alert['id']}")["figures"]["charge"] == "900.00"
+    corrected = assessed(0, WELL)
+    desk.hears(corrected, priced(corrected))
+    assert desk.get(f"/{alert['id']}")["figures"]["charge"] == "600.00"
+
+
 def test_a_participants_rules_lie_over_the_installations_and_apply_at_once(desk):
     desk.sets_rules(shortfall={"mw": 5})
     desk.time_is(5, assessed(0, SHORT, site("z1", 10, 9, "Zenith")))

@@ -23,11 +23,12 @@ def service(status: ServiceStatus, most_waiting: int) -> Condition:
     causes = [*status.problems, *(f"results are held back: {reason}" for reason in status.blocked)]
     if waiting > most_waiting:
         causes.append(f"{waiting:,} messages and recalculations are waiting")
+    state = "needs attention" if status.ready else "is not ready"
     return Condition(
         None,
         status.service,
         "holds" if causes or not status.ready else "clear",
-        message=f"{status.service} {'needs attention' if status.ready else 'is not ready'}: {'; '.join(causes)}.",
+        message=f"{status.service} {state}: {'; '.join(causes)}.",
         ending=f"{status.service} is working normally.",
         severity="warning" if status.ready else "critical",
         figures={"waiting": waiting},

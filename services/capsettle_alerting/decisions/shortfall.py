@@ -1,7 +1,8 @@
 """Whether a seller is short, from the last few intervals of a spell and any that have just changed."""
 
+import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 from typing import Any
@@ -25,7 +26,11 @@ class Standing:
     short_mw: Decimal
     no_data_mw: Decimal = Decimal(0)
     silent_meters: int = 0
-    worst: list[dict[str, Any]] | None = field(default=None)
+    worst_json: str | None = None  # parsed only for the interval that an alert speaks of
+
+    @property
+    def worst(self) -> list[dict[str, Any]]:
+        return json.loads(self.worst_json or "[]") or []
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,7 @@ def judge(
             "expected_mw": str(last.expected_mw),
             "no_data_mw": str(last.no_data_mw),
             "charge": str(Decimal(seller.cents).scaleb(-2)),
-            "worst": last.worst or [],
+            "worst": last.worst,
         },
         recent=now - (last.start + INTERVAL) <= rules.page_within,
     )

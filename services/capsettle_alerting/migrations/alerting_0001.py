@@ -118,12 +118,23 @@ def upgrade() -> None:
         );
         CREATE INDEX ON gaps (start) WHERE unjudged;
 
+        -- With a running total, the cost of an event of any length is two look-ups.
         CREATE TABLE seller_costs (
             start timestamptz,
             participant text,
             cents bigint NOT NULL,
-            PRIMARY KEY (start, participant)
+            total_cents bigint,
+            PRIMARY KEY (participant, start)
         );
+        CREATE INDEX ON seller_costs (start);
+        CREATE FUNCTION cents_before(seller text, instant timestamptz) RETURNS bigint
+        LANGUAGE sql STABLE AS $$
+            SELECT coalesce((
+                SELECT total_cents FROM seller_costs WHERE participant = seller AND start < instant
+                ORDER BY start DESC LIMIT 1
+            ), 0)
+        $$;
+
         CREATE TABLE account_costs (
             start timestamptz,
             participant text,

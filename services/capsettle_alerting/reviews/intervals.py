@@ -30,6 +30,15 @@ _SAVE_STANDINGS = """
             THEN kept.held_until ELSE excluded.held_until END
 """
 _SAVE_GAPS = "INSERT INTO gaps SELECT * FROM json_populate_recordset(CAST(NULL AS gaps), CAST(:rows AS json))"
+_RUN_TOTALS = """
+    UPDATE seller_costs AS kept SET total_cents = run.total_cents FROM (
+        SELECT participant, start, cents_before(participant, :since)
+            + sum(cents) OVER (PARTITION BY participant ORDER BY start) AS total_cents
+        FROM seller_costs WHERE start >= :since
+    ) AS run
+    WHERE (kept.participant, kept.start) = (run.participant, run.start) AND kept.start >= :since
+        AND kept.total_cents IS DISTINCT FROM run.total_cents
+"""
 
 
 def read_new(at: Moment) -> None:
@@ -65,6 +74,7 @@ def _read_priced(at: Moment, starts: list[datetime]) -> None:
     costs = measured.costs(_performance(messages))
     by_seller = costs.group_by("start", "participant").agg(cents=pl.col("measured_cents").sum())
     _replace(at.tx, "seller_costs", starts, by_seller)
+    at.tx.execute(_RUN_TOTALS, since=starts[0])
     _replace(
         at.tx, "account_costs", starts, costs.select("start", "participant", "account", cents="firm_cents")
     )

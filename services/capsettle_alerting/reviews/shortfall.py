@@ -16,7 +16,7 @@ WINDOW = timedelta(minutes=90)
 
 _READY = "coalesce(held_until <= :now, true)"
 _IN_SPELL = "start >= :start AND start < :end"
-_COLUMNS = "participant, start, expected_mw, short_mw, no_data_mw, silent_meters, worst"
+_COLUMNS = "participant, start, expected_mw, short_mw, no_data_mw, silent_meters, CAST(worst AS text)"
 _TAKE_NEWS = f"""
     UPDATE standings SET unjudged = false WHERE unjudged AND {_IN_SPELL} AND {_READY} RETURNING {_COLUMNS}
 """
@@ -27,9 +27,9 @@ _RECENT = f"""
     JOIN unnest(CAST(:alerted AS text[]), CAST(:at AS timestamptz[])) AS alerts (participant, start)
         USING (participant, start)
 """
-_COSTS = f"""
-    SELECT participant, CAST(sum(cents) AS bigint) AS cents FROM seller_costs
-    WHERE {_IN_SPELL} AND participant = ANY(:sellers) GROUP BY participant
+_COSTS = """
+    SELECT participant, cents_before(participant, :end) - cents_before(participant, :start) AS cents
+    FROM unnest(CAST(:sellers AS text[])) AS participant
 """
 
 
@@ -62,7 +62,7 @@ def _judge(at: Moment, spell: Spell, current: Mapping[str, Alert]) -> list[Condi
     conditions = []
     for name in sellers:
         own = [standings[name][start] for start in sorted(standings[name])]
-        seller = Seller(name, own, cents.get(name, 0), current[name].subject if name in current else None)
+        seller = Seller(name, own, cents[name], current[name].subject if name in current else None)
         if condition := judge(seller, spell, latest, at.book.of(name), at.now):
             conditions.append(condition)
     return conditions
