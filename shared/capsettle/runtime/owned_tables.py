@@ -29,7 +29,7 @@ class Change:
 
 @dataclass(frozen=True)
 class OwnedTables:
-    """`after` runs in the same transaction once facts have changed. It may add findings, or raise to refuse."""
+    """`after` runs in the transaction that changed the facts. It may add findings, or raise to refuse."""
 
     message: type[FactsChanged] | None
     after: Callable[[Runtime, Transaction, Change, Receipt], None] | None = None

@@ -21,6 +21,7 @@ class Plan:
     generators: int = 12
     csps: int = 4
     hours: int = 3
+    five_minute: bool = False  # otherwise a fifth of the sites report every 15 or 60 minutes
 
     def __post_init__(self) -> None:
         checks = (

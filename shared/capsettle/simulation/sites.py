@@ -95,7 +95,7 @@ def _behaving(sites: pl.DataFrame, plan: Plan) -> pl.DataFrame:
             shape=pl.when(ordinary)
             .then(pick(("office", "office", "store", "plant", "cold_store"), pl.col("habit")))
             .otherwise(pl.lit("plant")),
-            minutes=pl.when(ordinary & ~is_prd)
+            minutes=pl.when(ordinary & ~is_prd & (not plan.five_minute))
             .then(pick((*[5] * 8, 15, 60), pl.col("metering")))
             .otherwise(5),
             delay_seconds=pick((15, 40, 90), pl.col("link")),

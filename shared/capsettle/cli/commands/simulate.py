@@ -13,12 +13,17 @@ def simulate(
     generators: Annotated[int, typer.Option(help="Generators, batteries and imports.")] = 12,
     csps: Annotated[int, typer.Option(help="Curtailment Service Providers that share the sites.")] = 4,
     hours: Annotated[int, typer.Option(help="Length of the event, from 14:00 on 18 July 2028.")] = 3,
+    five_minute: Annotated[
+        bool, typer.Option("--five-minute", help="Give every site five-minute data.")
+    ] = False,
 ) -> None:
     """Write an invented summer emergency, of any size, as a case folder."""
     # Imported here so that `capsettle --help` does not wait for Polars.
     from capsettle import simulation
 
-    plan = simulation.Plan(seed=seed, sites=sites, generators=generators, csps=csps, hours=hours)
+    plan = simulation.Plan(
+        seed=seed, sites=sites, generators=generators, csps=csps, hours=hours, five_minute=five_minute
+    )
     simulation.simulate(out, plan)
     typer.echo(f"Wrote a {hours}-hour event with {sites:,} sites and {generators:,} generators to {out}")
 

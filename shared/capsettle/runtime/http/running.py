@@ -43,7 +43,8 @@ async def own_status(runtime: Running) -> ServiceStatus:
 
 @router.get("/internal/parked")
 def parked(runtime: Running, _: Operator) -> list[ParkedMessage]:
-    sql = "SELECT id, topic, reason, parked_at, substr(body, 1, 200) AS body FROM parked ORDER BY id LIMIT 10000"
+    sql = """SELECT id, topic, reason, parked_at, substr(body, 1, 200) AS body
+        FROM parked ORDER BY id LIMIT 10000"""
     with runtime.database.transaction() as tx:
         return [
             ParkedMessage(**row, service=runtime.service.name, excerpt=row["body"].decode(errors="replace"))

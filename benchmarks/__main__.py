@@ -1,0 +1,38 @@
+"""`make bench`."""
+
+import argparse
+import os
+import platform
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+from benchmarks.batch import settle
+from benchmarks.scaling import tenfold
+from benchmarks.streaming import stream
+
+BENCHMARKS = {"settle": settle, "stream": stream, "tenfold": tenfold}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Measure speed and memory.")
+    parser.add_argument(
+        "names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; by default all"
+    )
+    parser.add_argument("--scale", type=float, default=1, help="a fraction of usual size, for a quick look")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the cases and the logs here")
+    asked = parser.parse_args()
+    if unknown := set(asked.names) - set(BENCHMARKS):
+        parser.error(f"there is no benchmark named {', '.join(unknown)}")
+    print(
+        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {asked.scale:g} × usual size"
+    )
+    with ExitStack() as cleanup:
+        folder = asked.keep or Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="capsettle-")))
+        for name in asked.names or BENCHMARKS:
+            for figure in BENCHMARKS[name](folder, asked.scale):
+                print(figure, flush=True)
+
+
+if __name__ == "__main__":
+    main()

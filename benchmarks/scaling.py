@@ -1,0 +1,23 @@
+"""A two-hour event at usual size, and with ten times the meters."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.installation import declared
+from benchmarks.report import Figure
+from benchmarks.sizes import event
+
+
+def tenfold(folder: Path, scale: float) -> Iterator[Figure]:
+    seconds = []
+    for times in (scale, 10 * scale):
+        with declared(event(folder, hours=2, times_usual=times), folder / "stack") as installation:
+            rows, streaming_s = installation.stream(list(installation.bursts))
+            peaks = installation.peak_gb()
+        seconds.append(streaming_s)
+        measured = f"{streaming_s:.1f} s, after {installation.declaring_s:.1f} s to declare"
+        yield Figure(f"Streaming {rows:,} readings", measured)
+    ratio = seconds[1] / seconds[0]
+    yield Figure("Ten times the meters", f"{ratio:.1f} times the time", "at most 12", ratio <= 12)
+    listed = ", ".join(f"{name} {gb:.2f}" for name, gb in peaks.items())
+    yield Figure("Peak GB at ten times", listed, "each under 1 GB", max(peaks.values()) < 1)
