@@ -6,6 +6,7 @@ from fractions import Fraction
 from capsettle.formats.case_folder import read_case
 from capsettle.formats.results import write_results
 from capsettle.rules.assessment import MW_COLUMNS
+from capsettle.rules.further.frr import FRR_OBLIGATIONS
 from capsettle.rules.settlement import settle
 from tests.support import reference
 
@@ -31,11 +32,13 @@ def differences_from_reference(folder, scope):
         (f"{billed:%Y-%m}", f"{event:%Y-%m}", participant or "", line): [cents]
         for billed, event, participant, line, cents in got.bills.rows()
     }
+    added = got.extra.get("frr_obligations", FRR_OBLIGATIONS.to_frame()).rows()
     assert (len(rows), len(bills)) == (got.performance.height, got.bills.height)
     return [
-        *_unlike(rows, {astuple(row)[:4]: astuple(row)[4:] for row in wanted.rows}),
+        *_unlike(rows, {astuple(row)[:4]: astuple(row)[4:-1] for row in wanted.rows}),
         *_unlike(ratios, {start: [ratio] for start, ratio in wanted.ratios.items()}),
         *_unlike(bills, {key: [cents] for key, cents in wanted.bills.items()}),
+        *_unlike({row[:2]: row[2:] for row in added}, {key: [mw] for key, mw in wanted.added_mw.items()}),
     ]
 
 

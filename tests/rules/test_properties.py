@@ -36,7 +36,8 @@ MARKET = case_of(
             "obligations": """lse,area,first_day,last_day,ucap_mw
                 L1,BGE,2028-06-01,2028-06-30,1
                 L2,BGE,2028-06-01,2028-06-30,2""",
-            "auction_sales": "resource,seller,buyer,first_day,last_day,ucap_mw\nB,ASH,BAY,2028-06-01,2029-05-31,0.7",
+            "auction_sales": """resource,seller,buyer,first_day,last_day,ucap_mw
+                B,ASH,BAY,2028-06-01,2029-05-31,0.7""",
             "collections": "event_month,seller,collected_share\n2028-07,ASH,0.37",
         }.items()
     }
@@ -117,7 +118,7 @@ def test_the_stop_loss_can_be_taken_up_part_way_through_the_year(performance):
 
 @pytest.fixture(scope="module")
 def mixed(tmp_path_factory):
-    case = read_case(write_mixed_case(tmp_path_factory.mktemp("mixed"), seed=14)).case
+    case = read_case(write_mixed_case(tmp_path_factory.mktemp("mixed"), seed=14, further=True)).case
     return case, result_tables(settle(case, "market", with_sites=True))
 
 

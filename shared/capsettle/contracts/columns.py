@@ -66,8 +66,12 @@ class Table:
     def schema(self) -> pl.Schema:
         return pl.Schema({column.name: column.dtype for column in self.columns})
 
+    @cached_property
+    def _empty(self) -> pl.DataFrame:
+        return self.schema.to_frame()
+
     def empty(self) -> pl.DataFrame:
-        return pl.DataFrame(schema=self.schema)
+        return self._empty.clone()
 
     def conform(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Exactly this table's columns, from typed rows, with defaults where they are blank or absent."""

@@ -6,6 +6,7 @@ from capsettle.rules import tariff
 from capsettle.rules.calendar import INSTANT, INTERVAL, Window, day_of, hour_of, in_force, intervals_touched
 from capsettle.rules.declarations import Declarations, with_kind
 from capsettle.rules.dispatch import reach
+from capsettle.rules.exact import EXACT
 
 LOOK_BACK = tariff.PRD_ALLOWANCE_INTERVALS * INTERVAL
 _KEY = ["registration", "start"]
@@ -15,8 +16,11 @@ def called_prd(
     registrations: pl.DataFrame, declared: Declarations, prices: pl.DataFrame, window: Window
 ) -> pl.DataFrame:
     """Each registration and interval inside a PAI or a dispatch, with its `lmp`, from `LOOK_BACK` earlier."""
+    if registrations.is_empty():
+        return registrations.with_columns(start=pl.lit(None, INSTANT), lmp=pl.lit(None, EXACT))
     wide = Window(window.start - LOOK_BACK, window.end)
-    spans = declared.dispatches.with_columns(
+    nearby = declared.dispatches.filter(pl.col("start") < wide.end, pl.col("until") > wide.start)
+    spans = nearby.with_columns(
         lead_minutes=pl.lit(None, pl.Int64),
         start=pl.max_horizontal("start", pl.lit(wide.start, INSTANT)),
         end=pl.min_horizontal("until", pl.lit(wide.end, INSTANT)),

@@ -9,15 +9,21 @@ from random import Random
 
 from tests.support.mixed import events, market, meters
 from tests.support.mixed.events import EASTERN
+from tests.support.mixed.further import add_further_rules
 
 
-def write_mixed_case(folder, seed):
-    """Write the seed's case into `folder`, and return the folder."""
+def write_mixed_case(folder, seed, *, further=False):
+    """Write the seed's case into `folder`, and return the folder. `further` adds the further rules."""
     draw = Random(seed)
     episodes = events.episodes(draw)
     tables = market.registry(draw, episodes)
     tables |= events.calls(draw, episodes, tables)
     tables |= meters.interval_data(draw, episodes, tables)
+    if draw.random() < 0.4:
+        for row in tables["commitments"]:
+            row["plan"] = draw.choice((None, "rpm", "frr", "frr_physical"))
+    if further:
+        add_further_rules(draw, episodes, tables)
     write_tables(folder, tables)
     return folder
 

@@ -15,10 +15,10 @@ def charge(case, rows):
     for row in sorted(rows, key=lambda row: (row.start, row.kind != "pai", row.resource)):
         day = clock.day_of(row.start)
         year = clock.delivery_year(day)
-        if not row.shortfall or (row.kind == "non_pai" and year < 2028):
+        if not row.charged_mw or (row.kind == "non_pai" and year < 2028):
             continue
         factor = 1 if row.kind == "pai" else Fraction(1, 2)
-        cents = half_up(row.shortfall * _rate_cents(case, case.resource[row.resource].area, day) * factor)
+        cents = half_up(row.charged_mw * _rate_cents(case, case.resource[row.resource].area, day) * factor)
         sharing = sharing_a_limit(case, row.resource)
         room = sum(limit_of(name, row.seller, day) for name in sharing) - charged[year, row.seller, sharing]
         row.charge = max(0, min(cents, room))
@@ -41,7 +41,7 @@ def limit(case, resource, seller, day):
 
     mw_days = 0
     for product, length in days.items():
-        rows = [row for row in own if (row.product or "annual") == product]
+        rows = [row for row in own if (row.product or "annual") == product and row.plan != "frr_physical"]
         in_season = (each for each in so_far if product in ("annual", clock.season(each)))
         daily = (sum(row.ucap_mw for row in rows if clock.in_force(row, each)) for each in in_season)
         mw_days += length * max(daily, default=0) if rows else 0

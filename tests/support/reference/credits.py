@@ -13,9 +13,9 @@ def pool(case, rows):
     for (start, kind), members in grouped(rows, lambda row: (row.start, row.kind)).items():
         left = for_bonus = sum(row.charge for row in members)
         if kind == "non_pai" and left:
-            made_up = sum(row.bonus for row in members) / sum(row.shortfall for row in members)
+            made_up = sum(row.earning_mw for row in members) / sum(row.charged_mw for row in members)
             for_bonus = half_up(left * min(1, made_up))
-        paid = _split(for_bonus, {(row.resource, row.seller): row.bonus for row in members})
+        paid = _split(for_bonus, {(row.resource, row.seller): row.earning_mw for row in members})
         for row in members:
             row.credit = paid.get((row.resource, row.seller), 0)
         left -= sum(paid.values())
@@ -30,7 +30,7 @@ def pool(case, rows):
 
 def at_published_rates(case, rows):
     for row in rows:
-        row.credit = half_up(row.bonus * (case.publication(row.start, row.kind).credit_rate or 0) * 100)
+        row.credit = half_up(row.earning_mw * (case.publication(row.start, row.kind).credit_rate or 0) * 100)
 
 
 def _obligations(case, day):

@@ -21,6 +21,15 @@ class Row:
     bonus: Fraction = ZERO
     charge: int = 0
     credit: int = 0
+    physical: Fraction = ZERO  # the part that is under FRR's physical option
+
+    @property
+    def charged_mw(self):
+        return self.shortfall * (1 - self.physical)
+
+    @property
+    def earning_mw(self):
+        return self.bonus * (1 - self.physical)
 
 
 def a_watt_or_more(mw):
