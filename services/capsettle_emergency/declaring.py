@@ -17,7 +17,7 @@ from capsettle.runtime.transaction import Transaction
 from capsettle_emergency.events import events_of
 
 # Longer than any emergency has lasted: an end that was never entered would be charged for ever.
-_LONGEST_OPEN = timedelta(days=14)
+LONGEST_OPEN = timedelta(days=14)
 _SUSPICIOUSLY_OPEN = timedelta(days=2)
 
 
@@ -62,8 +62,8 @@ def _dispatches_within(declared: Declarations, window: Window) -> pl.DataFrame:
 
 
 def _after_change(runtime: Runtime, tx: Transaction, change: Change, _: Receipt) -> None:
-    if not change.withdraw and (stale := _open_since(change.rows, runtime.now(tx) - _LONGEST_OPEN)):
-        advice = f"and more than {_LONGEST_OPEN.days} days have passed; give its end"
+    if not change.withdraw and (stale := _open_since(change.rows, runtime.now(tx) - LONGEST_OPEN)):
+        advice = f"and more than {LONGEST_OPEN.days} days have passed; give its end"
         raise InputError(
             [Finding(code="open_end", column="end", message=f"{one}, {advice}") for one in stale]
         )

@@ -8,6 +8,8 @@ from capsettle.runtime.handlers import keep_facts
 from capsettle.runtime.http.tables import table_routes
 from capsettle.runtime.service import Service, Ticker
 from capsettle_emergency import declaring, routes
+from capsettle_emergency.postings import health, polling
+from capsettle_emergency.postings.routes import router as postings_router
 
 service = Service(
     name="emergency",
@@ -15,6 +17,8 @@ service = Service(
     handlers={ReferenceChanged: keep_facts},  # to know whose registration a dispatch names
     publishes=(DayDeclared, ClockSet, ChangeAudited),
     tickers=(Ticker(1, declaring.PassingTime()),),
-    routers=(table_routes("emergency", declaring.OWNED), routes.router),
-    problems=declaring.left_open,
+    tasks=(polling.poll,),
+    routers=(table_routes("emergency", declaring.OWNED), routes.router, postings_router),
+    prepare=health.prepare,
+    problems=lambda runtime, tx: declaring.left_open(runtime, tx) + health.problems(runtime, tx),
 )
