@@ -24,9 +24,7 @@ def main() -> None:
     asked = parser.parse_args()
     if unknown := set(asked.names) - set(BENCHMARKS):
         parser.error(f"there is no benchmark named {', '.join(unknown)}")
-    print(
-        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {asked.scale:g} × usual size"
-    )
+    print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {asked.scale:g} × usual size")
     with ExitStack() as cleanup:
         folder = asked.keep or Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="capsettle-")))
         for name in asked.names or BENCHMARKS:

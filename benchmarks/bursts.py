@@ -1,4 +1,4 @@
-"""From a burst's last reading accepted to the alert, timed where a control room would get it: at a webhook."""
+"""From a burst's last reading accepted to the alert, timed where a control room gets it: at a webhook."""
 
 import json
 import threading

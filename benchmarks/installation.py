@@ -53,7 +53,7 @@ class Installation:
         return accepted, time.perf_counter() - began
 
     def copy_rate(self, starts: Collection[datetime]) -> float:
-        """The yardstick: rows a second of plain `COPY` into a keyed table, with a commit for each interval."""
+        """The yardstick: rows a second of plain `COPY` into a keyed table, committing each interval."""
         assert self.stack.servers
         bodies = [as_csv(self.bursts[start], header=False) for start in starts]
         with psycopg.connect(self.stack.servers.postgres.url, autocommit=True) as connection:

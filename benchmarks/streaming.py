@@ -1,4 +1,4 @@
-"""A 24-hour event through the services: how soon an alert comes, how many readings a second, one correction."""
+"""A 24-hour event through the services: the time to an alert, readings a second, and corrections."""
 
 import statistics
 import time
@@ -58,7 +58,7 @@ def stream(folder: Path, scale: float) -> Iterator[Figure]:
 
 
 def _corrections(installation: Installation, starts: list[datetime]) -> Iterator[Figure]:
-    """Each in a PAI, where one generator's reading moves the Balancing Ratio, and so every seller's dollars."""
+    """Each in a PAI, where one generator's reading moves the Balancing Ratio, and so everyone's dollars."""
     client, timings, postings = installation.client, [], []
     generators = client.rows("/v1/resources").filter(type="generation")["resource"].implode()
 

@@ -4,6 +4,7 @@ import asyncio
 import time
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
 _PATIENCE_S = 180
@@ -44,6 +45,17 @@ class Topics:
             return found
 
         return _patiently(read)
+
+    def workers(self, service):
+        """How many the service's consumer group has settled on; none while it is rebalancing."""
+
+        async def ask():
+            async with AIOKafkaAdminClient(bootstrap_servers=self._servers) as admin:
+                (answer,) = await admin.describe_consumer_groups([self._prefix + service])
+            _, _, state, _, _, members, *_ = answer.groups[0]
+            return len(members) if state == "Stable" else 0
+
+        return _patiently(ask)
 
 
 def _patiently(attempt):

@@ -89,7 +89,7 @@ def shuffled(case: Case, seed: int) -> list[Sending]:
         pieces = rows.with_columns(piece=fact % _SHUFFLED_PIECES.get(table.name, _USUAL_PIECES))
         for (number,), piece in sorted(pieces.partition_by("piece", as_dict=True, include_key=False).items()):
             mixed = piece.sample(fraction=1, shuffle=True, seed=chance.getrandbits(32))
-            sendings += _sendings(table.name, mixed, str(number))
+            sendings += _sendings(table.name, mixed, f"{seed}-{number}")
     again = chance.sample(sendings, math.ceil(len(sendings) * _SENT_TWICE))
     sendings += [Sending(each.table, each.rows, each.id + chance.choice(("", "-again"))) for each in again]
     chance.shuffle(sendings)

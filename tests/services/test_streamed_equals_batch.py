@@ -1,0 +1,69 @@
+"""Every case, shuffled through the services, gives what `settle` gives.
+
+One installation takes them all in turn. Withdrawing a case must leave no dollar behind for the next.
+"""
+
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from capsettle.contracts.tables import READINGS, TABLES
+from capsettle.formats.case_folder import read_case
+from capsettle.replay import playing
+from tests.cases import worked_cases
+from tests.support.mixed import write_mixed_case
+from tests.support.stack import product
+
+SHARED_CASES = ("non-pai", "generation", "partial-hours", "prd", "stop-loss", "measured-building", "elliott")
+_ROUNDS = count(1)
+
+
+@pytest.fixture(scope="module")
+def market(servers, tmp_path_factory):
+    with product(servers, tmp_path_factory.mktemp("stack")) as started:
+        yield started
+
+
+def assert_streams_as_it_settles(market, folder):
+    case, number = read_case(folder).case, next(_ROUNDS)
+    # A reading is never deleted, so each case's versions lie above those of the one before.
+    case = replace(case, readings=case.readings.with_columns(pl.col("version").fill_null(1) + 100 * number))
+    try:
+        playing.play(market.operator, case, shuffle=number)
+        playing.close_days(market.operator)
+        assert market.differences_from_settle(case) == {}
+    finally:
+        _withdraw(market, case, 100 * number + 99)
+    assert market.operator.rows("/v1/ledger/balances").is_empty()
+
+
+def _withdraw(market, case, version):
+    for table in sorted(TABLES.values(), key=lambda table: table.owner != "emergency"):
+        if (rows := getattr(case, table.name)).is_empty():
+            continue
+        if table is READINGS:
+            market.operator.submit(table.name, rows.select(table.key).unique().with_columns(version=version))
+        else:
+            market.operator.withdraw(table.name, rows)
+    playing.catch_up(market.operator)
+
+
+@pytest.mark.parametrize(
+    "folder", sorted({folder for folder, *_ in worked_cases()}), ids=lambda path: path.name
+)
+def test_a_worked_case(market, folder):
+    assert_streams_as_it_settles(market, folder)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_case_that_mixes_every_rule(market, seed, tmp_path):
+    write_mixed_case(tmp_path, seed)
+    assert_streams_as_it_settles(market, tmp_path)
+
+
+@pytest.mark.parametrize("name", SHARED_CASES)
+def test_a_reference_case(market, name, shared_dir):
+    assert_streams_as_it_settles(market, Path(shared_dir, "cases", name))
