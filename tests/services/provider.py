@@ -19,7 +19,7 @@ class Provider:
         self.product, self.operator = product, product.operator
         self.name, self.resource, self.meter = f"CSP-{number}", f"DR-{number}", f"M-{number}"
         self.registration = f"R-{number}"
-        self.day = date(2028, 7, 1) + timedelta(days=2 * number)
+        self.day = date(2028, 7, 1) + timedelta(days=number)
         self.operator.set_clock(self.at("12:00"))
 
     def at(self, clock, days_later=0):
