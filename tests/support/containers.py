@@ -44,7 +44,8 @@ def _container(image, inner_port, port, ready_line):
     from testcontainers.core.container import DockerContainer
     from testcontainers.core.wait_strategies import LogMessageWaitStrategy
 
-    container = DockerContainer(image).with_bind_ports(inner_port, (HOST, port))
+    container = DockerContainer(image)
+    container.ports[str(inner_port)] = (HOST, port)  # with_bind_ports would publish on every address
     return container.waiting_for(LogMessageWaitStrategy(ready_line))
 
 
