@@ -7,7 +7,7 @@ from capsettle.contracts.messages.facts import ChangeAudited, OperationsChanged,
 from capsettle.contracts.messages.metering import BaselinesCalculated, ReadingsAccepted
 from capsettle.contracts.messages.results import IntervalAssessed, RegistrationsCalled
 from capsettle.runtime.service import Service
-from capsettle_assessment import handlers, routes
+from capsettle_assessment import handlers, routes, workings
 from capsettle_assessment.assessing import ASSESSING
 from capsettle_assessment.calls import CALLING
 from capsettle_assessment.completeness import COMPLETENESS
@@ -25,5 +25,5 @@ service = Service(
     },
     publishes=(IntervalAssessed, RegistrationsCalled, ChangeAudited),
     calculations=(COMPLETENESS, MEASURING, ASSESSING, CALLING),
-    routers=(routes.router,),
+    routers=(routes.router, workings.router),
 )

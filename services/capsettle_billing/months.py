@@ -16,13 +16,16 @@ from capsettle.runtime.work import blocked_reason
 from capsettle_billing import ledger
 
 
-def provisional_months(tx: Transaction) -> set[date]:
-    """A month is final once every one of its declared intervals has been priced as final."""
+def provisional_days(tx: Transaction) -> set[date]:
+    """A day is final once every one of its declared intervals has been priced as final."""
     days = snapshots.declared_days(tx)
     final = set(tx.execute("SELECT start FROM priced_intervals WHERE final").scalars())
     waiting = {eastern_day(start) for start in set(declarations_of(days).starts()) - final}
-    waiting |= {day.day for day in days if not day.final and not day.events.is_empty()}
-    return {day.replace(day=1) for day in waiting}
+    return waiting | {day.day for day in days if not day.final and not day.events.is_empty()}
+
+
+def provisional_months(tx: Transaction) -> set[date]:
+    return {day.replace(day=1) for day in provisional_days(tx)}
 
 
 def current_bills(runtime: Runtime, tx: Transaction) -> pl.DataFrame:

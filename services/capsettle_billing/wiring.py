@@ -13,7 +13,7 @@ from capsettle.contracts.messages.results import (
 )
 from capsettle.runtime.handlers import keep_snapshot
 from capsettle.runtime.service import Service
-from capsettle_billing import capacity, handlers, routes
+from capsettle_billing import analysis_routes, capacity, handlers, issue_routes, routes, statement_routes
 from capsettle_billing.pricing import PRICING
 
 service = Service(
@@ -30,5 +30,5 @@ service = Service(
         PRICING,
         capacity.CAPACITY,
     ),
-    routers=(routes.router,),
+    routers=(routes.router, analysis_routes.router, issue_routes.router, statement_routes.router),
 )

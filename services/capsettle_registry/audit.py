@@ -4,15 +4,17 @@ import polars as pl
 from fastapi import APIRouter
 from fastapi.responses import Response
 
+from capsettle.contracts.frames import pack
 from capsettle.contracts.messages.facts import ChangeAudited
 from capsettle.rules.calendar import INSTANT
 from capsettle.runtime.errors import RefusedError
-from capsettle.runtime.http.access import Caller, Running
-from capsettle.runtime.http.listing import Listing, Page, Span
+from capsettle.runtime.http.access import Caller, Operator, Running
+from capsettle.runtime.http.listing import ARROW, Listing, Page, Span
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.transaction import Transaction
 
 router = APIRouter(prefix="/v1", tags=["Access"])
+internal = APIRouter(prefix="/internal", include_in_schema=False)
 
 _TEXTS = ("service", "author", "participant", "action", "detail", "correlation_id")
 _ENTRIES = pl.Schema({"at": INSTANT, **dict.fromkeys(_TEXTS, pl.String())})
@@ -27,6 +29,14 @@ def record(_: Runtime, tx: Transaction, change: ChangeAudited) -> None:
         **change.model_dump(exclude={"type", "trace"}),
         correlation_id=next(reversed(change.trace.correlation_ids), None),
     )
+
+
+@internal.post("/audit")
+def changes_behind(runtime: Running, _: Operator, correlation_ids: list[str]) -> Response:
+    """For billing, whose postings carry these ids, to say who caused a correction."""
+    sql = f"SELECT {', '.join(_ENTRIES)} FROM audit WHERE correlation_id = ANY(%(ids)s)"
+    with runtime.database.transaction() as tx:
+        return Response(pack(tx.frame(sql, _ENTRIES, ids=correlation_ids)), media_type=ARROW)
 
 
 @router.get("/audit", response_model=Page)

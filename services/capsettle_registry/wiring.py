@@ -18,6 +18,7 @@ service = Service(
         participants.router,
         key_routes.router,
         audit.router,
+        audit.internal,
     ),
     prepare=keys.admit_first_operator,
     problems=lambda runtime, tx: keys.problems(tx) + checking.gaps(runtime, tx),

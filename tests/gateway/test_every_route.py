@@ -2,6 +2,7 @@
 
 import json
 
+import httpx
 import pytest
 
 from capsettle.contracts.access import PRINCIPAL_HEADER
@@ -14,6 +15,7 @@ SIGNING_IN = ("/sign-in", "/static")
 # A route that changes something is an operator's, unless it is named here and the last test covers it.
 PARTICIPANTS_MAY = {
     ("POST", "/v1/sign-in-links"),
+    ("POST", "/v1/reconciliations"),  # stores nothing
     ("POST", "/v1/files"),
     ("POST", "/v1/readings"),
     ("PUT", "/v1/alerts/rules"),
@@ -117,14 +119,22 @@ def test_a_former_seller_does_not_see_how_a_resource_does_for_its_successor(prod
 
 def test_no_page_shows_a_participant_a_name_or_figure_of_another(product, rivals):
     browser = product.browser(product.own_key)
+    names = ("seller", "participant", "resource", "registration", "meter", "id")
+    theirs = {name: max(rivals.values_of(name)) for name in names}
+    own = {"resource": "JOINT-GEN", "registration": "KESTREL-REG", "meter": "KESTREL-M1"}
+    drawn = 0
     for method, path in own_routes(product.stack, "console"):
-        if method == "GET" and not path.startswith(("/v1/", "/internal/", *SIGNING_IN)):
-            target = filled(path, lambda name: [*rivals.values_of(name), "1"][0])
-            with browser.stream("GET", target, params={"seller": RIVAL}) as answer:
-                if "event-stream" not in answer.headers.get("Content-Type", ""):
+        if method == "GET" and not path.startswith(("/v1/", "/internal/", "/metrics", *HEALTH, *SIGNING_IN)):
+            for query in (own, theirs):
+                with browser.stream("GET", filled(path), params=query) as answer:
+                    if "event-stream" in answer.headers.get("Content-Type", ""):
+                        first = next(line for line in answer.iter_lines() if line.startswith("data:"))
+                        answer = httpx.Response(200, html=first, request=answer.request)
                     answer.read()
-                    assert answer.status_code < 500, target
-                    assert not rivals.shown_by(answer), target
+                assert answer.status_code < 500, answer.url
+                assert not rivals.shown_by(answer), answer.url
+                drawn += "KESTREL" in answer.text
+    assert drawn
 
 
 def test_nothing_that_a_participant_sees_moves_with_anothers_readings(product, reads, rivals):
@@ -133,13 +143,14 @@ def test_nothing_that_a_participant_sees_moves_with_anothers_readings(product, r
     def answers(key):
         product.catch_up()
         first = (next(each.requests(rivals)) for each in reads if each.path != "/v1/status")
-        return {path: product.http(key).get(path, params=query).text for path, query in first}
+        return {path: product.http(key).get(path, params=query).text.split("},{") for path, query in first}
 
     before, bills = answers(product.own_key), product.operator.rows("/v1/bills")
 
     product.client(product.rivals_key).submit("readings", hourly("ZUGZWANG-M1", 6001.13, (11, 14)))
 
-    assert answers(product.own_key) == before
+    for path, answer in answers(product.own_key).items():
+        assert answer == before[path], path
     assert not product.operator.rows("/v1/bills").equals(bills)
 
 
@@ -154,7 +165,10 @@ def test_a_read_only_key_changes_nothing_and_a_participant_only_what_is_meant(pr
             if product.http(key).request(each.method, path, params=query, json={}).status_code != 403
         }
 
-    assert not_forbidden(product.key("read_only")) == {("POST", "/v1/sign-in-links")}
+    assert not_forbidden(product.key("read_only")) == {
+        ("POST", "/v1/sign-in-links"),
+        ("POST", "/v1/reconciliations"),
+    }
     assert not_forbidden(product.own_key) == PARTICIPANTS_MAY
 
 

@@ -48,6 +48,45 @@ def upgrade() -> None:
             PRIMARY KEY (event_month, participant, line)
         );
 
+        -- A bill's lines are written before the bill, and none can be added after it.
+        -- The Arrow streams are what it rested on, and what had changed since the bill before.
+        CREATE TABLE issued_bills (
+            bill_month date PRIMARY KEY,
+            issued_at timestamptz NOT NULL DEFAULT now(),
+            issued_by text NOT NULL,
+            last_posting bigint NOT NULL,
+            bills bytea NOT NULL,
+            daily bytea NOT NULL,
+            corrections bytea NOT NULL,
+            causes bytea NOT NULL
+        );
+        CREATE TABLE issued_lines (
+            bill_month date NOT NULL REFERENCES issued_bills DEFERRABLE INITIALLY DEFERRED,
+            event_month date NOT NULL,
+            participant text,
+            line text NOT NULL,
+            amount_cents bigint NOT NULL CHECK (amount_cents <> 0),
+            adjusts_month date CHECK (adjusts_month < bill_month)
+        );
+        CREATE FUNCTION refuse_if_issued() RETURNS trigger LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+            BEGIN
+                IF EXISTS (SELECT FROM issued_bills WHERE bill_month >= NEW.bill_month) THEN
+                    RAISE EXCEPTION 'that month is already issued';
+                END IF;
+                RETURN NEW;
+            END $$;
+        CREATE TRIGGER in_turn BEFORE INSERT ON issued_lines FOR EACH ROW EXECUTE FUNCTION refuse_if_issued();
+        CREATE TRIGGER append_only BEFORE UPDATE OR DELETE OR TRUNCATE ON issued_bills
+            EXECUTE FUNCTION refuse_change();
+        CREATE TRIGGER append_only BEFORE UPDATE OR DELETE OR TRUNCATE ON issued_lines
+            EXECUTE FUNCTION refuse_change();
+        -- Each interval as the last issued bill had it.
+        CREATE TABLE billed_intervals (
+            key text COLLATE "C" PRIMARY KEY,
+            revision bigint NOT NULL,
+            performance bytea NOT NULL
+        );
+
         -- `accounts` and `sellers` are Arrow streams.
         CREATE TABLE priced_intervals (
             start timestamptz PRIMARY KEY,

@@ -29,6 +29,7 @@ def upgrade() -> None:
             correlation_id text
         );
         CREATE INDEX ON audit (at);
+        CREATE INDEX ON audit (correlation_id);
         CREATE INDEX ON audit (participant, at) WHERE participant IS NOT NULL;
         CREATE TRIGGER append_only BEFORE UPDATE OR DELETE OR TRUNCATE ON audit
             EXECUTE FUNCTION refuse_change();

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -33,11 +34,14 @@ _FLAGS = (
 
 
 def online(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace the command's `client` parameter by the flags that say where the installation is."""
+    """Replace the command's `client` parameter by the flags that say where the installation is.
+
+    A command that has a `case` parameter, and is given that folder, gets no client.
+    """
 
     @wraps(command)
     def connected(*, url: str | None, key: str | None, data: Path | None, **arguments: Any) -> None:
-        with _connect(url, key, data) as client:
+        with nullcontext() if arguments.get("case") else _connect(url, key, data) as client:
             command(client=client, **arguments)
 
     own = [one for one in inspect.signature(command).parameters.values() if one.name != "client"]

@@ -38,7 +38,7 @@ def pairs(given: Iterable[str], form: str) -> dict[str, str]:
     found = [[part.strip() for part in each.split("=", 1)] for each in given]
     if any(len(parts) != 2 or not all(parts) for parts in found):
         raise InputError([Finding(code="bad_option", message=f"write it as {form}")])
-    return {name: value for name, value in found}
+    return {parts[0]: parts[1] for parts in found}
 
 
 def money(name: str, *, optional: bool = False) -> Column:
@@ -139,7 +139,7 @@ def _as_headed(source: Source, heading: str) -> Source:
 
 
 def typed_rows(cells: pl.DataFrame, columns: Iterable[Column], source: Source) -> pl.DataFrame:
-    """The columns that are there, typed, with `row`. A column named `…_month` holds months. All or nothing."""
+    """The columns that are there, typed, with `row`. One named `…_month` holds months. All or nothing."""
     given = tuple(column for column in columns if column.name in cells.columns)
     for column in given:
         if column.name.endswith("_month"):

@@ -67,7 +67,8 @@ def read_billed(
     credits = rows.filter(IS_CREDIT, amount != 0)["amount_cents"]
     if negative is None and len(credits) and (credits < 0).all():
         source.note(
-            "negative_credits", "has only negative credits; if that is its convention, say negative=credits"
+            "negative_credits",
+            "has only negative credits; if that is how it shows a credit, give `negative` as credits",
         )
     is_flipped = {None: pl.lit(False), "credits": IS_CREDIT, "charges": ~IS_CREDIT}[negative]
     return rows.with_columns(pl.when(is_flipped).then(-amount).otherwise(amount))
@@ -75,7 +76,7 @@ def read_billed(
 
 def _lacking(found: Collection[str]) -> list[str]:
     needs = [("line",), ("amount",), ("bill_month", "event_month")]
-    if "start" in found or ("resource" in found and "line" not in found):
+    if "start" in found or ({"resource", *SIDES, *COMPARED} & {*found} and "line" not in found):
         needs = [("start",), ("resource",), ("amount", *SIDES)]
     return [" or ".join(names) for names in needs if not set(names) & set(found)]
 
@@ -161,7 +162,7 @@ def read_ratios(
     if not source.options.minutes and rows["start"].n_unique() > 1 and (rows["start"].dt.minute() == 0).all():
         raise source.error(
             "unknown_length",
-            "has times only on the hour; say minutes=60 if each ratio is an hour's, or else 5",
+            "has times only on the hour; give its minutes: 60 if a ratio is an hour's, or else 5",
         )
     each = intervals_touched(
         rows.unique("start").with_columns(end=pl.col("start") + length, kind=pl.lit("pai"))

@@ -1,0 +1,80 @@
+"""Issuing bills and making statements from a case folder, whose results are always final."""
+
+import getpass
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from capsettle.cli.analysing import refused
+from capsettle.formats.billing.earlier import read_basis
+from capsettle.formats.billing.issued import IssuedFolder
+from capsettle.rules.explain.books import CaseBooks
+from capsettle.rules.statements import issuing
+from capsettle.rules.statements.causes import CAUSES, with_causes
+from capsettle.rules.statements.corrections import CORRECTIONS, basis_of, corrections
+from capsettle.rules.statements.statement import DRAFT, Issue, Statement, chosen, statement
+
+
+def issue(books: CaseBooks, path: Path, month: date | None) -> dict[str, object]:
+    folder = IssuedFolder(path, books.scope)
+    bills, earlier = books.results.bills, folder.lines()
+    month = month or issuing.next_month(bills, earlier)
+    if (reason := issuing.out_of_turn(month, bills, earlier)) or month is None:
+        raise refused(str(reason))
+    rows = issuing.bill_of(month, bills, earlier)
+    folder.add(month, rows, _pending(books, folder), books.results, _user())
+    return issuing.counts(rows)
+
+
+def statement_from(
+    books: CaseBooks, path: Path | None, participant: str | None, month: date | None
+) -> Statement:
+    """Without a folder of issued bills, every statement is a draft."""
+    if path and not path.is_dir():
+        raise refused(f"{path} is not a folder of issued bills; `capsettle issue` makes one")
+    folder = IssuedFolder(path, books.scope) if path else None
+    issues, earlier = (folder.issues, folder.lines()) if folder else ({}, issuing.ISSUED.to_frame())
+    rows = earlier if month in issues else issuing.with_drafts(books.results.bills, earlier)
+    name, month = chosen(rows, max(issues, default=None), participant, month)
+    corrected = CORRECTIONS.to_frame()
+    if folder and month in issues:
+        corrected = folder.corrections(month)
+    elif folder and month == issuing.next_month(books.results.bills, earlier):
+        corrected = _pending(books, folder)
+    return _statement(rows, name, month, corrected, issues.get(month))
+
+
+def resettled(books: CaseBooks, results: Path, participant: str | None, month: date | None) -> Statement:
+    """The earlier results count as billed before `month`, which by default is after all of their bills."""
+    before, bills = read_basis(results), books.results.bills
+    last = issuing.last_month(before.bills) or issuing.last_month(bills)
+    month = month or (last and issuing.month_after(last))
+    if month is None:
+        raise refused("there is nothing to bill, now or in the earlier results")
+    earlier = issuing.as_issued(before.bills.filter(pl.col("bill_month") < month))
+    rows = pl.concat([earlier, issuing.bill_of(month, bills, earlier)])
+    name, _ = chosen(rows, None, participant, None)
+    corrected = corrections(before, basis_of(books.results), month - date.resolution)
+    return _statement(rows, name, month, corrected, None)
+
+
+def _statement(
+    rows: pl.DataFrame, name: str, month: date, corrected: pl.DataFrame, issue: Issue | None
+) -> Statement:
+    unsourced = with_causes(corrected, CAUSES.to_frame(), "all")  # a folder keeps no record of submissions
+    return statement(rows, name, month, unsourced, issue, [] if issue else [DRAFT])
+
+
+def _pending(books: CaseBooks, folder: IssuedFolder) -> pl.DataFrame:
+    before = folder.last_basis()
+    return (
+        corrections(before, basis_of(books.results), max(folder.issues)) if before else CORRECTIONS.to_frame()
+    )
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "unknown"

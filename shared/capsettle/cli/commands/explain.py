@@ -1,0 +1,104 @@
+"""`capsettle explain`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from capsettle.cli import analysing
+from capsettle.cli.online import bad_option, online
+from capsettle.cli.settling import RulesYear, Until, under_rules_of
+from capsettle.formats.flags import with_read_options
+from capsettle.formats.options import ReadOptions
+
+if TYPE_CHECKING:
+    from datetime import datetime
+
+    from capsettle.client import Client
+
+_NOT_REPEATED = (
+    "participant",
+    "line",
+    "month",
+    "bill_month",
+    "resource",
+    "at",
+    "kind",
+    "site",
+    "as_json",
+    "key",
+)
+
+
+@online
+@with_read_options
+def explain(
+    context: typer.Context,
+    client: "Client | None",
+    options: ReadOptions,
+    case: analysing.OptionalCase = None,
+    participant: analysing.Participant = None,
+    line: Annotated[str | None, typer.Option(help="A bill line, such as non_performance_charge.")] = None,
+    month: Annotated[str | None, typer.Option(help="The event's month, as 2028-07.")] = None,
+    bill_month: Annotated[str | None, typer.Option(help="The bill's month, to see an instalment.")] = None,
+    resource: Annotated[str | None, typer.Option(metavar="NAME", help="One resource.")] = None,
+    at: Annotated[str | None, typer.Option(metavar="TIME", help="One interval, as 2028-07-18T14:05.")] = None,
+    kind: Annotated[str | None, typer.Option(help="pai or non_pai, where an interval has both.")] = None,
+    site: Annotated[str | None, typer.Option(metavar="METER", help="One site, by its meter.")] = None,
+    scope: analysing.CaseScope = None,
+    until: Until = None,
+    rules_year: RulesYear = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the steps as JSON.")] = False,
+) -> None:
+    """Show how a charge or credit comes about, from readings to dollars. Ask with little; it leads on."""
+    from dataclasses import replace
+
+    from pydantic import TypeAdapter
+
+    from capsettle.cli.telling import print_explanation
+    from capsettle.rules.explain import asking
+    from capsettle.rules.explain.answers import Explanation, Question
+
+    months = analysing.month("--month", month), analysing.month("--bill-month", bill_month)
+    asked, form = (
+        Question(participant, line, *months, resource, _instant(at), kind, site),
+        TypeAdapter(Explanation),
+    )
+    if client:
+        analysing.only_with_a_case(options, scope=scope, until=until, rules_year=rules_year)
+        found = form.validate_json(client.request("GET", "/v1/explain", params=asked.as_text()).content)
+    else:
+        with analysing.case_books(case or Path(), scope, until, options) as books:
+            found = asking.explain(replace(books, case=under_rules_of(rules_year, books.case)), asked)
+    if as_json:
+        typer.echo(form.dump_json(found, indent=2).decode())
+    else:
+        print_explanation(found, _without_question(context))
+
+
+def _instant(text: str | None) -> "datetime | None":
+    from datetime import datetime
+
+    from capsettle.rules.calendar import EASTERN
+
+    if text is None:
+        return None
+    try:
+        time = datetime.fromisoformat(text)
+    except ValueError:
+        time = None
+    if time is None or ":" not in text or not 1990 <= time.year <= 2200:
+        raise bad_option(f"--at is a time such as 2028-07-18T14:05 (Eastern), not {text!r}")
+    return time if time.tzinfo else time.replace(tzinfo=EASTERN)
+
+
+def _without_question(context: typer.Context) -> list[str]:
+    words = ["capsettle", "explain"]
+    for name, value in sorted(context.params.items(), key=lambda each: each[0] != "case"):
+        if value is not None and name not in _NOT_REPEATED:
+            words += [str(value)] if name == "case" else [f"--{name.replace('_', '-')}", str(value)]
+    return words
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=analysing.PANEL)(explain)

@@ -1,0 +1,126 @@
+"""What an explanation is read from: a settled case, or the stores of a running installation."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from functools import cached_property
+from typing import Protocol, Self
+
+import polars as pl
+
+from capsettle.rules import loads
+from capsettle.rules.assessment import PERFORMANCE, Assessed, assess
+from capsettle.rules.baseline import baselines
+from capsettle.rules.bills import monthly_totals
+from capsettle.rules.calendar import Window, day_of, eastern_day, year_of
+from capsettle.rules.capacity.workings import WORKINGS
+from capsettle.rules.case import Case, Scope
+from capsettle.rules.declarations import declare
+from capsettle.rules.measurement import Measured, measure
+from capsettle.rules.meters import meter_routes
+from capsettle.rules.pricing import price
+from capsettle.rules.settlement import Results, settle, stack
+
+_SITE_TERMS = ("registration", "meter", "area", "plc_kw", "winter_peak_kw", "winter_kw", "strike_price")
+
+
+@dataclass(frozen=True)
+class MegawattWorkings:
+    """One interval, with every working column: all of its `performance`, and one resource's measurement."""
+
+    ratio: pl.DataFrame
+    performance: pl.DataFrame
+    resources: pl.DataFrame
+    registrations: pl.DataFrame
+    sites: pl.DataFrame
+    readings: pl.DataFrame  # of the clock hour
+
+    @classmethod
+    def of(cls, resource: str, measured: Measured, assessed: Assessed, readings: pl.DataFrame) -> Self:
+        terms = measured.workings.sites.filter(resource=resource).select(_SITE_TERMS)
+        return cls(
+            assessed.intervals,
+            assessed.performance,
+            measured.resources.filter(resource=resource),
+            measured.registrations.filter(resource=resource),
+            measured.sites.filter(resource=resource).join(terms, on=["registration", "meter"]),
+            readings,
+        )
+
+
+class Books(Protocol):
+    @property
+    def case(self) -> Case: ...
+
+    @property
+    def scope(self) -> Scope: ...
+
+    def totals(self) -> pl.DataFrame:
+        """Everyone's `monthly_totals`."""
+
+    def lines(self, span: tuple[datetime, datetime], participant: str | None) -> pl.DataFrame:
+        """`LINES`."""
+
+    def performance(self, span: tuple[datetime, datetime]) -> pl.DataFrame:
+        """`PRICED`."""
+
+    def intervals(self, span: tuple[datetime, datetime]) -> pl.DataFrame:
+        """`INTERVALS`."""
+
+    def daily(self) -> pl.DataFrame:
+        """`WORKINGS`."""
+
+    def accounts(self, year: int) -> pl.DataFrame:
+        """`ACCOUNTS`."""
+
+    def workings(self, start: datetime, resource: str | None) -> MegawattWorkings: ...
+
+    def provisional_months(self) -> Collection[date]: ...
+
+
+@dataclass(frozen=True)
+class CaseBooks:
+    """A case, settled on first use."""
+
+    case: Case
+    scope: Scope
+
+    @cached_property
+    def results(self) -> Results:
+        return settle(self.case, self.scope)
+
+    def totals(self) -> pl.DataFrame:
+        return monthly_totals(self.results.lines)
+
+    def lines(self, span: tuple[datetime, datetime], participant: str | None) -> pl.DataFrame:
+        rows = self.results.lines.filter(Window(*span).holds_start)
+        return rows if participant is None else rows.filter(participant=participant)
+
+    def performance(self, span: tuple[datetime, datetime]) -> pl.DataFrame:
+        return self.results.performance.filter(Window(*span).holds_start)
+
+    def intervals(self, span: tuple[datetime, datetime]) -> pl.DataFrame:
+        return self.results.intervals.filter(Window(*span).holds_start)
+
+    def daily(self) -> pl.DataFrame:
+        return self.results.extra.get("capacity", WORKINGS.to_frame())
+
+    def accounts(self, year: int) -> pl.DataFrame:
+        rows = self.results.performance.filter(year_of(day_of(pl.col("start"))) == year)
+        return price(self.case, stack([rows], PERFORMANCE), year, self.scope).accounts
+
+    def workings(self, start: datetime, resource: str | None) -> MegawattWorkings:
+        case, day = self.case, Window.of_day(eastern_day(start))
+        declared = declare(case.actions, case.dispatches, rules_year=case.rules_year)
+        estimated = baselines(case, declared, day.day).loads
+        measured = measure(case, declared, day, final=True, only=[start], baselines=estimated)
+        just_then = replace(declared, pais=declared.pais.filter(start=start))
+        assessed = assess(case, just_then, day, measured.totals, self.scope, final=True)
+        meters = meter_routes(case).filter(resource=resource or "")
+        readings = case.readings.filter(Window.of_hour(start).holds_start).join(
+            meters, on="meter", how="semi"
+        )
+        return MegawattWorkings.of(resource or "", measured, assessed, loads.latest(readings))
+
+    def provisional_months(self) -> Collection[date]:
+        return ()

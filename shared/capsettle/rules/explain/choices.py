@@ -1,0 +1,96 @@
+"""Where a question fits several amounts: their total, and the choices that lead on."""
+
+from dataclasses import replace
+from datetime import datetime
+
+import polars as pl
+
+from capsettle.rules.bills import CHARGE_LINES
+from capsettle.rules.calendar import EASTERN
+from capsettle.rules.explain.answers import Explanation, Part, Question
+from capsettle.rules.explain.steps import Row, dollars, staged, summed, worked
+from capsettle.rules.statements.labels import label
+
+WHO, WHAT = ("participant",), ("event_month", "line")
+LEVELS = (WHO, WHAT, ("resource",), ("start", "kind"))
+_CENTS, _IS_CHARGE = pl.col("amount_cents"), pl.col("line").is_in(CHARGE_LINES)
+_KINDS = {"pai": "PAI", "non_pai": "Non-PAI Event", "capacity": "daily penalties"}
+
+
+def narrowed(rows: pl.DataFrame, asked: Question) -> tuple[Question, tuple[str, ...] | None]:
+    """The question with whatever the rows leave no doubt of, and the first level at which they do."""
+    for level in LEVELS:
+        if level[0] in rows.columns:
+            choices = rows.select(level).unique()
+            if choices.height > 1:
+                return asked, level
+            asked = replace(asked, **choices.row(0, named=True))
+    return asked, None
+
+
+def offer(rows: pl.DataFrame, asked: Question, level: tuple[str, ...]) -> Explanation:
+    if level == WHO:
+        return _participants(rows, asked)
+    parts = rows.group_by(level).agg(_CENTS.sum()).sort(-_CENTS, *level).to_dicts()
+    below = asked if level == WHAT else replace(asked, bill_month=None)
+    offered = [
+        Part(_label(row), dollars(row.pop("amount_cents")), "$", replace(below, **row).as_text())
+        for row in parts
+    ]
+    if level == WHAT:
+        sums = rows.select(
+            charges_cents=_CENTS.filter(_IS_CHARGE).sum(), credits_cents=_CENTS.filter(~_IS_CHARGE).sum()
+        )
+        totals = sums.with_columns(due_cents=pl.col("charges_cents") - pl.col("credits_cents")).row(
+            0, named=True
+        )
+        steps = staged(
+            "Together", [worked(totals, "Net due", "due_cents", "{charges_cents} − {credits_cents}")]
+        )
+        return Explanation("", steps=steps, parts_title="Lines", parts=offered)
+    noun, amounts = "resource" if "resource" in level else "interval", rows.group_by(level).agg(_CENTS.sum())
+    addends = amounts["amount_cents"].sort(descending=True).to_list()
+    total = summed({"amount_cents": sum(addends)}, "Total", "amount_cents", addends, noun)
+    return Explanation(
+        "", steps=staged("Together", [total]), parts_title=f"{noun.capitalize()}s", parts=offered
+    )
+
+
+def _participants(rows: pl.DataFrame, asked: Question) -> Explanation:
+    """What belongs to no participant is asked for by its line."""
+    due = pl.when(_IS_CHARGE | pl.col("participant").is_null()).then(_CENTS).otherwise(-_CENTS)
+    groups = rows.group_by("participant", ownerless=pl.when(pl.col("participant").is_null()).then("line"))
+    parts = [
+        Part(
+            name or label(line),
+            dollars(cents),
+            "$",
+            replace(asked, participant=name, line=line or asked.line).as_text(),
+        )
+        for name, line, cents in groups.agg(due.sum()).sort(-_CENTS.abs(), "participant", "ownerless").rows()
+    ]
+    return Explanation("", parts_title="Participants, by net due", parts=parts)
+
+
+def _label(row: Row) -> str:
+    if "line" in row:
+        return f"{label(row['line'])}, {row['event_month']:%Y-%m}"
+    if "resource" in row:
+        return str(row["resource"] or "no resource")
+    return ", ".join(
+        filter(None, (row["start"] and _time(row["start"]), _KINDS.get(row["kind"], row["kind"])))
+    )
+
+
+def title(asked: Question) -> str:
+    whose = ", ".join(filter(None, (asked.participant, asked.resource)))
+    when = asked.event_month and f"{asked.event_month:%Y-%m}"
+    if asked.start:
+        when = _time(asked.start)
+    bill = asked.bill_month and f"on the bill of {asked.bill_month:%Y-%m}"
+    what = label(asked.line) if asked.line else "Charges and credits"
+    return ", ".join(filter(None, (f"{what} of {whose}" if whose else what, when, bill)))
+
+
+def _time(start: datetime) -> str:
+    return f"{start.astimezone(EASTERN):%Y-%m-%d %H:%M %Z}"

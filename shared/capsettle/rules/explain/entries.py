@@ -1,0 +1,94 @@
+"""The amounts that a question can be about, at their finest."""
+
+from datetime import UTC, date, datetime, timedelta
+
+import polars as pl
+
+from capsettle.rules.calendar import INSTANT, INTERVAL, day_of, midnight, month_of
+from capsettle.rules.capacity import lines as daily
+from capsettle.rules.declarations import TEST
+from capsettle.rules.explain.answers import Question
+from capsettle.rules.explain.books import Books
+from capsettle.rules.further.instalments import INTEREST, INTEREST_CREDIT
+from capsettle.rules.settlement import stack
+
+OF_INTEREST = "interest"  # a `kind`, beside those of intervals and of the daily lines
+ENTRIES = pl.Schema(
+    {
+        "event_month": pl.Date(),
+        **dict.fromkeys(("participant", "line", "resource", "kind"), pl.String()),
+        "start": INSTANT,
+        "amount_cents": pl.Int64(),
+    }
+)
+_ALL_TIME = (datetime(1990, 1, 1, tzinfo=UTC), datetime(2201, 1, 1, tzinfo=UTC))
+_EVENT_MONTH = month_of(day_of(pl.col("start"))).alias("event_month")
+_NO_START = pl.lit(None, INSTANT).alias("start")
+
+
+def fitting(rows: pl.DataFrame, asked: Question) -> pl.DataFrame:
+    wanted = {
+        name: value for name, value in vars(asked).items() if value is not None and name in rows.columns
+    }
+    return rows.filter(True, **wanted)
+
+
+def daily_workings(books: Books) -> pl.DataFrame:
+    """`WORKINGS`, under the names and months of the bill."""
+    unallocated = dict.fromkeys(daily.UNALLOCATED.values(), "unallocated")
+    return books.daily().with_columns(
+        pl.col("line").replace(unallocated), event_month=month_of(pl.col("first_day"))
+    )
+
+
+def interest(instalments: pl.DataFrame) -> pl.DataFrame:
+    """A row for each amount of interest, with its workings."""
+    is_unearned = pl.col("participant").is_null() & (pl.col("bill_count") > 1)
+    is_interest = pl.col("line").is_in([INTEREST, INTEREST_CREDIT]) | is_unearned
+    return instalments.filter(is_interest, pl.col("spread_cents") > 0, earlier=0)
+
+
+def entries(books: Books, instalments: pl.DataFrame, asked: Question, *, with_unpaid: bool) -> pl.DataFrame:
+    """`with_unpaid` adds the assessed intervals that came to nothing, since that has its reasons too."""
+    span = _span(asked)
+    lines = books.lines(span, asked.participant).filter(pl.col("kind") != daily.KIND)
+    parts = [
+        lines.with_columns(_EVENT_MONTH),
+        daily_workings(books).with_columns(_NO_START, kind=pl.lit(daily.KIND)),
+        interest(instalments).with_columns(
+            _NO_START, kind=pl.lit(OF_INTEREST), resource=pl.lit(None, pl.String), amount_cents="spread_cents"
+        ),
+    ]
+    if with_unpaid:
+        rows = books.performance(span).rename({"seller": "participant"})
+        unpaid = rows.join(lines, on=["start", "kind", "resource", "participant"], how="anti")
+        unpaid = unpaid.with_columns(_EVENT_MONTH, line=_line_of_row(), amount_cents=pl.lit(0, pl.Int64))
+        parts.append(unpaid)
+    return fitting(stack(parts, ENTRIES), asked)
+
+
+def _line_of_row() -> pl.Expr:
+    earns, is_pai = pl.col("bonus_mw") > 0, pl.col("kind") == "pai"
+    return (
+        pl.when(kind=TEST)
+        .then(pl.lit(TEST))
+        .when(earns)
+        .then(
+            pl.when(is_pai)
+            .then(pl.lit("bonus_performance_credit"))
+            .otherwise(pl.lit("non_curtailment_credit"))
+        )
+        .otherwise(
+            pl.when(is_pai).then(pl.lit("non_performance_charge")).otherwise(pl.lit("non_curtailment_charge"))
+        )
+    )
+
+
+def _span(asked: Question) -> tuple[datetime, datetime]:
+    if asked.start:
+        return asked.start, asked.start + INTERVAL
+    return month_span(asked.event_month) if asked.event_month else _ALL_TIME
+
+
+def month_span(month: date) -> tuple[datetime, datetime]:
+    return midnight(month), midnight((month + timedelta(days=31)).replace(day=1))

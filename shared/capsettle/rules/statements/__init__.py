@@ -1,0 +1,1 @@
+"""Bills once they are issued: adjustments, what changed and why, and statements."""
