@@ -6,7 +6,7 @@ import zipfile
 from collections import defaultdict
 from dataclasses import dataclass
 from decimal import Decimal
-from urllib.parse import quote
+from urllib.parse import quote, quote_plus
 
 import polars as pl
 from fastapi.routing import iter_route_contexts
@@ -20,8 +20,14 @@ from capsettle.runtime.service import Runtime
 from tests.gateway.two_sellers import DAY, OWN, RIVAL, RIVALS_WORD
 from tests.support.bus import settings_from
 
-# For parameters that no listing has a column for. A required one that is in neither place fails the walk.
-_ALSO = {"day": [str(DAY)], "service": ["registry"], "participant": [RIVAL], "report": ["frr_obligations"]}
+# Beside what the rival's rows hold. A required one that is in neither place fails the walk.
+_ALSO = {
+    "day": [str(DAY)],
+    "service": ["registry"],
+    "participant": [RIVAL],
+    "report": ["frr_obligations"],
+    "resource": ["JOINT-GEN"],
+}
 _NUMBER = re.compile(r"(?<![\w.-])-?(\d[\d,]*(?:\.\d+)?)(?![\w-])")
 _TELLING_DIGITS = 5
 
@@ -115,15 +121,16 @@ class Rivals:
         }
 
     def values_of(self, parameter):
-        return _ALSO.get(parameter) or sorted(set(self._values[parameter]))
+        return sorted({*_ALSO.get(parameter, ()), *self._values[parameter]})
 
     def shown_by(self, answer):
-        """An error may repeat the name that was asked for."""
+        """An error, or a form on a page, may repeat the name that was asked for."""
         text = text_of(answer)
-        if not answer.is_success:
+        if not answer.is_success or "html" in answer.headers.get("Content-Type", ""):
             url = answer.request.url
             for asked in (*url.params.values(), *url.path.split("/")):
-                text = text.replace(asked, "") if RIVALS_WORD in asked.lower() else text
+                for form in (asked, quote(asked), quote_plus(asked)) if RIVALS_WORD in asked.lower() else ():
+                    text = text.replace(form, "")
         return {*re.findall(rf"(?i){RIVALS_WORD}[\w-]*", text), *(figures_in(text) & self.figures)}
 
 
