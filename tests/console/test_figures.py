@@ -70,7 +70,7 @@ def test_a_generator_is_projected_by_its_mw_though_nothing_is_yet_expected_of_it
     [
         pytest.param((9, 9, 0), 0, None, id="none has ended"),
         pytest.param((9, 9, 9), 2, 1, id="readings ahead of the clock wait for it"),
-        pytest.param((9, 2, 0), 2, 0, id="most readings are still on their way"),
+        pytest.param((9, 6, 0), 2, 0, id="some readings are still on their way"),
         pytest.param((9, 2, 2), 3, 2, id="most meters have stayed silent"),
         pytest.param((9, 0, 0), 3, 0, id="hourly meters"),
         pytest.param((0, 0, 0), 2, 1, id="no reading at all"),

@@ -106,7 +106,10 @@ class _PageRoute(APIRoute):
                 if FRAGMENT_HEADER in request.headers:
                     return answer
                 problem = Problem.model_validate_json(bytes(answer.body))
-                return await render(request, "problem", problem.status, problem=problem)
+                page = await render(request, "problem", problem.status, problem=problem)
+                if problem.status == 503 and request.method == "GET":
+                    page.headers["Refresh"] = "5"  # a screen on a wall has no one to reload it
+                return page
 
         return handle_or_say_why
 

@@ -1,6 +1,7 @@
 """Which events, seller and interval a page is about. Links carry this from page to page."""
 
 import asyncio
+from collections.abc import Awaitable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Annotated
@@ -20,6 +21,16 @@ from capsettle_console.visitors import Visit, Visitor
 async def time_now(visitor: Visit) -> datetime:
     """The market's time, which in a demo or a replay is not this machine's."""
     return datetime.fromisoformat((await visitor.call("GET", "/v1/clock")).json()["now"]).astimezone(UTC)
+
+
+async def if_reachable(rows: Awaitable[pl.DataFrame]) -> pl.DataFrame | None:
+    """For a part that a page can do without while its service is down."""
+    try:
+        return await rows
+    except RefusedError as error:
+        if error.status != 503:
+            raise
+        return None
 
 
 @dataclass(frozen=True)

@@ -98,7 +98,7 @@ def when(instant: datetime | str | None, today: datetime | None = None) -> str:
     if instant is None:
         return NONE
     instant = datetime.fromisoformat(instant) if isinstance(instant, str) else instant
-    return clock(instant) if today and day(today) == day(instant) else f"{day(instant)} {clock(instant)}"
+    return clock(instant) if today and day(today) == day(instant) else f"{day(instant)}, {clock(instant)}"
 
 
 def span(start: datetime, end: datetime | None, today: datetime | None = None) -> str:

@@ -8,7 +8,9 @@ import polars as pl
 from capsettle.contracts.messages.results import WORST_SITES_KEPT
 from capsettle.rules.reduction import KW_PER_MW
 
-_SILENT_SHOWN = 4
+# Further down than each resource's kept sites, the ranking could skip one.
+_SHORT_SHOWN = min(6, WORST_SITES_KEPT)
+_SILENT_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -38,9 +40,8 @@ def call_list(resources: pl.DataFrame, sites: pl.DataFrame | None, *, is_demand:
 
 
 def _shortlist(short: pl.DataFrame, short_count: int, silent: pl.DataFrame, silent_count: int) -> CallList:
-    # Further down than each resource's kept sites, the ranking could skip one.
     return CallList(
-        short.head(WORST_SITES_KEPT).to_dicts(),
+        short.head(_SHORT_SHOWN).to_dicts(),
         short_count,
         silent.head(_SILENT_SHOWN).to_dicts(),
         silent_count,

@@ -7,6 +7,7 @@ import polars as pl
 from capsettle.rules.limits import account
 from capsettle_console.pages.figures.standing import IS_DEMAND
 
+FURTHER = pl.Schema({"seller": pl.String(), "further_cents": pl.Int64()})
 _PORTFOLIO = ["seller", "type"]
 
 
@@ -17,7 +18,7 @@ def _ratio(part: str, whole: str) -> pl.Expr:
 def further_cents(
     sellers: pl.DataFrame, resources: pl.DataFrame, stop_loss: pl.DataFrame, latest: datetime
 ) -> pl.DataFrame:
-    """Each `seller`'s `further_cents`, from the interval after `latest` to the last one declared.
+    """`FURTHER`, from the interval after `latest` to the last one declared.
 
     Demand stays short by the same share of what is expected of it. A generator stays short by the same MW,
     since what will be expected of it waits on a Balancing Ratio. `resources` are the rows of `latest`.

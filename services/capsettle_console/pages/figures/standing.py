@@ -1,6 +1,6 @@
 """MW and dollars so far, from rows of `/v1/performance/sellers` or `/v1/performance`."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import polars as pl
 
@@ -11,6 +11,8 @@ IS_DEMAND = pl.col("type").is_in(DEMAND_TYPES)
 GROUPS = {"demand": IS_DEMAND, "supply": ~IS_DEMAND}
 MW = ("expected_mw", "actual_mw", "excused_mw", "measured_mw", "no_data_mw", "bonus_mw")
 CENTS = ("firm_cents", "awaited_cents", "earned_cents")
+_ARRIVING = timedelta(minutes=3)
+_MORE_SILENT = 0.1  # as a share of expected MW
 
 
 def as_of(rows: pl.DataFrame, now: datetime) -> pl.DataFrame:
@@ -42,11 +44,16 @@ def by_interval(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def latest_reported(intervals: pl.DataFrame, now: datetime) -> datetime | None:
-    """The last ended interval with readings. One that has just ended waits until half of them are in."""
-    reported = pl.col("actual_mw") + pl.col("measured_mw")
-    still_arriving = (pl.col("start") + 2 * INTERVAL > now) & (reported < reported.shift(fill_value=0) / 2)
+    """The last ended interval with readings.
+
+    Readings trickle in, and half an interval would hide a short site and halve the projection. So one that
+    has just ended waits a little, while clearly more of it lacks data than of the one before.
+    """
+    silent = (pl.col("no_data_mw") / pl.col("expected_mw")).fill_nan(0)
+    is_new = pl.col("start") + INTERVAL + _ARRIVING > now
+    still_arriving = is_new & (silent.diff() > _MORE_SILENT).fill_null(False)
     ended = intervals.filter("ended")
-    found = ended.filter(reported > 0, ~still_arriving)
+    found = ended.filter(pl.col("actual_mw") + pl.col("measured_mw") > 0, ~still_arriving)
     return None if ended.is_empty() else (ended if found.is_empty() else found).item(-1, "start")
 
 
