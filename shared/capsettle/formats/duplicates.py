@@ -36,6 +36,8 @@ def _one_row_per_fact(rows: pl.DataFrame, table: Table, source: Source) -> pl.Da
     rows = rows.with_row_index("_place")
     twice = rows.filter(suspect).with_columns(_fact=pl.struct(key).rank("dense"))
     values = [name for name in table.schema if name not in (*table.key, *_INCIDENTAL)]
+    if not values:
+        return rows.unique(table.key, keep="first", maintain_order=True)
     if table.name == "readings":
         # A load and its comparison load may come in separate rows.
         twice = twice.with_columns(pl.col(values).fill_null(pl.col(values).max().over("_fact")))
