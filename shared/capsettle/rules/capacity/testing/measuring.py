@@ -39,6 +39,7 @@ def with_tests(
 def calls(registrations: pl.DataFrame) -> pl.DataFrame:
     """`CALLS` and `resource`, from measured registrations: each interval tested, or assessed in an event."""
     in_test = pl.when(_IS_TEST).then(pl.col("reduction_kw", "missing"))
+    registrations = registrations.with_columns(pl.col("missing") | pl.col("incomplete_day"))
     counts = _IS_TEST | (pl.col("obliged") & (pl.col("nominated_kw") > 0))
     return registrations.filter(counts).with_columns(in_test).select(*CALLS, "resource")
 

@@ -108,7 +108,7 @@ def _standing(due: pl.DataFrame, attempts: pl.DataFrame) -> pl.DataFrame:
         judged = judge([Attempt(*row) for row in terms.rows()], is_prd=type_ == "prd")
         chosen += [(name, seller, one.day, "; ".join(notes) or None) for name, (one, notes) in judged.items()]
     schema = pl.Schema({name: TESTS[name] for name in (*_TAKER, "day", "note")})
-    gap = pl.when("missing").then(pl.lit("a meter has no data, which counts as no reduction"))
+    gap = pl.when("missing").then(pl.lit("a meter has no data for some of the time that it owes"))
     note = pl.concat_str("note", gap, separator="; ", ignore_nulls=True)
     return attempts.join(pl.DataFrame(chosen, schema, orient="row"), on=[*_TAKER, "day"]).with_columns(
         status=pl.when("failed").then(pl.lit("failed")).otherwise(pl.lit("passed")),
