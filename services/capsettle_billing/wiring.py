@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from capsettle.contracts.messages.emergency import DayDeclared
+from capsettle.contracts.messages.emergency import ClockSet, DayDeclared
 from capsettle.contracts.messages.facts import ChangeAudited, ReferenceChanged
 from capsettle.contracts.messages.results import (
     IntervalAssessed,
@@ -22,6 +22,7 @@ service = Service(
     handlers={
         ReferenceChanged: handlers.on_reference,
         DayDeclared: keep_snapshot,
+        ClockSet: keep_snapshot,
         IntervalAssessed: handlers.on_assessed,
         RegistrationsCalled: capacity.on_calls,
     },
