@@ -98,7 +98,7 @@ def too_early(month: date, bills: pl.DataFrame, today: date) -> str | None:
     of_events = pl.select(first_bill(pl.lit(today.replace(day=1)))).item() <= month
     of_days = (bills.filter(month >= _MONTH)["event_month"] >= today.replace(day=1)).any()
     if of_events or of_days:
-        return f"the bills of {month:%Y-%m} cover days that are not over on {today}; wait, or issue `early`"
+        return f"the bills of {month:%Y-%m} cover days not yet over on {today}; wait, or issue `early`"
     return None
 
 
