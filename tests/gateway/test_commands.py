@@ -10,7 +10,7 @@ import pytest
 from capsettle.cli import submitting
 from capsettle.cli.main import main
 from capsettle.contracts.topics import Topic
-from tests.gateway.two_sellers import DAY, OWN, RIVAL, hourly
+from tests.gateway.two_sellers import OWN, QUIET_DAY, RIVAL, hourly
 
 
 @pytest.fixture
@@ -108,10 +108,10 @@ def test_export_writes_csv_or_a_workbook_and_refuses_a_filter_that_is_not_there(
 def test_coverage_and_closing_a_day(run, product):
     assert re.search(f"{RIVAL} +ZUGZWANG-DR +ZUGZWANG-M2 +00:00–15:00", run("coverage")[1])
 
-    assert run("close", DAY) == (0, f"{DAY} is closed\n")
-    assert product.operator.rows("/v1/days")["final"].to_list() == [True]
-    run("close", DAY, "--reopen")
-    assert product.operator.rows("/v1/days")["final"].to_list() == [False]
+    assert run("close", QUIET_DAY) == (0, f"{QUIET_DAY} is closed\n")
+    assert product.operator.rows("/v1/days")["final"].to_list() == [True, False]
+    run("close", QUIET_DAY, "--reopen")
+    assert product.operator.rows("/v1/days")["final"].to_list() == [False, False]
     assert run("close", "2028-01-01") == (2, "error: 2028-01-01 is not an event day\n")
 
 

@@ -5,6 +5,7 @@ from datetime import date, datetime
 OWN, RIVAL, FORMER = "Kestrel Power", "Zugzwang Energy", "Last Year Ltd"
 RIVALS_WORD = "zugzwang"
 DAY = date(2028, 7, 18)
+QUIET_DAY = date(2028, 7, 10)  # its dispatch reaches no one, so closing it changes no result
 DURING = datetime.fromisoformat("2028-07-18T15:10:00-04:00")
 _START, _END, _YEAR = "2028-07-18T14:00:00-04:00", "2028-07-18T15:00:00-04:00", "2028-06-01,2029-05-31"
 
@@ -38,6 +39,7 @@ ZUGZWANG-REG,ZUGZWANG-DR,ZUGZWANG-M2,fsl,3571.43,1.0371,2507.91
     "dispatches": f"""area,lead_minutes,start,end,registration
 RTO,,{_START},{_END},
 RTO,,2028-07-18T11:00:00-04:00,2028-07-18T12:00:00-04:00,ZUGZWANG-REG
+PEPCO,,{QUIET_DAY}T11:00:00-04:00,{QUIET_DAY}T11:05:00-04:00,
 """,
     "operations": f"resource,start,end,planned_outage_mw\nZUGZWANG-GEN,{_START},{_END},17.731\n",
 }
