@@ -7,7 +7,8 @@ import pytest
 from tests.rules.settling import differences_from_reference
 from tests.support.mixed import write_mixed_case
 
-SEEDS = range(int(os.environ.get("CAPSETTLE_MIXED_SEEDS", "12")))
+# By default, one seed for each of ten different dates.
+SEEDS = range(int(os.environ.get("CAPSETTLE_MIXED_SEEDS", "0"))) or (0, 1, 3, 5, 6, 9, 13, 14, 19, 20)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

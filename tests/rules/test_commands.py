@@ -58,6 +58,7 @@ def read(path):
             ",,",
             "parameters.csv, column clearing_price: no clearing_price is given",
         ),
+        ("registrations.csv", "1.05,0,1000", "1000000,0,1000000000", "is in the wrong unit"),
         ("dispatches.csv", "2028-11-05T01:20:00-05:00", "", "dispatches.csv, row 2, column end: is blank"),
     ],
 )

@@ -52,7 +52,9 @@ def until_time(text: str | None) -> datetime | None:
 
 @contextmanager
 def parameters_required() -> Iterator[None]:
-    """A parameter that a rule needs and cannot find is bad input."""
+    """A parameter that a rule needs and cannot find is bad input, and so is a figure too large to use."""
+    from polars.exceptions import PolarsError
+
     from capsettle.rules.parameters import MissingParameterError
 
     try:
@@ -62,3 +64,8 @@ def parameters_required() -> Iterator[None]:
             code="missing_parameter", message=str(error), file="parameters.csv", column=error.name
         )
         raise InputError([problem]) from None
+    except PolarsError as error:
+        if "overflow" not in str(error):
+            raise
+        message = "a result has more than 14 digits, so some kW, MW, factor or price is in the wrong unit"
+        raise InputError([Finding(code="too_large", message=message)]) from None

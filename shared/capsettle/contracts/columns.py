@@ -9,7 +9,7 @@ import polars as pl
 from capsettle.rules.calendar import INSTANT
 from capsettle.rules.exact import EXACT
 
-# Larger than anything on the grid, and small enough that no product overflows the decimal type.
+# Larger than anything on the grid.
 MAXIMUM_MAGNITUDE = 10**9
 
 

@@ -42,10 +42,8 @@ def net(rows: pl.DataFrame) -> pl.DataFrame:
     gap, under = pl.col("expected_mw") - pl.col("actual_mw"), pl.col("under_mw")
     # A reduction meets the Capacity Performance commitment first.
     base_mw = pl.min_horizontal(under, pl.col("base_icap_mw") * pl.col("expected_part"))
-    return rows.with_columns(
-        under_mw=positive(gap), over_mw=positive(-gap), net_mw=gap.sum().over(_PORTFOLIO)
-    ).with_columns(
-        *netted("under_mw", "over_mw", _PORTFOLIO),
-        pl.col("under_mw", "over_mw").sum().over(_PORTFOLIO).name.prefix("all_"),
+    gaps = rows.with_columns(under_mw=positive(gap), over_mw=positive(-gap))
+    return netted(gaps, "under_mw", "over_mw", _PORTFOLIO).with_columns(
+        net_mw=pl.col("all_under_mw") - pl.col("all_over_mw"),
         base_part=fraction(base_mw, under).fill_null(ZERO),
     )

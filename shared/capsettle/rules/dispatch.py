@@ -45,7 +45,14 @@ def measured_demand(registrations: pl.DataFrame, declared: Declarations, window:
         .filter(pl.col("start") < pl.col("until"))
     )
     measured = with_kind(dispatched, declared.pais).filter(pl.col("obliged") | (pl.col("kind") == "pai"))
-    return members.join(measured, on=_GROUP).select("registration", "start", "kind", "obliged", "n")
+    of_groups = measured.with_row_index("row").group_by(_GROUP).agg("row")
+    rows = (
+        members.select("registration", *_GROUP)
+        .join(of_groups, on=_GROUP)
+        .select("registration", "row")
+        .explode("row")
+    )
+    return rows.select("registration").hstack(measured.select("start", "kind", "obliged", "n")[rows["row"]])
 
 
 def _by_clock_hour(spans: pl.DataFrame, window: Window) -> pl.DataFrame:

@@ -25,15 +25,15 @@ class Averages:
 
     def at(self, cells: pl.Series, is_hourly: pl.Series) -> pl.Series:
         """The interval's own average, or else its clock hour's, which needs data for all twelve intervals."""
-        sources, rows = self.fine.gather(cells), (is_hourly & cells.is_not_null()).arg_true()
+        averages = self.values.gather(self.fine.gather(cells))
+        rows = (is_hourly & cells.is_not_null()).arg_true()
         if rows.is_empty():
-            return self.values.gather(sources)
+            return averages
         of_row = cells.gather(rows) // INTERVALS_PER_HOUR * INTERVALS_PER_HOUR
         hours = of_row.unique()
         parts = (self.values.gather(self.finest.gather(hours + n)) for n in range(INTERVALS_PER_HOUR))
         hourly = reduce(operator.add, parts) / INTERVALS_PER_HOUR
-        sources.scatter(rows, position_in(hours, of_row) + self.values.len())
-        return pl.concat([self.values, hourly], rechunk=True).gather(sources)
+        return averages.scatter(rows, hourly.gather(position_in(hours, of_row)))
 
 
 class Grid:
@@ -51,11 +51,17 @@ class Grid:
         return position_in(self._meters, meters) * INTERVALS_PER_HOUR
 
     def place_of_time(self, starts: pl.Series) -> pl.Series:
-        interval = starts.dt.epoch("us") // _INTERVAL_MICROSECONDS
-        hours = self._hours.dt.epoch("us") // _INTERVAL_MICROSECONDS // INTERVALS_PER_HOUR
-        cells_per_hour = self._meters.len() * INTERVALS_PER_HOUR
-        hour = position_in(hours, interval // INTERVALS_PER_HOUR)
-        return hour * cells_per_hour + (interval % INTERVALS_PER_HOUR).cast(pl.UInt32)
+        if self._hours.is_empty():
+            return pl.repeat(None, starts.len(), dtype=pl.UInt32, eager=True)
+        # Looked up in a list of every interval from the first to the last, with a null at each end.
+        hours = _interval_number(self._hours) // INTERVALS_PER_HOUR
+        before = hours[0] * INTERVALS_PER_HOUR - 1
+        every = pl.int_range(before, (hours[-1] + 1) * INTERVALS_PER_HOUR + 1, eager=True)
+        hour = position_in(hours, every // INTERVALS_PER_HOUR)
+        places = hour * (self._meters.len() * INTERVALS_PER_HOUR) + (every % INTERVALS_PER_HOUR).cast(
+            pl.UInt32
+        )
+        return places.gather((_interval_number(starts) - before).clip(0, every.len() - 1))
 
     def cells_of(self, rows: pl.DataFrame) -> pl.Series:
         return self.place_of_meter(rows["meter"]) + self.place_of_time(rows["start"])
@@ -66,12 +72,10 @@ class Grid:
         return rows[column].gather(self._blank().scatter(placed["cell"], placed["source"]))
 
     def averages(self, column: str) -> Averages:
-        values, minutes = self._readings[column], self._readings["minutes"]
-        placed = self._cells.to_frame("cell").with_row_index("source")
-        given = values.is_not_null() & self._cells.is_not_null()
-        by_length = {
-            length: placed.filter(given & (minutes == length)) for length in minutes.filter(given).unique()
-        }
+        given = self._readings[column].is_not_null() & self._cells.is_not_null()
+        values, minutes = (self._readings[name].filter(given) for name in (column, "minutes"))
+        placed = self._cells.filter(given).to_frame("cell").with_row_index("source")
+        by_length = {length: placed.filter(minutes == length) for length in minutes.unique()}
         if 1 in by_length:
             whole = _whole_intervals(by_length[1], values)
             by_length[1] = whole.with_row_index("source", values.len())
@@ -114,6 +118,10 @@ def position_in(distinct: pl.Series, values: pl.Series) -> pl.Series:
     """Where each value stands among the distinct ones; null where it does not."""
     positions = pl.int_range(distinct.len(), dtype=pl.UInt32, eager=True)
     return values.replace_strict(distinct, positions, default=None, return_dtype=pl.UInt32)
+
+
+def _interval_number(starts: pl.Series) -> pl.Series:
+    return starts.dt.epoch("us") // _INTERVAL_MICROSECONDS
 
 
 def _whole_intervals(minutes: pl.DataFrame, values: pl.Series) -> pl.DataFrame:

@@ -4,6 +4,7 @@ A gap stays a gap: a meter with no data for an interval has no value for it, nev
 """
 
 from collections.abc import Collection
+from datetime import timedelta
 
 import polars as pl
 
@@ -69,6 +70,24 @@ def site_loads(grid: Grid, cells: pl.Series, baselines: pl.DataFrame | None) -> 
 
 def incomplete_meters(readings: pl.DataFrame, meters: pl.Series, window: Window) -> Collection[str]:
     """Those of the meters that lack data for some interval of the window."""
-    counts = grid_of(readings, meters, window).coverage()
-    complete = counts.filter(pl.col("intervals") == (window.end - window.start) // INTERVAL)["meter"]
+    minutes, version = pl.col("minutes"), pl.col("version").fill_null(1)
+    whole = (window.end - window.start) // timedelta(minutes=1)
+    # Readings of one length and version cannot overlap, so for most meters adding up their minutes decides.
+    rows = readings.lazy().filter(window.holds_start)
+    revised = (
+        rows.filter((version != version.min()) | pl.col("kw").is_null()).select("meter").collect()["meter"]
+    )
+    is_plain = (minutes == pl.col("longest") * pl.col("len")) & ~pl.col("meter").is_in(revised.implode())
+    sums = (
+        rows.group_by("meter")
+        .agg(minutes.sum(), pl.len(), longest=minutes.max())
+        .filter(minutes >= whole)
+        .collect()
+    )
+    complete, doubtful = sums.filter(is_plain)["meter"], sums.filter(~is_plain)["meter"]
+    if not doubtful.is_empty():
+        counts = grid_of(
+            readings.filter(pl.col("meter").is_in(doubtful.implode())), doubtful, window
+        ).coverage()
+        complete.append(counts.filter(intervals=(window.end - window.start) // INTERVAL)["meter"])
     return set(meters.to_list()) - set(complete.to_list())

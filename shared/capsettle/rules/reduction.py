@@ -48,13 +48,11 @@ def registration_reductions(measured: pl.DataFrame, sites: pl.DataFrame, *, fina
     """
     forfeited = pl.col("incomplete_day") & final
     within_limits = pl.min_horizontal(positive(pl.col("sites_kw")), "cap_kw")
-    sums = (
-        sites.select("measurement", "reduction_kw", no_data_kw=pl.when("missing").then("nominated_kw"))
-        .set_sorted("measurement")
-        .group_by("measurement", maintain_order=True)
-        .agg(pl.col("no_data_kw").sum(), sites_kw=pl.col("reduction_kw").sum())
-        .drop("measurement")
-    )
+    ends = (pl.col("measurement") != pl.col("measurement").shift(-1)).fill_null(True)
+    no_data_kw = pl.when("missing").then("nominated_kw").otherwise(ZERO)
+    # Differences of a running total are exact in decimals, and far quicker than grouping.
+    running = sites.select(no_data_kw=no_data_kw.cum_sum(), sites_kw=pl.col("reduction_kw").cum_sum())
+    sums = running.filter(sites.select(ends).to_series()).select(pl.all() - pl.all().shift(fill_value=0))
     missing = pl.repeat(False, measured.height, eager=True).scatter(
         sites["measurement"].filter(sites["missing"]), True
     )

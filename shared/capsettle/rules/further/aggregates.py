@@ -15,7 +15,7 @@ def net_aggregates(performance: pl.DataFrame) -> pl.DataFrame:
     if members.is_empty():
         return performance
     alone = members.with_columns(member_shortfall_mw="shortfall_mw", member_bonus_mw="bonus_mw")
-    together = alone.with_columns(netted("member_shortfall_mw", "member_bonus_mw", _AGGREGATE))
+    together = netted(alone, "member_shortfall_mw", "member_bonus_mw", _AGGREGATE)
     return pl.concat([performance.filter(~is_member), together], how="diagonal")
 
 
