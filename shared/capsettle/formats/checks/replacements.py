@@ -65,7 +65,7 @@ def findings(case: Case) -> Iterator[Finding]:
     if case.replacements.is_empty():
         return
     typed = _described(case).filter(IS_IN_EFFECT)
-    areas = typed["area", "area_of_replacement"].rows()
+    areas = typed.select("area", "area_of_replacement").rows()
     is_outside = pl.Series(
         [bool(own and other) and own not in lineage(other) for own, other in areas], dtype=pl.Boolean
     )

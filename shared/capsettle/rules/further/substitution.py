@@ -80,5 +80,7 @@ def _located(
     calls = reach(covered, nearby).join(
         substitutes.group_by("substitution").agg(areas="area"), on="substitution"
     )
-    holds = [set(areas) <= set(inside([called])) for areas, called in calls["areas", "called_area"].rows()]
+    holds = [
+        set(areas) <= set(inside([called])) for areas, called in calls.select("areas", "called_area").rows()
+    ]
     return intervals_touched(calls.filter(pl.Series(holds, dtype=pl.Boolean))).select(_SWAP)
