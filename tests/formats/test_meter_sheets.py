@@ -69,6 +69,8 @@ def test_a_workbook_keeps_dates_times_and_the_zeros_that_its_format_shows():
         "TYPE,DATE,START TIME,END TIME,USAGE (kWh),NOTES\nElectric usage,2028-07-18,23:45,23:59,5\n",
         "DATE,START TIME,END TIME,IMPORT (kWh),EXPORT (kWh)\n7/18/2028,11:45 PM,12:00 AM,7,2\n",
         "Start,End,Usage,Units\n2028-07-18 23:45-04:00,2028-07-19 04:00Z,5000,Wh\n",
+        "Start,End,Demand (K W)\n7/18/28 23:45,7/19/28 0:00,20\n",
+        "Start,End,UsageKWh\n7/18/28 23:45,7/19/28 0:00,5\n",
         "Date,Start Time,Minutes,Peak kW,kWh\n7/18/2028 0:00,23:45,15,31,5\n",
         "Interval Start (UTC),Interval End (UTC),Average MW\n7/19/2028 3:45,7/19/2028 4:00,0.02\n",
         "TYPE,DATE,START TIME,END TIME,USAGE,UNITS\nElectric usage,7/18/28,23:45,23:59,5,kWh\n"

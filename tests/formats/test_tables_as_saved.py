@@ -1,5 +1,6 @@
 import json
 import re
+import unicodedata
 from datetime import datetime
 
 import pytest
@@ -20,6 +21,8 @@ WAYS = {
     "UTF-16 with tabs": lambda text: text.replace(",", "\t").encode("utf-16"),
     "UTF-16 without a mark": lambda text: text.encode("utf-16-be"),
     "Windows-1252": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
+    "accents as a Mac writes them": lambda text: unicodedata.normalize("NFD", text).encode(),
+    "a total": lambda text: f"{text}Total,,12.5\n".encode(),
     "bare CR": lambda text: text.replace("\n", "\r").encode(),
     "decimal commas": lambda text: re.sub(r"(\d)\.(\d)", r"\1,\2", text.replace(",", ";")).encode(),
     "a title": lambda text: f"July, as sent\n\n{text}".encode(),
@@ -102,6 +105,32 @@ def test_one_workbook_may_hold_a_sheet_for_each_table():
     tables = read(workbook(**sheets), "case.xlsx").tables
     assert tables["prices"].select("pnode", "lmp").rows() == [("7", 41.5)]
     assert tables["dispatches"]["start"].equals(tables["prices"]["start"])
+
+
+def test_a_row_pasted_from_windows_does_not_spoil_a_utf8_file():
+    data = "area,start,registration\nBGE,7/18/28 14:00,Café\n".encode() + b"BGE,7/18/28 15:00,Caf\xe9\n"
+    assert read(data).tables["dispatches"]["registration"].to_list() == ["Café", "Café"]
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        *(f"B,2028-07-18T14:00:00Z,5,{kw}" for kw in ("1e2", " 7", "", "1e12", f"0.{'5' * 30}", "1,")),
+        *(
+            "B,7/18/28 14:00,5,1",
+            "B,,5,1",
+            "B,2028-07-18T14:00:00Z,7,1",
+            "B,2028-02-30T14:00:00Z,5,1",
+            "B",
+            "",
+        ),
+    ],
+)
+def test_the_quick_way_through_a_clean_file_agrees_with_the_tolerant_one(row):
+    text = f"{READINGS}A,2028-07-18T14:00:00-04:00,5,1.5\n{row}\nC,2028-07-18T14:05:00-04:00,5,2\n"
+    quick, tolerant = read(text), read(text.replace("meter", '"meter"'))
+    assert quick.tables["readings"].equals(tolerant.tables["readings"])
+    assert (quick.findings, quick.rejected) == (tolerant.findings, tolerant.rejected)
 
 
 def test_json_rows_are_read_exactly():

@@ -1,6 +1,8 @@
 """From bytes in any encoding that people save, to UTF-8 with plain line ends."""
 
 import codecs
+import re
+from contextlib import suppress
 
 from capsettle.formats.source import Source
 
@@ -11,6 +13,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_DECLARATION = re.compile(
+    rb"""<\?xml[^>]{0,60}encoding=["']((?:iso|windows|cp|shift|gb|euc)[\w-]{0,20})""", re.I
+)
+_STRAY = re.compile("[\udc80-\udcff]+")
 
 
 def as_utf8(data: bytes, source: Source) -> bytes:
@@ -23,7 +29,7 @@ def as_utf8(data: bytes, source: Source) -> bytes:
     if b"\0" in data:
         raise source.error("unknown_format", "is not text, XML or an XLSX workbook")
     if not data.isascii():
-        data = _from_utf8_or_windows(data, source)
+        data = _as_declared(data) or _from_utf8_or_windows(data, source)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.removesuffix(b"\x1a")
@@ -39,6 +45,15 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
+def _as_declared(data: bytes) -> bytes | None:
+    """XML in the encoding that it declares. An editor may have saved it as UTF-8 and left the declaration."""
+    if declared := _DECLARATION.match(data):
+        for encoding in ("utf-8", declared[1].decode()):
+            with suppress(UnicodeError, LookupError):
+                return data.decode(encoding).encode()
+    return None
+
+
 def _from_utf8_or_windows(data: bytes, source: Source) -> bytes:
     try:
         data.decode()
@@ -47,7 +62,9 @@ def _from_utf8_or_windows(data: bytes, source: Source) -> bytes:
     else:
         return data
     try:
-        text = data.decode("cp1252")
+        # Rows pasted into a UTF-8 file must not spoil the rest of it.
+        text = data.decode("utf-8", "surrogateescape")
+        text = _STRAY.sub(lambda found: found[0].encode("utf-8", "surrogateescape").decode("cp1252"), text)
     except UnicodeDecodeError:
         raise source.error(
             "bad_encoding", "is neither UTF-8 nor Windows-1252; save it as UTF-8", row

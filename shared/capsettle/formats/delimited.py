@@ -29,7 +29,12 @@ def text_sheet(data: bytes, source: Source) -> Sheet:
     if any(len(cells) > limits.COLUMNS for cells in head):
         raise source.error("too_large", f"has more than {limits.COLUMNS} columns")
     source = replace(source, separator=separator)
-    return Sheet(source, head, partial(_below, data, separator, source))
+    is_plain = separator == "," and b'"' not in data and not _has_more_rows(data, limits.ROWS)
+    return Sheet(source, head, partial(_below, data, separator, source), data if is_plain else None)
+
+
+def _has_more_rows(data: bytes, most: int) -> bool:
+    return len(data) > most and data.count(b"\n") > most
 
 
 def _head(lines: list[str], separator: str) -> list[list[str]]:
@@ -43,7 +48,7 @@ def _head(lines: list[str], separator: str) -> list[list[str]]:
 def _below(data: bytes, separator: str, source: Source, header: Header) -> pl.DataFrame:
     schema = pl.Schema({str(position): pl.String for position in range(len(header.cells))})
     most_rows = min(limits.ROWS, limits.CELLS // len(schema))
-    if len(data) > most_rows and data.count(b"\n") > most_rows:
+    if _has_more_rows(data, most_rows):
         raise source.error("too_large", f"has more than {most_rows:,} rows; split it")
     rows = _regular(data, separator, schema, header.row)
     if rows is not None:

@@ -3,16 +3,22 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import polars as pl
 
+from capsettle.formats import limits
 from capsettle.formats.source import REJECTED, Source
+
+
+@lru_cache(maxsize=4096)
+def _squashed(text: str) -> str:
+    return re.sub(r"[\W_]+", "", text.casefold())
 
 
 def squash(text: str) -> str:
     """A name without its case, spaces or punctuation, so that `PLC (kW)` is `plc_kw`."""
-    return re.sub(r"[\W_]+", "", text.casefold())
+    return _squashed(text[: limits.NAME_LENGTH])
 
 
 @dataclass(frozen=True)
@@ -38,11 +44,15 @@ class Header:
 
 @dataclass(frozen=True)
 class Sheet:
-    """`head` is the first rows. `below` loads all the rows under a header, as `row`, `0`, `1` and so on."""
+    """`head` is the first rows. `below` loads all the rows under a header, as `row`, `0`, `1` and so on.
+
+    `plain_csv` is the file itself, if it is separated by commas and has no quotes.
+    """
 
     source: Source
     head: list[list[str]]
     below: Callable[[Header], pl.DataFrame]
+    plain_csv: bytes | None = None
 
     def headers(self) -> Iterator[Header]:
         """Every row that could be the header: titles and notes may stand above it."""
@@ -65,16 +75,25 @@ class Sheet:
         rows = self.below(header)
         first = min(found.values())
         # Looking at one column first spares a clean file from trimming all of them.
-        if _may_hold_filler(rows[str(first)], header.cells[first]):
+        if may_hold_filler(rows[str(first)], header.cells[first]):
             cells = {at: pl.col(str(at)).str.strip_chars().fill_null("") for at in range(len(names))}
             empty = pl.all_horizontal(cell == "" for cell in cells.values())
             repeat = pl.all_horizontal(cells[at] == header.cells[at] for at in found.values())
             rows = rows.filter(~(empty | repeat if any(header.cells) else empty))
+        if is_total(rows.tail(1)):
+            self.source.note("total_row", "is a total and is left out", rows["row"][-1])
+            rows = rows.head(-1)
         kept = [name for name in ("row", REJECTED) if name in rows.columns]
         return rows.select(*kept, **{name: str(position) for name, position in found.items()})
 
 
-def _may_hold_filler(lead: pl.Series, title: str) -> bool:
+def is_total(last: pl.DataFrame) -> bool:
+    texts = [cell.strip() for row in last.rows() for cell in row if isinstance(cell, str) and cell.strip()]
+    is_sum = all(re.fullmatch(r"[-$(]*[0-9., ]+\)?", text) for text in texts[1:])
+    return bool(texts) and squash(texts[0]) in ("total", "totals", "grandtotal") and is_sum
+
+
+def may_hold_filler(lead: pl.Series, title: str) -> bool:
     if lead.has_nulls() or lead.is_empty():
         return True
     least, most = str(lead.min()), str(lead.max())

@@ -16,8 +16,7 @@ from capsettle.formats.source import REJECTED, Row, Source, is_rejected, plain_n
 # In a time series a blank here is a gap in the data, not a mistake in the file.
 MEASURED = {"readings": "kw", "prices": "lmp"}
 _MOST_SPELLINGS = 10_000
-_FEW_ROWS = 100_000
-_PLAIN_NAME = r"^[0-9A-Za-z][0-9A-Za-z_./:-]{0,60}$"
+_PLAIN_NAME = r"^[0-9A-Za-z]([0-9A-Za-z_./:# -]{0,60}[0-9A-Za-z])?$"
 
 
 def typed(rows: pl.DataFrame, table: Table, source: Source) -> pl.DataFrame:
@@ -68,13 +67,14 @@ def _numbers(rows: pl.DataFrame, columns: list[Column], source: Source) -> pl.Da
 def _names(rows: pl.DataFrame, column: Column, source: Source) -> pl.DataFrame:
     def tidy(texts: pl.Series) -> pl.Series:
         # The last two undo what keeps a spreadsheet from taking a name for a number or a formula.
-        names = texts.str.strip_chars().str.replace(r'^="(.*)"$', "$1").str.replace(r"^'('*[=+@-])", "$1")
+        names = texts.str.normalize("NFC").str.strip_chars()
+        names = names.str.replace(r'^="(.*)"$', "$1").str.replace(r"^'('*[=+@-])", "$1")
         return names.replace("", None)
 
     name, cell = column.name, pl.col(column.name)
-    distinct = rows[name].unique() if rows.height > _FEW_ROWS else rows[name]
-    if distinct.str.contains(_PLAIN_NAME).all():
+    if rows[name].str.contains(_PLAIN_NAME).all():
         return rows
+    distinct = rows[name].unique()
     if not (tidied := tidy(distinct)).equals(distinct):
         rows = rows.with_columns(map_distinct(rows[name], tidy))
     causes = {
@@ -118,7 +118,8 @@ def _in_range(rows: pl.DataFrame, column: Column, source: Source) -> pl.DataFram
     least, most = cast(Decimal | None, rows[name].min()), cast(Decimal | None, rows[name].max())
     if least is None or most is None or (least == most and least in column.choices):
         return rows
-    if column.kind is Kind.NUMBER and low <= least and most <= high:
+    is_of_its_kind = column.kind is Kind.NUMBER or rows.schema[name].is_integer()
+    if is_of_its_kind and not column.choices and low <= least and most <= high:
         return rows
     wrong, wanted = (value < low) | (value > high), f"from {low:,} to {high:,}"
     if column.choices:

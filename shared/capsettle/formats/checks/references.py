@@ -12,11 +12,10 @@ from capsettle.rules.meters import unit_meters
 
 def unknown(rows: pl.DataFrame, column: str, known: pl.Series) -> pl.DataFrame:
     """The first row for each value of the column that is not among the known."""
-    names = rows[column].unique().drop_nulls()
-    strangers = names.filter(~names.is_in(known.implode()))
-    if strangers.is_empty():
+    is_known = rows[column].is_in(known.implode())
+    if is_known.all():
         return rows.clear()
-    return rows.filter(pl.col(column).is_in(strangers.implode())).filter(pl.col(column).is_first_distinct())
+    return rows.filter(~is_known).filter(pl.col(column).is_first_distinct())
 
 
 def unknown_resources(rows: pl.DataFrame, column: str, known: pl.Series) -> Iterator[Finding]:

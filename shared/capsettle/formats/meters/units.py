@@ -20,8 +20,8 @@ _KEPT = ("row", "meter", "start", "minutes", "kw", "comparison_kw", "version", "
 
 def unit_in(*texts: str, spelled_out: bool = False) -> str | None:
     """The one unit that these texts mention. In prose a lone W may be West, so `spelled_out` skips it."""
-    words = {word for text in texts for word in re.findall("[a-z]+", text.lower())}
-    found = {word for word in words if word in UNITS and not (spelled_out and word[0] == "w")}
+    pattern = r"(?<![a-z])[km]wh?(?![a-z])" if spelled_out else r"(?:[km] ?|(?<![a-z]))w(?: ?h)?(?![a-z])"
+    found = {word.replace(" ", "") for text in texts for word in re.findall(pattern, text.lower())}
     return found.pop() if len(found) == 1 else None
 
 

@@ -9,6 +9,7 @@ from capsettle.contracts.findings import InputError
 from capsettle.contracts.tables import TABLES
 from capsettle.formats.cells.words import suggestion
 from capsettle.formats.readers import Drafts
+from capsettle.formats.readers.clean_table import clean_rows
 from capsettle.formats.sheet import Header, Sheet, squash
 from capsettle.formats.source import printable, quoted
 
@@ -69,8 +70,9 @@ def _shared(table: Table, names: set[str]) -> int:
 
 
 def _from_options(table: Table, sheet: Sheet) -> dict[str, object]:
-    given = sheet.source.options.model_dump(include={"meter", "minutes"}, exclude_none=True)
-    return given if table.name == "readings" else {}
+    if table.name != "readings":
+        return {}
+    return sheet.source.options.model_dump(include={"meter", "minutes"}, exclude_none=True)
 
 
 def _lacking(table: Table, names: set[str], sheet: Sheet) -> list[str]:
@@ -81,7 +83,9 @@ def _lacking(table: Table, names: set[str], sheet: Sheet) -> list[str]:
 def _drafts(sheet: Sheet, header: Header, table: Table) -> Drafts:
     positions = {name: header.find(squash(name)) for name in table.schema}
     absent = [name for name, position in positions.items() if position is None]
-    rows = sheet.columns(header, positions)
+    rows = clean_rows(sheet, header, table)
+    if rows is None:
+        rows = sheet.columns(header, positions)
     for position, cell in enumerate(header.cells):
         if cell and position not in positions.values():
             message = f"{quoted(cell)} is not a column of {table.name} and is ignored"

@@ -58,6 +58,7 @@ def _flagged(rows: pl.DataFrame, name: str, source: Source, *, blank: bool) -> p
 def _prices(sheet: Sheet, header: Header) -> pl.DataFrame:
     pnode, version = header.find("pnodeid", "pnodename"), header.find("versionnbr")
     rows = _current(sheet, header, ["pnode"], pnode=pnode, lmp=header.find("totallmprt"), version=version)
+    rows = rows.with_columns(pl.col("pnode").str.replace(r"^([0-9]+)\.0$", "$1"))
     if version is not None and "row_is_current" not in rows.columns:
         number = pl.col("version").str.strip_chars().cast(pl.Int64, strict=False)
         rows = rows.filter((number == number.max().over("pnode", "start")).fill_null(True))
@@ -68,7 +69,7 @@ def _prices(sheet: Sheet, header: Header) -> pl.DataFrame:
 
 
 def _words(name: str) -> pl.Expr:
-    return pl.col(name).str.to_lowercase().str.replace_all(r"[\W_]", "")
+    return pl.col(name).str.normalize("NFKC").str.to_lowercase().str.replace_all(r"[\W_]", "")
 
 
 def _pais(sheet: Sheet, header: Header) -> pl.DataFrame:
@@ -91,8 +92,17 @@ def _shortages(sheet: Sheet, header: Header) -> pl.DataFrame:
         name: header.find(name.replace("_", "")) for name in ("area", "reserve_type", "shortage_indicator")
     }
     rows = _current(sheet, header, ["area", "reserve_type"], **positions)
-    rows = rows.filter(_words("reserve_type").is_in(["pr", "primary", "primaryreserve"]) | is_rejected(rows))
-    return _spans(_flagged(rows, "shortage_indicator", sheet.source, blank=False), RESERVE_SHORTAGE)
+    rows = _flagged(rows, "shortage_indicator", sheet.source, blank=False)
+    rows = sheet.source.leave_out(
+        rows,
+        ~_words("reserve_type").is_in(["pr", "primary", "primaryreserve"]).fill_null(False),
+        "other_reserve",
+        "reserve_type",
+        lambda row: (
+            f"a shortage of {quoted(row['reserve_type'] or '')} is left out: only Primary Reserve counts"
+        ),
+    )
+    return _spans(rows, RESERVE_SHORTAGE)
 
 
 def _spans(rows: pl.DataFrame, action: str) -> pl.DataFrame:
