@@ -3,7 +3,7 @@ from typer.testing import CliRunner
 
 from capsettle.cli.main import build_app
 from capsettle.contracts.findings import InputError
-from capsettle.contracts.tables import DISPATCHES
+from capsettle.contracts.tables import DISPATCHES, TABLES
 from capsettle.formats.reading import read_file
 from tests.formats.files import EXAMPLES, READINGS, example, lines, loads, read
 
@@ -67,6 +67,14 @@ def test_the_hour_ending_example_has_its_fifteenth_hour_at_two_and_a_gap_at_four
 def test_what_convert_prints_reads_back_unchanged(path):
     printed = convert(path).stdout
     assert lines(read(printed, "clean.csv")) == printed.splitlines()[1:] != []
+
+
+def test_the_docs_show_every_example_and_name_every_table():
+    docs = EXAMPLES.parents[1] / "docs"
+    formats, case = ((docs / name).read_text() for name in ("formats.md", "case-format.md"))
+    assert [path.name for path in EXAMPLES.iterdir() if f"/{path.name})" not in formats] == []
+    assert [name for name in TABLES if f"`{name}.csv`" not in case] == []
+    assert convert(EXAMPLES / "utility-export.csv").stdout in formats
 
 
 def test_convert_keeps_findings_off_standard_output_and_takes_options():

@@ -23,7 +23,7 @@ from capsettle.rules.case import Case
 # `intervals.csv` has the columns of `published.csv`, and must not be taken for it.
 _RESULTS = (
     *("intervals.csv", "performance.csv", "bills.csv", "sites.csv", "findings.csv", "capacity.csv"),
-    *("frr_obligations.csv", "replacement_requests.csv", "exposure.csv"),
+    *("frr_obligations.csv", "replacement_requests.csv", "exposure.csv", "baselines.csv", "tests.csv"),
 )
 _PROSE = (".md", ".rst", ".pdf", ".docx", ".png", ".jpg", ".py", ".sh", ".bak")
 _NOT_OURS = ("unknown_format", "empty_file", "bad_json")
