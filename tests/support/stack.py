@@ -30,7 +30,7 @@ class Product:
         """The rows that only one of the two has, by result file."""
         streamed = result_tables(collecting.collect(self.operator, with_sites=True))
         batch = result_tables(settle(case, self.stack.scope, with_sites=True))
-        found = {name: "is in only one" for name in streamed.keys() ^ batch.keys()}
+        found = dict.fromkeys(streamed.keys() ^ batch.keys(), "is in only one")
         for name in streamed.keys() & batch.keys():
             ours, theirs = (presented(tables[name]).rows() for tables in (streamed, batch))
             if ours != theirs:

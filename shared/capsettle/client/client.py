@@ -18,7 +18,7 @@ from capsettle.formats.options import ReadOptions
 from capsettle.formats.write import clean_csv
 from capsettle.runtime.errors import OperatingError
 
-_POLL_S, _LONGEST_POLL_S = 0.02, 0.2
+_POLL_S, _LONGEST_POLL_S, _LONGEST_REST_S = 0.02, 0.2, 2
 
 
 class Client(Connection):
@@ -91,6 +91,7 @@ class Client(Connection):
         deadline, pause_s = time.monotonic() + timeout_s, _POLL_S
         earlier: list[ServiceStatus] | None = None
         while True:
+            asked = time.monotonic()
             later = [each for each in self.status() if services is None or each.service in services]
             if earlier is not None and caught_up(earlier, later):
                 return later
@@ -98,7 +99,8 @@ class Client(Connection):
                 behind = "; ".join(_behind(each) for each in later if not each.idle) or "more keeps arriving"
                 raise OperatingError(f"not caught up after {timeout_s:g} s: {behind}")
             if not all(each.idle for each in later):
-                time.sleep(pause_s)
+                # Asking costs the services time too, so a busy installation is asked less often.
+                time.sleep(max(pause_s, min(2 * (time.monotonic() - asked), _LONGEST_REST_S)))
                 pause_s = min(pause_s * 1.3, _LONGEST_POLL_S)
             earlier = later
 

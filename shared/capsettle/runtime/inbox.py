@@ -30,7 +30,7 @@ class _Envelope(BaseModel):
 
 
 def take(runtime: Runtime, records: Sequence[Record]) -> None:
-    """Handle or park each record. Raises only in an outage, and may then be called again with the same ones."""
+    """Handle or park each record. Raises only in an outage, and may then be given the same ones again."""
     try:
         runtime.database.run(lambda tx: [handle(runtime, tx, record) for record in records])
     except FAILURES as error:

@@ -1,4 +1,4 @@
-"""A message too large for one Kafka record travels in parts, and is whole again before any handler sees it."""
+"""A message too large for one Kafka record travels in parts, and is whole before any handler sees it."""
 
 import base64
 import hashlib

@@ -28,7 +28,7 @@ EVENTS = pl.Schema(
 
 
 class DayDeclared(Snapshot):
-    """An Eastern day's PAIs and dispatches. It is sent again when one is added, extended, cut or cancelled."""
+    """An Eastern day's PAIs and dispatches. Sent again when one is added, extended, cut or cancelled."""
 
     topic: ClassVar[Topic] = Topic.DECLARATIONS
     type: Literal["day_declared"] = "day_declared"
