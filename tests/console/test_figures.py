@@ -125,4 +125,4 @@ def test_an_axis_has_a_few_labels_however_long_the_event(hours):
 def test_rounding_hides_neither_a_small_shortfall_nor_the_last_of_a_stop_loss():
     assert [wording.mw(each) for each in (0, 0.004, 1234.567, None)] == ["0.00", "<0.01", "1,234.57", "–"]
     assert [wording.percent(each, 1000) for each in (0, 1, 999, 1000)] == ["0%", "<1%", "99%", "100%"]
-    assert wording.money("-1234.5") == "−$1,234.50"
+    assert wording.money("-1234.50") == "−$1,234.50"

@@ -23,18 +23,10 @@ async def bills_page(
     request: Request, visitor: Visitor, participant: str | None = None, page: PageNumber = 1
 ) -> Response:
     _require_own(visitor, participant)
-    lines, statements, ahead = await asyncio.gather(
-        visitor.rows("/v1/bills", participant=participant),
+    (totals, held_back), statements, ahead = await asyncio.gather(
+        _totals(visitor, participant),
         visitor.rows("/v1/statements", participant=participant),
         _ahead(visitor, participant),
-    )
-    totals = lines.group_by("event_month", "participant", "line").agg(
-        pl.col("amount_cents").sum(),
-        pl.col("final").all(),
-        bills=pl.len(),
-        first=pl.col("bill_month").min(),
-        last=pl.col("bill_month").max(),
-        is_charge=pl.col("line").is_in(CHARGE_LINES).first(),
     )
     issuing = None
     if visitor.principal.role == "operator":
@@ -47,9 +39,8 @@ async def bills_page(
         participant=participant,
         ahead=ahead,
         issuing=issuing,
-        totals=paged(
-            totals.sort("event_month", "participant", "line", descending=[True, False, False]), page
-        ),
+        held_back=held_back,
+        totals=paged(totals, page),
         statements=paged(
             statements.sort(*drafts_first, "participant", descending=[False, False, True, False]), page
         ),
@@ -80,6 +71,25 @@ async def explain_page(request: Request, visitor: Visitor) -> Response:
     explained = (await visitor.call("GET", "/v1/explain", params=asked)).json()
     ahead = None if asked["start"] else await _ahead(visitor, asked["participant"])
     return await render(request, "explain", explained=explained, ahead=ahead)
+
+
+async def _totals(visitor: Visit, participant: str | None) -> tuple[pl.DataFrame, str | None]:
+    """By event month, or why there are none: issued statements can be read while these are held back."""
+    try:
+        lines = await visitor.rows("/v1/bills", participant=participant)
+    except RefusedError as error:
+        if error.status != 409:
+            raise
+        return pl.DataFrame(), str(error)
+    totals = lines.group_by("event_month", "participant", "line").agg(
+        pl.col("amount_cents").sum(),
+        pl.col("final").all(),
+        bills=pl.len(),
+        first=pl.col("bill_month").min(),
+        last=pl.col("bill_month").max(),
+        is_charge=pl.col("line").is_in(CHARGE_LINES).first(),
+    )
+    return totals.sort("event_month", "participant", "line", descending=[True, False, False]), None
 
 
 async def _ahead(visitor: Visit, participant: str | None) -> int:

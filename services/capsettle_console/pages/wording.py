@@ -51,8 +51,11 @@ def dollars(cents: int | None) -> str:
 
 
 def money(amount: str | None) -> str:
-    """From the decimal string of a JSON answer."""
-    return NONE if amount is None else dollars(int((Decimal(amount) * 100).to_integral_value()))
+    """From the decimal string of a JSON answer, with all of its places."""
+    if amount is None:
+        return NONE
+    value = Decimal(amount)
+    return f"{'−' * (value < 0)}${abs(value):,f}"
 
 
 def about(cents: float) -> str:
