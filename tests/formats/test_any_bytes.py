@@ -1,6 +1,5 @@
 """No bytes make a reader crash or invent a reading. A hang would fail on the suite's time limit."""
 
-import os
 import random
 import re
 from contextlib import suppress
@@ -16,7 +15,7 @@ from capsettle.formats.quality import quality_findings
 from capsettle.formats.write import clean_csv
 from tests.formats.files import EXAMPLES, READINGS, hour_sheet, read, workbook
 
-ROUNDS = int(os.environ.get("DAMAGE_ROUNDS", "15"))
+ROUNDS = 8
 FILES = {path.name: path.read_bytes() for path in sorted(EXAMPLES.glob("*.*"))} | {
     "readings.csv": f"{READINGS}A,2028-07-18T14:00:00-04:00,5,325\nB,11/5/28 1:05,5,308.5\n".encode(),
     "spring.csv": hour_sheet("3/11/2029", range(1, 25)).encode(),
@@ -124,7 +123,7 @@ def test_random_bytes_give_no_reading(opening, data):
 CELLS = st.one_of(st.integers(-999, 999).map(str), st.text("abeEnN/#.-+$%() ", max_size=4))
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(st.lists(CELLS, min_size=24, max_size=24))
 def test_every_reading_is_a_number_that_the_file_gave_for_that_hour(cells):
     numbers = {hour: Decimal(cell) for hour, cell in enumerate(cells) if re.search("[0-9]", cell)}

@@ -1,11 +1,16 @@
+import shutil
+from decimal import Decimal
+
 import pytest
 from typer.testing import CliRunner
 
 from capsettle.cli.main import build_app
 from capsettle.contracts.findings import InputError
 from capsettle.contracts.tables import DISPATCHES, TABLES
+from capsettle.formats.case_folder import read_case
 from capsettle.formats.reading import read_file
-from tests.formats.files import EXAMPLES, READINGS, example, lines, loads, read
+from capsettle.rules.settlement import settle
+from tests.formats.files import EXAMPLES, READINGS, example, lines, loads, read, workbook
 
 
 def at(clock):
@@ -75,6 +80,31 @@ def test_the_docs_show_every_example_and_name_every_table():
     assert [path.name for path in EXAMPLES.iterdir() if f"/{path.name})" not in formats] == []
     assert [name for name in TABLES if f"`{name}.csv`" not in case] == []
     assert convert(EXAMPLES / "utility-export.csv").stdout in formats
+
+
+def test_files_lie_in_a_case_folder_as_they_came(tmp_path):
+    for name in ("postings.xml", "dr-hub-registrations.xml", "dr-hub-events.xml", "hour-ending.csv"):
+        shutil.copy(EXAMPLES / name, tmp_path)
+    days = ["6/1/2028", "5/31/2029"]
+    sheets = {
+        "Parameters": [
+            ["Delivery Year", "Area", "Net CONE", "Clearing Price"],
+            ["2028/2029", "RTO", 360, 300],
+        ],
+        "Resources": [["Resource", "Type", "Area"], [4100, "Demand", "BGE"]],
+        "Commitments": [
+            ["Resource", "Seller", "First Day", "Last Day", "Owned MW", "UCAP MW", "ICAP MW"],
+            [4100, "Millrace", *days, 0.78, 0.78, 0.78],
+        ],
+    }
+    (tmp_path / "portfolio.xlsx").write_bytes(workbook(**sheets))
+    first = settle(read_case(tmp_path).case, "portfolio").performance.sort("start").row(0, named=True)
+    # One site reduces by 900 - 310.5 × 1.05 kW, and the other has sent nothing.
+    assert (first["kind"], first["expected_mw"], first["actual_mw"]) == (
+        "non_pai",
+        Decimal("0.78"),
+        Decimal("0.573975"),
+    )
 
 
 def test_convert_keeps_findings_off_standard_output_and_takes_options():

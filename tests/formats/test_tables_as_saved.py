@@ -51,7 +51,9 @@ def test_a_table_is_the_same_however_it_was_saved(way):
     assert lines(read(WAYS[way](CLEAN))) == CLEAN.splitlines()[1:]
 
 
-@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize(
+    "way", ["decimal commas", "empty rows", "stray spaces", "headings in words", "US dates", "a workbook"]
+)
 def test_a_whole_case_is_the_same_however_it_was_saved(simulated, tmp_path, way):
     folder, clean = simulated
     for path in folder.iterdir():

@@ -8,6 +8,8 @@ from xml.parsers import expat
 from capsettle.formats import limits
 from capsettle.formats.source import Source
 
+_FEW_CHILDREN = 32
+
 
 @dataclass(slots=True, eq=False)
 class Element:
@@ -18,10 +20,18 @@ class Element:
     attributes: dict[str, str]
     children: list["Element"]
     content: str = ""
+    _by_name: dict[str, list["Element"]] | None = None
 
     def all(self, name: str) -> list["Element"]:
         name = name.lower()
-        return [child for child in self.children if child.name == name]
+        if len(self.children) < _FEW_CHILDREN:
+            return [child for child in self.children if child.name == name]
+        # Or asking a huge element again and again would take quadratic time.
+        if self._by_name is None:
+            self._by_name = {}
+            for child in self.children:
+                self._by_name.setdefault(child.name, []).append(child)
+        return self._by_name.get(name, [])
 
     def find(self, *path: str) -> "Element | None":
         element = self

@@ -25,7 +25,7 @@ _HEADINGS = {
 }
 _QUANTITY = (
     "(?:net|total|avg|average|interval|metered|electric)*"
-    "(?:usage|consumption|energy|import|imported|delivered|demand|load|power|value|reading|quantity)*"
+    "(?:usage|consumption|energy|import|imported|delivered|demand|e?load|power|value|reading|quantity)*"
 )
 # Energy before power, since a demand beside it is often a peak and not the average.
 _VALUES = (f"{_QUANTITY}[km]?wh{_QUANTITY}", f"{_QUANTITY}[km]?w{_QUANTITY}", _QUANTITY)
