@@ -20,7 +20,10 @@ CASES = Path(__file__).parents[1] / "cases"
 
 @cache
 def books_of(folder, scope="market"):
-    return CaseBooks(read_case(folder).case, scope)
+    """Books that remember their workings, since many questions are put to them."""
+    books = CaseBooks(read_case(folder).case, scope)
+    vars(books).update(interval=cache(books.interval), accounts=cache(books.accounts))
+    return books
 
 
 def assert_explained(books):
@@ -103,6 +106,14 @@ def test_a_buyer_is_told_its_share_and_none_of_the_sellers_figures():
     line = books.results.lines.filter(participant=buyer).row(0, named=True)
     found = explain(books, Question(resource=line["resource"], start=line["start"]), viewer=buyer)
     assert [step.name for step in found.steps] == ["Credit after sales of auction-specific MW"]
+
+
+def test_replacement_capacity_is_shown_in_the_commitment():
+    books = books_of(CASES / "replacement")
+    rows = books.results.performance.filter(resource=books.case.replacements["resource"][0])
+    found = explain(books, Question(resource=rows["resource"][0], start=rows["start"].min()))
+    assert found.steps[0].formula == "max(0, own commitments + replacements and transfers)"
+    assert wrong_steps(found) == []
 
 
 def test_a_participant_cannot_ask_about_another():

@@ -92,7 +92,7 @@ def _without_totals(cells: pl.DataFrame, source: Source) -> pl.DataFrame:
     is_total = pl.col(texts[0]).str.contains(_TOTAL) | (is_blank(pl.col(texts[0])) & says_total)
     if "line" in texts:
         is_total |= pl.col("line").str.contains(_TOTAL)
-    return source.leave_out(cells, is_total, "total_row", None, "is a total, and is left out")
+    return source.leave_out(cells, is_total, "total_row", None, "is a total and is left out")
 
 
 def _as_fractions(cells: pl.DataFrame) -> pl.DataFrame:

@@ -37,6 +37,7 @@ def explain(books: Books, asked: Question, viewer: str | None = None) -> Explana
     totals = books.totals()
     billed, spread = bills(books.case, totals, books.scope), instalments(books.case, totals, books.scope)
     is_whole = not (asked.resource or asked.start or asked.kind)
+    asked = asked if is_whole else replace(asked, bill_month=None)  # only a whole line has instalments
     given, rows, level = asked, fitting(billed, asked), None
     if is_whole and rows.height:
         asked, level = choices.narrowed(rows, asked)

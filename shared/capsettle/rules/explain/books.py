@@ -109,13 +109,16 @@ class CaseBooks:
         rows = self.results.performance.filter(year_of(day_of(pl.col("start"))) == year)
         return price(self.case, stack([rows], PERFORMANCE), year, self.scope).accounts
 
-    def workings(self, start: datetime, resource: str | None) -> MegawattWorkings:
+    def interval(self, start: datetime) -> tuple[Measured, Assessed]:
         case, day = self.case, Window.of_day(eastern_day(start))
         declared = declare(case.actions, case.dispatches, rules_year=case.rules_year)
         estimated = baselines(case, declared, day.day).loads
         measured = measure(case, declared, day, final=True, only=[start], baselines=estimated)
         just_then = replace(declared, pais=declared.pais.filter(start=start))
-        assessed = assess(case, just_then, day, measured.totals, self.scope, final=True)
+        return measured, assess(case, just_then, day, measured.totals, self.scope, final=True)
+
+    def workings(self, start: datetime, resource: str | None) -> MegawattWorkings:
+        case, (measured, assessed) = self.case, self.interval(start)
         meters = meter_routes(case).filter(resource=resource or "")
         readings = case.readings.filter(Window.of_hour(start).holds_start).join(
             meters, on="meter", how="semi"

@@ -67,7 +67,9 @@ def _participants(rows: pl.DataFrame, asked: Question) -> Explanation:
             "$",
             replace(asked, participant=name, line=line or asked.line).as_text(),
         )
-        for name, line, cents in groups.agg(due.sum()).sort(-_CENTS.abs(), "participant", "ownerless", nulls_last=True).rows()
+        for name, line, cents in groups.agg(due.sum())
+        .sort(-_CENTS.abs(), "participant", "ownerless", nulls_last=True)
+        .rows()
     ]
     return Explanation("", parts_title="Participants, by net due", parts=parts)
 

@@ -30,7 +30,7 @@ def pool_steps(pool: Row) -> Iterator[Step]:
 
 def pooled_credit(row: Row, pool: Row) -> Step:
     if not row["financial_bonus_mw"]:
-        return worked(row, "Credit", "credit_cents", "", CREDITING[row["kind"]], "There are no Bonus MW.")
+        return worked(row, "Credit", "credit_cents", "", CREDITING[row["kind"]], "No Bonus MW earn money.")
     template = "{pool_cents} × {financial_bonus_mw:bonus} / {all_bonus_mw:all Bonus MW}"
     return worked(row | pool, "Credit", "credit_cents", template, CREDITING[row["kind"]], APPORTIONED)
 

@@ -50,7 +50,9 @@ def _resource(row: Row, registrations: pl.DataFrame) -> Iterator[Step]:
     yield worked(row, "Actual", "actual_mw", shared(row, whole), reference)
     if row["all_kw"]:
         template = "{icap_mw:committed ICAP} × {nominated_kw:nominated kW called} / {all_kw:all nominated kW}"
-        yield worked(row, "Expected", "expected_mw", template, reference)
+        note = "The rest was not called, is on a maintenance outage, or is outside its obligation hours."
+        is_part = row["nominated_kw"] < row["all_kw"]
+        yield worked(row, "Expected", "expected_mw", template, reference, note * is_part)
     else:
         yield worked(row, "Expected", "expected_mw", "", reference, "No site has nominated anything.")
 

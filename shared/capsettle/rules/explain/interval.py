@@ -19,6 +19,7 @@ from capsettle.rules.explain.answers import (
 )
 from capsettle.rules.explain.books import Books, MegawattWorkings
 from capsettle.rules.explain.charges import charge_steps, financial_steps
+from capsettle.rules.explain.commitments import commitment_steps
 from capsettle.rules.explain.demand import SITES_TOLD, demand_steps, is_barred
 from capsettle.rules.explain.steps import Row, dollars, figure, staged, worked
 from capsettle.rules.explain.supply import aggregate_steps, supply_steps
@@ -55,6 +56,7 @@ def explain_interval(books: Books, entry: Row, asked: Question, *, sees_market: 
         raise UnsettledError("this interval is being calculated again; ask again in a moment")
     steps, notes, parts = [], [], []
     if row:  # a buyer of auction-specific MW has no row, and sees nothing of the seller's
+        steps += staged("Commitment", commitment_steps(row, books.case))
         steps += _megawatts(row, workings, parameters, asked, sees_market=sees_market)
         steps += _money(row, entry["line"], priced, books, parameters)
         notes = [f"{flag}: {MEANINGS[flag]}" for flag in (row["flags"] or "").split(";") if flag]

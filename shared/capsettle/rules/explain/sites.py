@@ -6,6 +6,7 @@ from datetime import datetime
 import polars as pl
 
 from capsettle.rules.calendar import EASTERN, INTERVAL, SUMMER_MONTHS, eastern_day
+from capsettle.rules.declarations import TEST
 from capsettle.rules.explain.answers import Step
 from capsettle.rules.explain.steps import Row, figure, parameter, summed, worked
 from capsettle.rules.parameters import Parameters
@@ -93,6 +94,9 @@ def registration_steps(row: Row, sites: pl.DataFrame) -> Iterator[Step]:
         yield worked(row, "Reduction", own, "", reference, note)
     else:
         note = "" if row["obliged"] else "Outside the obligation hours, so nothing is expected of it."
+        if sites["type"][0] == "prd" and row["kind"] != TEST:
+            strike = figure("strike_price", sites["strike_price"][0])
+            note = f"Required to respond, since its LMP is at or above its strike price of ${strike}."
         yield worked(row, "Reduction", own, "min(max(0, {sites_kw}), {cap_kw:sum of caps})", reference, note)
     if is_swapped:
         note = (

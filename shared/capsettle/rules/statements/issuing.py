@@ -83,7 +83,7 @@ def out_of_turn(month: date | None, bills: pl.DataFrame, issued: pl.DataFrame) -
 
 
 def not_final(month: date, bills: pl.DataFrame, provisional_days: Iterable[date]) -> Iterator[str]:
-    """Event days count through their own lines, and through the daily penalties that they offset or excuse."""
+    """A day counts through its own lines, and through the daily penalties that it offsets or excuses."""
     penalties = bills.filter(month >= _MONTH, ~pl.col("line").is_in(daily.UNPOOLED))["event_month"]
     event_month = pl.col("day").dt.month_start()
     days = pl.DataFrame({"day": sorted(provisional_days)}, {"day": pl.Date}).filter(
