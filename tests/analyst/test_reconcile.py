@@ -120,7 +120,13 @@ def test_a_workbook_is_read_from_the_sheet_that_is_named(tmp_path):
     [
         (MONTHLY + "2026-10,x,12 dollars\n", {}, "row 2, column amount: '12 dollars' is not a number"),
         (MONTHLY + "2026-10,x,\n", {}, "row 2, column amount: is blank"),
-        ("When,line,amount\nsoon,x,1\n", {"bill_month": "When"}, "row 2, column When: 'soon' is not a month"),
+        (
+            "When,line,amount\nsoon,x,1\n",
+            {"bill_month": "When"},
+            "row 2, column When: 'soon' is not plainly a month",
+        ),
+        (MONTHLY + "01/11/2026,x,1\n", {}, "is not plainly a month"),
+        (BY_INTERVAL + "2026-07-15 17:00,DR-1,,,,#N/A\n", {}, "column charge: is unknown"),
         (MONTHLY + "2026-10,x,1\n", {"amount": "Total"}, "column Total: is missing.*'bill_month', 'line'"),
         (MONTHLY + "2026-10,x,1\n", {"dollars": "amount"}, "no field 'dollars'"),
         (BY_INTERVAL + "2026-07-15 17:02,DR-1,,,,1\n", {}, "row 2, column start: is not on a 5-minute mark"),

@@ -156,7 +156,8 @@ def stop_if_rejected(source: Source) -> None:
 
 def _months(cells: pl.DataFrame, name: str, source: Source) -> pl.DataFrame:
     def parse(texts: pl.Series) -> pl.Series:
-        texts = texts.str.strip_chars()
+        # 01/11/2028 is more likely the first of November than a day in January, but it could be either.
+        texts = texts.str.strip_chars().str.replace(r"^0?1[-/](0?[2-9]|1[0-2])[-/]\d.*", "ambiguous")
         for pattern, as_day in _MONTHS.items():
             texts = texts.str.replace(pattern, as_day)
         return parse_times(texts).struct["wall"].dt.date().dt.month_start()
@@ -167,5 +168,5 @@ def _months(cells: pl.DataFrame, name: str, source: Source) -> pl.DataFrame:
         unread(cells[name], months),
         "bad_date",
         name,
-        lambda row: f"{quoted(row[name])} is not a month; write it as 2028-10",
+        lambda row: f"{quoted(row[name])} is not plainly a month; write it as 2028-10",
     ).with_columns(months)

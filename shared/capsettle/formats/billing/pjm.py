@@ -54,6 +54,11 @@ def read_billed(
     cells, source = mapped_cells(data, source, FIELDS, columns, _lacking)
     by_interval = "start" in cells.columns
     cells = _as_fractions(_without_totals(cells, source))
+    for side in (side for side in SIDES if side in cells.columns and by_interval):
+        is_unknown = is_blank(pl.col(side)) & pl.col(side).str.contains("[A-Za-z]")
+        cells = source.reject(
+            cells, is_unknown, "bad_number", side, "is unknown; only a blank or a dash is $0"
+        )
     rows = typed_rows(cells, _BY_INTERVAL if by_interval else _BY_MONTH, source)
     if rows.is_empty():
         raise source.error("empty_file", "has no rows under its headings")
