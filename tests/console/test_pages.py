@@ -74,7 +74,7 @@ def test_the_stop_loss_used_leaves_out_intervals_to_come_and_the_bills_say_that_
     )
 
     assert in_all - so_far == 18 * 525_00
-    assert "include $9,450.00 of charges for declared intervals that have not ended" in words(
+    assert "count $9,450.00 of charges for declared intervals that have not ended" in words(
         desk.get("/bills").text
     )
 

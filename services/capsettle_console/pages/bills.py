@@ -89,7 +89,8 @@ async def _totals(visitor: Visit, participant: str | None) -> tuple[pl.DataFrame
         last=pl.col("bill_month").max(),
         is_charge=pl.col("line").is_in(CHARGE_LINES).first(),
     )
-    return totals.sort("event_month", "participant", "line", descending=[True, False, False]), None
+    order = ["event_month", "participant", "line"]
+    return totals.sort(order, descending=[True, False, False], nulls_last=True), None
 
 
 async def _ahead(visitor: Visit, participant: str | None) -> int:

@@ -33,7 +33,7 @@ async def _notices(view: View) -> list[str]:
     for status in map(ServiceStatus.model_validate, (await view.visitor.call("GET", "/v1/status")).json()):
         service = status.service.capitalize()
         found += [f"Results are held back: {reason}" for reason in status.blocked]
-        found += [f"{service}: {problem}" for problem in status.problems]
+        found += [f"{service}: {each.removeprefix(f'{status.service} ')}" for each in status.problems]
         if status.parked:
             found.append(f"{service} has set messages aside, so figures may be incomplete")
     return list(dict.fromkeys(found))

@@ -4,6 +4,7 @@ from datetime import date, datetime
 from decimal import Decimal
 
 from capsettle.rules.calendar import EASTERN, INTERVAL
+from capsettle.rules.statements.labels import label
 
 Number = Decimal | float | int
 NONE = "–"
@@ -14,10 +15,6 @@ _NAMES = {
     "fsl": "Firm Service Level",
     "gld": "Guaranteed Load Drop",
     "stop_loss": "Stop-loss",
-    "non_performance_charge": "Non-Performance Charge",
-    "bonus_performance_credit": "Bonus Performance Credit",
-    "non_curtailment_charge": "Non-Curtailment Charge",
-    "non_curtailment_credit": "Non-Curtailment Credit",
 }
 _CAPITALS = {"prd", "lse", "frr", "lmp", "ucap", "icap", "mw", "kw", "plc", "pai", "pjm"}
 
@@ -117,7 +114,7 @@ def for_input(instant: datetime) -> str:
 FILTERS = {
     each.__name__: each
     for each in (
-        *(name, mw, kw, dollars, money, about, percent, counted),
+        *(name, label, mw, kw, dollars, money, about, percent, counted),
         *(clock, zone, interval, day, month, when, span, for_input),
     )
 }
