@@ -37,7 +37,8 @@ def _changes(settings: Settings) -> str:
 def _announce(runtime: Runtime) -> None:
     name = _changes(runtime.settings)
     with suppress(*_AWAY):
-        runtime.redis.pipeline().set(name, uuid.uuid4().hex).publish(name, "").execute()
+        runtime.redis.set(name, uuid.uuid4().hex)
+        runtime.redis.publish(name, "")
 
 
 def _note_change(runtime: Runtime, tx: Transaction, _: Message) -> None:
@@ -81,7 +82,7 @@ class FanOut:
         async with self._drawing.setdefault(what, asyncio.Lock()):
             try:
                 fresh = uuid.uuid4().hex
-                token = await self._redis.set(self._name, fresh, nx=True, get=True) or fresh
+                token = str(await self._redis.set(self._name, fresh, nx=True, get=True) or fresh)
                 state = f"{what} {token} {time.time() // _QUIET_S}"
                 key = f"{self._name}:{hashlib.sha256(state.encode()).hexdigest()}"
                 if drawn := await self._redis.get(key):
