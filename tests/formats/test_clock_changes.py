@@ -106,6 +106,21 @@ def test_a_column_for_the_repeated_hour_needs_no_option(repeat):
     assert loads(read(hour_sheet(AUTUMN, range(1, 26), [*HOURS[:2], repeat, *HOURS[2:]]))) == in_order(AUTUMN)
 
 
+@pytest.mark.parametrize(
+    ("day", "hours"),
+    [
+        (AUTUMN, range(1, 26)),
+        (AUTUMN, [1, 2, *range(2, 25)]),
+        (SPRING, [1, 2, *range(4, 25)]),
+        (SPRING, [1, *range(3, 25)]),
+        (SPRING, range(1, 24)),
+    ],
+)
+def test_a_list_of_numbered_hours_is_read_as_a_sheet_is(day, hours):
+    text = "Date,Hour ending,kWh\n" + "".join(f"{day},{hour},{kw}\n" for kw, hour in enumerate(hours, 1))
+    assert loads(read(text, he25="last")) == in_order(day)
+
+
 def test_an_ordinary_day_has_no_25th_hour():
     assert len(loads(read(hour_sheet("7/18/2028", [*range(24), ""])))) == 24
     assert "24 hours" in said(read(hour_sheet("7/18/2028", range(25))).rejected)

@@ -116,5 +116,10 @@ def test_a_last_stamp_of_the_day_is_the_end_of_its_last_hour(heading, last):
     assert loads(read(text)) == {"21:00 EDT": 1, "22:00 EDT": 2, "23:00 EDT": 3}
 
 
+def test_hours_numbered_to_24_are_ends_and_an_hour_given_twice_counts_once():
+    text = "Date,Hour,kWh\n7/18/28,2,5\n7/18/28,2,5\n7/18/28,24,6\n"
+    assert loads(read(text)) == {"01:00 EDT": 5, "23:00 EDT": 6}
+
+
 def test_a_table_of_prices_with_a_column_missing_is_not_taken_for_load():
     assert refusal("start,lmp\n2028-07-18 14:00,5\n2028-07-18 15:00,6\n", "prices.csv").column == "pnode"

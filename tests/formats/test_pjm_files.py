@@ -90,6 +90,10 @@ def test_dr_hub_says_that_it_assumes_ends_and_can_be_told_otherwise(name, first)
     assert min(loads(read(example(f"dr-hub-{name}.xml"), stamps="start"))) == first
 
 
+def test_hours_that_count_from_zero_are_not_read_an_hour_early():
+    assert "--stamps start" in refusal(example("dr-hub-daily.xml").replace(">16<", ">0<")).message
+
+
 def test_dr_hub_takes_the_highest_version_where_none_is_marked_latest():
     unmarked = example("dr-hub-daily.xml").replace("<latest>false</latest>", "")
     assert lines(read(unmarked)) == lines(read(example("dr-hub-daily.xml")))

@@ -1,8 +1,10 @@
 """Asks for the feed when it is due. The schedule is in the database, so workers do not ask twice."""
 
 import asyncio
+from collections.abc import Callable
 from datetime import datetime, timedelta
 from functools import cache, partial
+from typing import TypeVar
 
 import httpx
 
@@ -14,6 +16,8 @@ from capsettle.runtime.transaction import Transaction
 from capsettle_emergency.postings import health, taking
 from capsettle_emergency.postings.feed import read_feed
 from capsettle_emergency.postings.settings import PostingsSettings, postings_settings
+
+T = TypeVar("T")
 
 MOST_BYTES = 16 * 2**20
 # Unasked, the feed covers three days.
@@ -32,7 +36,10 @@ async def poll(runtime: Runtime) -> None:
     settings = postings_settings()
     if settings.postings_url is None:
         return
-    run = partial(asyncio.to_thread, runtime.database.run)
+
+    async def run(work: Callable[[Transaction], T]) -> T:
+        return await asyncio.to_thread(runtime.database.run, work)
+
     if not await run(health.claim_turn):
         return
     try:

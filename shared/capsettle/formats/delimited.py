@@ -92,7 +92,7 @@ def _records(data: bytes, separator: str, source: Source) -> Iterator[list[str]]
 
 
 def _irregular(records: Iterator[list[str]], schema: pl.Schema) -> pl.DataFrame:
-    size, with_width = len(schema), {**schema, "width": pl.String}
+    size, with_width = len(schema), pl.Schema({**schema, "width": pl.String()})
 
     def fitted(cells: list[str]) -> list[str]:
         width = len(cells) if "".join(cells[size:]).strip() else size

@@ -53,8 +53,8 @@ def reject_conflicts(rows: pl.DataFrame, table: Table, source: Source) -> pl.Dat
     if not rows["_differs"].any():
         return rows
     place = pl.struct(name for name in ("file", "row") if name in rows.columns)
-    other = pl.when("_differs").then(place.first().over("_fact"))
-    other = other.otherwise(place.filter("_differs").first().over("_fact"))
+    first, first_differing = place.first().over("_fact"), place.filter("_differs").first().over("_fact")
+    other = pl.when("_differs").then(first).otherwise(first_differing)
 
     def message(row: Row) -> str:
         there = row["_other"]

@@ -76,17 +76,18 @@ def instants(rows: pl.DataFrame, zone: str, series: Sequence[str] | None) -> pl.
         _early=local(zone, ambiguous="earliest", non_existent="null").dt.convert_time_zone("UTC"),
         _late=local(zone, ambiguous="latest", non_existent="null").dt.convert_time_zone("UTC"),
     ).with_columns(_twice=(pl.col("_early") != pl.col("_late")) & pl.col("_given").is_null())
-    settled = pl.when(~pl.col("_twice")).then("_early")
+    settled: pl.Expr = pl.when(~pl.col("_twice")).then("_early")
     if series is not None and readings["_twice"].any():
         readings = _with_pass(readings, series)
-        settled = settled.when(pl.col("_second")).then("_late").when(~pl.col("_second")).then("_early")
+        by_pass = pl.when("_second").then("_late").when(~pl.col("_second")).then("_early")
+        settled = pl.when("_twice").then(by_pass).otherwise(settled)
     return readings.select(pl.coalesce("_given", settled).cast(INSTANT)).to_series()
 
 
 def _with_pass(rows: pl.DataFrame, series: Sequence[str]) -> pl.DataFrame:
     """Add `_second`: whether a row is in the hour's second pass, where the clock steps back exactly once."""
     wall, before, after = pl.col("wall"), pl.col("_before"), pl.col("_after")
-    within = list(series) or [pl.lit(0)]
+    within = [pl.col(name) for name in series] or [pl.lit(0)]
     hour = [*series, "_twice", "_day"]
     sure = pl.when(~pl.col("_twice")).then(wall)
     rising = (before < wall).fill_null(True) & (after > wall).fill_null(True)

@@ -28,7 +28,7 @@ def parse_times(texts: pl.Series) -> pl.Series:
     tidy = texts.str.to_lowercase().str.replace_all(r"\s+", " ").str.strip_chars()
     tidy = tidy.str.replace(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "")
     pending = tidy.to_frame("text").with_row_index()
-    parts = []
+    parts: list[pl.DataFrame] = []
     for date in _DATES:
         found = pending.with_columns(pl.col("text").str.extract_groups(f"^{date}{_CLOCK}$").struct.unnest())
         matched = found.filter(pl.col("year").is_not_null())

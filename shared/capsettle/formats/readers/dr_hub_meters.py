@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from capsettle.formats.cells.local_time import read_days, read_walls
+from capsettle.formats.cells.local_time import read_walls
 from capsettle.formats.cells.words import flag_named
-from capsettle.formats.meters.day_slots import with_slot_starts
+from capsettle.formats.meters.day_slots import with_hour_starts
 from capsettle.formats.meters.load_types import with_load_types
 from capsettle.formats.meters.names import with_meters
 from capsettle.formats.meters.stamps import with_spacing, with_starts
 from capsettle.formats.meters.units import as_readings, with_values
 from capsettle.formats.readers import Drafts, date_part, text_rows
-from capsettle.formats.source import Source, is_rejected, quoted
+from capsettle.formats.source import Source, is_rejected
 from capsettle.formats.xml_tree import Element
 
 _MINUTES = {"MINUTE_LOAD": 1, "FIVE_MINUTE_LOAD": 5, "HOURLY_LOAD": 60}
@@ -29,7 +29,10 @@ def read(root: Element, source: Source) -> Drafts | None:
     rows = with_meters(with_load_types(text_rows(_records(root, kind, source), *_COLUMNS), source), source)
     rows = with_values(rows, source, "value")
     at_end = source.options.stamps != "start"
-    rows = (_by_hour if kind == "dailydata" else _by_time)(rows, source, at_end)
+    if kind == "dailydata":
+        rows = with_hour_starts(rows, "hour", source, at_end=at_end)
+    else:
+        rows = _by_time(rows, source, at_end)
     return Drafts("dr_hub", {"readings": as_readings(_newest(rows), source, "kW")})
 
 
@@ -57,22 +60,6 @@ def _records(root: Element, kind: str, source: Source) -> Iterator[dict[str, str
                 yield {**shared, "row": one.line, "hour": one.text("hour"), "value": one.text("value")}
     if replaced:
         source.note("superseded", f"left out as not the latest: {len(replaced):,} measurements", replaced[0])
-
-
-def _by_hour(rows: pl.DataFrame, source: Source, at_end: bool) -> pl.DataFrame:
-    number = pl.col("hour").cast(pl.Int64, strict=False) - at_end
-    is_hour = number.is_between(0, 24).fill_null(False)
-    hint = "from 1 to 25; if hours count from 0, give --stamps start" if at_end else "from 0 to 24"
-    rows = source.reject(
-        read_days(rows, "day", source),
-        ~is_hour,
-        "bad_value",
-        "hour",
-        lambda row: f"{quoted(row['hour'] or '')} is not an hour {hint}",
-    )
-    rows = rows.with_columns(minute=pl.when(is_hour).then(number * 60), minutes=pl.lit(60, pl.Int64))
-    is_repeat = (pl.col("minute") == 60) & ~pl.struct("series", "minute").is_first_distinct()
-    return with_slot_starts(rows.with_columns(is_repeat=is_repeat.fill_null(False)), source)
 
 
 def _by_time(rows: pl.DataFrame, source: Source, at_end: bool) -> pl.DataFrame:

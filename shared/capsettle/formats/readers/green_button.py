@@ -19,7 +19,7 @@ _ESTIMATED = ("8", "9", "12")
 _COLUMNS = ("meter", "flow", "unit", "epoch", "seconds", "value", "estimated")
 _READING = ["meter", "start", "minutes"]
 _FLOW, _VALUE = pl.col("flow"), pl.col("value")
-_EPOCHS = tuple((year - 1970) * 365 * 86400 for year in limits.YEARS)
+_EARLIEST, _LATEST = ((year - 1970) * 365 * 86400 for year in limits.YEARS)
 
 
 def read(root: Element, source: Source) -> Drafts | None:
@@ -61,7 +61,9 @@ def _timed(rows: pl.DataFrame, source: Source) -> pl.DataFrame:
         pl.col(name).str.replace(r"\.[0-9]*$", "").cast(pl.Int64, strict=False)
         for name in ("epoch", "seconds")
     )
-    start = pl.from_epoch(pl.when(epoch.is_between(*_EPOCHS)).then(epoch)).dt.replace_time_zone("UTC")
+    start = pl.from_epoch(pl.when(epoch.is_between(_EARLIEST, _LATEST)).then(epoch)).dt.replace_time_zone(
+        "UTC"
+    )
     # Some utilities write a quarter of an hour as 899 seconds.
     minutes = pl.when(seconds.is_between(0, 10**9)).then((seconds + 1) // 60)
     rows = source.reject(

@@ -62,7 +62,8 @@ def channels(root: Element, source: Source) -> Iterator[Channel]:
     names = _meter_names(points.entries)
     for owner, owned in blocks.items():
         point, kind = points.linked(owner, "UsagePoint", source), types.linked(owner, "ReadingType", source)
-        yield Channel(point and names[point], point and point.resource, kind and kind.resource, owned)
+        meter, service = (names[point], point.resource) if point else (None, None)
+        yield Channel(meter, service, kind.resource if kind else None, owned)
 
 
 def _entries(root: Element, name: str) -> Iterable[Entry]:

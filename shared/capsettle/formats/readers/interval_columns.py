@@ -18,7 +18,7 @@ _AROUND = f"(?:interval|usage|reading|read|period|date|time|hour|stamp|{_ZONE})*
 _HEADINGS = {
     "start": f"{_AROUND}(?:start|starting|begin|beginning|from){_AROUND}",
     "end": f"{_AROUND}(?:end|ending|to){_AROUND}|he",
-    "stamp": f"(?:reading|read|interval|{_ZONE})?(?:date)?(?:time|timestamp|ts)(?:{_ZONE})?",
+    "stamp": f"(?:reading|read|interval|{_ZONE})?(?:date)?(?:time|timestamp|ts|hour|hr)(?:{_ZONE})?",
     "minutes": "(?:interval|duration|length)*(?:minutes|mins)",
     "export": "(?:energy|usage)?(?:[km]?wh?)?(?:export|exported|received)(?:[km]?wh?)?",
     "notes": "notes?|quality|status|estimated|estimatedactual|readtype",
@@ -72,7 +72,9 @@ def _two_columns(sheet: Sheet) -> tuple[Header, Positions] | None:
     first = next((at for at, one in enumerate(rows) if times[at] and len(one.cells) == 2), None)
     if first is None or any(len(one.cells) > 2 for one in rows[max(0, first - 1) :]):
         return None
-    if not any(re.fullmatch(r"[-+(−]?[0-9., ]+\)?", "".join(one.cells[1:])) for one in rows[first:]):
+    if not any(
+        re.fullmatch(r"(?i)[-+(−]?[0-9., ]+\)?|nan|n/a|", "".join(one.cells[1:])) for one in rows[first:]
+    ):
         return None
     while first and times[first - 1]:
         first -= 1

@@ -6,6 +6,7 @@ import polars as pl
 
 from capsettle.contracts.tables import READING_MINUTES
 from capsettle.formats.cells.local_time import read_walls
+from capsettle.formats.meters.day_slots import with_hour_starts
 from capsettle.formats.meters.load_types import with_load_types
 from capsettle.formats.meters.names import meter_above, with_meters
 from capsettle.formats.meters.stamps import with_2359_as_midnight, with_spacing, with_starts
@@ -31,10 +32,10 @@ def read(sheet: Sheet) -> Drafts | None:
     rows = with_load_types(sheet.columns(header, positions), source)
     rows = with_meters(rows, source, meter_above(sheet.above(header)))
     rows = rows.with_columns(_value_heading=pl.lit(printable(heading)))
-    rows = _timed(rows, time, source)
     rows = with_values(rows, source, *(name for name in ("value", "export") if name in positions))
     if "export" in positions:
         rows = rows.with_columns(pl.col("value") - pl.col("export").abs().fill_null(0))
+    rows = _timed(rows, time, source)
     if "notes" in positions:
         says_yes = r"|^\s*(y|yes|true|1)\s*$" if header.names[positions["notes"]] == "estimated" else ""
         rows = rows.with_columns(estimated=pl.col("notes").str.contains(_ESTIMATED + says_yes))
@@ -50,6 +51,11 @@ def _timed(rows: pl.DataFrame, time: str, source: Source) -> pl.DataFrame:
     series = [name for name in ("meter", "type", "unit") if name in rows.columns]
     rows = rows.with_columns(pl.col(series[1:]).fill_null(""), time=_with_day(rows, time))
     has_both = time in ("start", "stamp") and "end" in rows.columns
+    is_numbered = rows[time].str.contains(r"^\s*[0-9]{1,2}\s*$").all()
+    if is_numbered and "day" in rows.columns and "minutes" not in rows.columns and not has_both:
+        at_end = _marks_ends(rows, time, source)
+        rows = rows.with_columns(series=pl.struct(*series, "day").rank("dense"))
+        return with_hour_starts(rows, time, source, at_end=at_end)
     at_end = not has_both and _marks_ends(rows, time, source)
     if has_both:
         rows = read_walls(rows.with_columns(end=_with_day(rows, "end")), "end", source)
