@@ -73,7 +73,8 @@ def reconcile(
     return Reconciliation(
         "interval" if "start" in key else "month",
         rows.height,
-        *rows.select((sign * _OURS).sum(), (sign * _PJM).sum().alias("pjm")).row(0),
+        rows.select((sign * _OURS).sum()).item(),
+        rows.select((sign * _PJM).sum()).item(),
         rows.filter(differs)
         .sort(-size, *key)
         .select(*key, "ours_cents", "pjm_cents", "difference_cents", "only", found, "row"),

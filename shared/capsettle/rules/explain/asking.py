@@ -7,8 +7,9 @@ from difflib import get_close_matches
 import polars as pl
 
 from capsettle.rules.bills import bills, instalments
-from capsettle.rules.calendar import INTERVAL, floor_to
+from capsettle.rules.calendar import INTERVAL, eastern_day, floor_to, in_force
 from capsettle.rules.capacity import lines as daily
+from capsettle.rules.case import Case
 from capsettle.rules.explain import choices, months
 from capsettle.rules.explain.answers import Explanation, Instalment, NothingToExplainError, Question
 from capsettle.rules.explain.books import Books
@@ -28,11 +29,7 @@ def explain(books: Books, asked: Question, viewer: str | None = None) -> Explana
     start = asked.start and floor_to(asked.start.astimezone(UTC), INTERVAL)
     asked = replace(asked, participant=viewer or asked.participant, start=start)
     if asked.meter and not asked.resource:
-        resources = meter_routes(books.case).filter(meter=asked.meter)["resource"]
-        own = fitting(books.case.commitments.rename({"seller": "participant"}), asked)["resource"]
-        if (found := resources.filter(resources.is_in(own.implode()))).is_empty():
-            raise NothingToExplainError(f"no resource has a meter named {asked.meter!r}")
-        asked = replace(asked, resource=found.sort()[0])
+        asked = replace(asked, resource=_resource_of_meter(books.case, asked))
 
     totals = books.totals()
     billed, spread = bills(books.case, totals, books.scope), instalments(books.case, totals, books.scope)
@@ -63,6 +60,21 @@ def explain(books: Books, asked: Question, viewer: str | None = None) -> Explana
     )
 
 
+def _resource_of_meter(case: Case, asked: Question) -> str:
+    """The one that it is registered to on the day, or else last, where a site has moved."""
+    own = fitting(case.commitments.rename({"seller": "participant"}), asked)
+    registered = case.registrations.select("meter", "resource", "first_day", "last_day")
+    routes = meter_routes(case).filter(meter=asked.meter).join(own, on="resource", how="semi")
+    routes = routes.join(registered, on=["meter", "resource"], how="left")
+    if asked.start:
+        routes = routes.filter(in_force(eastern_day(asked.start)))
+    if routes.is_empty():
+        raise NothingToExplainError(
+            f"no resource has a meter named {asked.meter!r}{' then' * bool(asked.start)}"
+        )
+    return str(routes.sort("last_day", "resource", nulls_last=True)["resource"][-1])
+
+
 def _one(
     books: Books, rows: pl.DataFrame, spread: pl.DataFrame, asked: Question, viewer: str | None
 ) -> Explanation:
@@ -86,7 +98,7 @@ def _with_bills(
         steps += months.instalment_steps(row, fitting(spread, asked))
     shown = [
         Instalment(f"{month:%Y-%m}", dollars(cents))
-        for month, cents in rows["bill_month", "amount_cents"].rows()
+        for month, cents in rows.select("bill_month", "amount_cents").rows()
     ]
     return replace(found, steps=steps, billed=shown)
 

@@ -86,10 +86,10 @@ def _label(row: Row) -> str:
 
 def title(asked: Question) -> str:
     whose = ", ".join(filter(None, (asked.participant, asked.resource)))
-    when = asked.event_month and f"{asked.event_month:%Y-%m}"
+    when = f"{asked.event_month:%Y-%m}" if asked.event_month else ""
     if asked.start:
         when = _time(asked.start)
-    bill = asked.bill_month and f"on the bill of {asked.bill_month:%Y-%m}"
+    bill = f"on the bill of {asked.bill_month:%Y-%m}" if asked.bill_month else ""
     what = label(asked.line) if asked.line else "Charges and credits"
     return ", ".join(filter(None, (f"{what} of {whose}" if whose else what, when, bill)))
 

@@ -18,7 +18,7 @@ def commitment_steps(row: Row, case: Case) -> Iterator[Step]:
     column, name = ("icap_mw", "Committed ICAP") if is_icap else ("ucap_mw", "Committed UCAP")
     counts = in_force(day) & in_season(pl.lit(day)) & (~IS_BASE | (row["base_is_charged"] or not is_icap))
     given, held = (
-        rows.filter(counts, resource=row["resource"], seller=row["seller"])[column].sum()
+        rows.filter(counts, resource=row["resource"], seller=row["seller"]).select(pl.sum(column)).item()
         for rows in (case.commitments, commitments_of(case))
     )
     if given != held:

@@ -43,8 +43,8 @@ def explain_interval(books: Books, entry: Row, asked: Question, *, sees_market: 
     if priced.lines.filter(*same)["amount_cents"].sum() != entry["amount_cents"]:
         raise UnsettledError("this interval is being calculated again; ask again in a moment")
     if resource is None:
-        steps = credits.rest_steps(entry, _pool(priced, kind), priced.workings["rest"])
-        return Explanation("", steps=staged("Pool", steps))
+        of_pool = credits.rest_steps(entry, _pool(priced, kind), priced.workings["rest"])
+        return Explanation("", steps=staged("Pool", of_pool))
 
     key = {"kind": kind, "resource": resource, "seller": entry["participant"]}
     rows = zip(

@@ -56,15 +56,8 @@ def basis_of(results: Results) -> Basis:
 
 def corrections(before: Basis, after: Basis, last_issued: date) -> pl.DataFrame:
     """`CORRECTIONS` to the lines that were due, wholly or in part, by the last issued bill; largest first."""
-    lines = _both(
-        *(
-            basis.bills.drop_nulls("participant")
-            .group_by(LINE)
-            .agg(_CENTS.sum(), first=pl.col("bill_month").min(), instalments=pl.len())
-            for basis in (before, after)
-        ),
-        LINE,
-    ).filter(pl.min_horizontal("first", "first_after") <= last_issued)
+    lines = _both(_lines(before), _lines(after), LINE)
+    lines = lines.filter(pl.min_horizontal("first", "first_after") <= last_issued)
     detail = stack([*_of_intervals(before, after), _of_days(before, after)], CORRECTIONS)
     detail = detail.join(lines, on=LINE, how="semi")
     told = detail.group_by(LINE).agg(told_cents=_CHANGE.sum())
@@ -85,6 +78,11 @@ def corrections(before: Basis, after: Basis, last_issued: date) -> pl.DataFrame:
         after=pl.col("instalments_after").cast(pl.String),
     )
     return stack([detail, rest, respread], CORRECTIONS).sort(-_CHANGE.abs(), *LINE, "start", "resource")
+
+
+def _lines(basis: Basis) -> pl.DataFrame:
+    owned = basis.bills.drop_nulls("participant").group_by(LINE)
+    return owned.agg(_CENTS.sum(), first=pl.col("bill_month").min(), instalments=pl.len())
 
 
 def _of_intervals(before: Basis, after: Basis) -> list[pl.DataFrame]:
@@ -121,7 +119,7 @@ def _of_days(before: Basis, after: Basis) -> pl.DataFrame:
     """Of a month's runs of like days, only those that the other side lacks are told."""
     key, run = [*LINE, "resource"], ["line", "participant", "resource", "first_day", "last_day", "formula"]
     told = pl.format("{} to {}: {}", "first_day", "last_day", "formula").sort().str.join(" | ")
-    sides = (
+    gone, new = (
         one.daily.join(other.daily, on=run, how="anti", nulls_equal=True)
         .with_columns(event_month=month_of(pl.col("first_day")))
         .group_by(key)
@@ -129,7 +127,7 @@ def _of_days(before: Basis, after: Basis) -> pl.DataFrame:
         for one, other in ((before, after), (after, before))
     )
     return (
-        _both(*sides, key)
+        _both(gone, new, key)
         .with_columns(
             start=pl.lit(None, INSTANT),
             quantity=pl.lit("daily amount"),
