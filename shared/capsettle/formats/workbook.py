@@ -58,6 +58,13 @@ def _check_parts(data: bytes, source: Source) -> None:
                 content = stream.read(part.file_size + 1)
             if "/media/" not in part.filename and any(mark in content for mark in _DOCTYPES):
                 raise source.error("unsafe_xml", "holds XML with a DTD or entities, which is refused")
+            # Counting is a hundred times quicker than finding this out by reading.
+            if max(content.count(b"<c "), content.count(b"<si>")) > limits.WORKBOOK_CELLS:
+                raise _too_many_cells(source)
+
+
+def _too_many_cells(source: Source) -> InputError:
+    return source.error("too_large", f"has more than {limits.WORKBOOK_CELLS:,} cells; save it as CSV")
 
 
 def _grids(data: bytes, source: Source) -> Iterator[tuple[str, Grid]]:
@@ -108,7 +115,7 @@ def _text(cell: Any) -> str:
 def _below(grid: Grid, source: Source, header: Header) -> pl.DataFrame:
     rows = {number: cells for number, cells in enumerate(grid[header.row :], header.row + 1) if cells}
     if len(rows) * len(header.cells) > limits.WORKBOOK_CELLS:
-        raise source.error("too_large", f"has more than {limits.WORKBOOK_CELLS:,} cells; save it as CSV")
+        raise _too_many_cells(source)
     columns = [
         pl.Series(str(at), ["".join(cells[at : at + 1]) or None for cells in rows.values()], pl.String)
         for at in range(len(header.cells))
