@@ -151,3 +151,21 @@ def test_earlier_results_count_as_billed_up_to_the_month_asked_for(example, run)
         "due": "711.53",
     }
     assert len(found["corrections"]) == 6
+
+
+def test_a_daily_charge_is_resettled_with_its_arithmetic_before_and_after(tmp_path, run):
+    case = shutil.copytree(CASES / "capacity-deficiency", tmp_path / "case")
+    where = f"{case} --scope market --bills {tmp_path / 'bills'}"
+    run(f"issue {where}")
+    positions = pl.read_csv(case / "positions.csv")
+    positions.with_columns(pl.col("ucap_mw") - 1).write_csv(case / "positions.csv")
+    run(f"issue {where}")
+
+    month = max(path.name for path in (tmp_path / "bills").iterdir())
+    run(
+        f"statement {where} --participant {positions['seller'][0]} --month {month} --out {tmp_path / 's.json'}"
+    )
+    found = json.loads((tmp_path / "s.json").read_text())
+    [corrected] = found["corrections"]
+    assert corrected["change"] == found["totals"]["adjustments"]
+    assert ("80 MW position" in corrected["before"], "79 MW position" in corrected["after"]) == (True, True)
