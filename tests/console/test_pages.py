@@ -3,6 +3,7 @@
 from urllib.parse import parse_qs, urlsplit
 
 import httpx
+import psycopg
 import pytest
 from redis import Redis
 
@@ -124,6 +125,28 @@ def test_a_bad_address_gets_a_page_that_says_so(afternoon, desk, target):
 @pytest.mark.parametrize("path", ["/events", "/day", "/upload", "/alert/acknowledge", "/bills", "/reconcile"])
 def test_a_form_without_its_token_is_refused(operator, path):
     assert operator.post(path, data={"csrf_token": "0" * 64}).status_code == 403
+
+
+def test_a_drill_is_shown_as_one(afternoon, product, desk):
+    posting = (
+        "1",
+        "1",
+        "Manual Load Dump Action",
+        "Action",
+        "PJM-RTO",
+        "drill",
+        *map(afternoon.at, ("14:25", "14:35")),
+    )
+    with psycopg.connect(
+        product.stack.environment()["CAPSETTLE_DATABASE_URL"]
+    ) as database:  # as the poller would
+        columns = 'key, posting, type, priority, region, effect, start, "end"'
+        database.execute(
+            f"INSERT INTO emergency.postings ({columns}) VALUES ({', '.join(['%s'] * 8)})", posting
+        )
+
+    assert "PJM has posted Manual Load Dump Action as a drill" in words(desk.get("/").text)
+    assert "14:25–14:35 Drill: nothing is settled" in words(desk.get("/events").text)
 
 
 def test_only_an_operator_declares(afternoon, desk):
