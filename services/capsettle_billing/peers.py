@@ -60,6 +60,10 @@ def unfinished(runtime: Runtime) -> Iterator[RefusedError]:
             yield RefusedError(
                 409, f"{service} has parked messages; replay or discard them with `capsettle parked`"
             )
+        elif not status.ready:
+            yield RefusedError(
+                503, f"{service} is not ready, so the bills may not be complete", retry_after_s=1
+            )
         elif not status.idle:
             yield RefusedError(
                 503, f"{service} is behind, so the bills are not complete yet", retry_after_s=1

@@ -9,6 +9,7 @@ import polars as pl
 import psycopg
 import pytest
 
+from capsettle.client import Client
 from capsettle.contracts.findings import InputError
 from capsettle.formats.case_folder import read_case
 from capsettle.replay import playing
@@ -187,3 +188,12 @@ def test_the_database_refuses_to_change_an_issued_bill(live, change):
         pytest.raises(psycopg.errors.RaiseException, match=r"append-only|already issued"),
     ):
         database.execute(change)
+
+
+def test_no_bill_is_issued_while_a_service_before_billing_is_away(live):
+    live.stack.services["assessment"].kill()
+    with (
+        Client(live.stack.url, live.stack.operator_key, retry_s=0) as operator,
+        pytest.raises(OperatingError, match="assessment is not ready"),
+    ):
+        operator.request("POST", "/v1/issued-bills", json={})

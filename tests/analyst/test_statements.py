@@ -162,10 +162,9 @@ def test_a_daily_charge_is_resettled_with_its_arithmetic_before_and_after(tmp_pa
     run(f"issue {where}")
 
     month = max(path.name for path in (tmp_path / "bills").iterdir())
-    run(
-        f"statement {where} --participant {positions['seller'][0]} --month {month} --out {tmp_path / 's.json'}"
-    )
+    run(f"statement {where} --participant ACCREDITED --month {month} --out {tmp_path / 's.json'}")
     found = json.loads((tmp_path / "s.json").read_text())
     [corrected] = found["corrections"]
     assert corrected["change"] == found["totals"]["adjustments"]
-    assert ("80 MW position" in corrected["before"], "79 MW position" in corrected["after"]) == (True, True)
+    assert "80 MW position" in corrected["before"]
+    assert "79 MW position" in corrected["after"]
