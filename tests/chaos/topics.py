@@ -50,8 +50,12 @@ class Topics:
         """How many the service's consumer group has settled on; none while it is rebalancing."""
 
         async def ask():
-            async with AIOKafkaAdminClient(bootstrap_servers=self._servers) as admin:
+            admin = AIOKafkaAdminClient(bootstrap_servers=self._servers)
+            try:
+                await admin.start()
                 (answer,) = await admin.describe_consumer_groups([self._prefix + service])
+            finally:
+                await admin.close()
             _, _, state, _, _, members, *_ = answer.groups[0]
             return len(members) if state == "Stable" else 0
 
