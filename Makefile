@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install demo test lint bench chaos lock packages
+.PHONY: install demo test test-all lint bench chaos lock packages
 
 install: packages ## Install into .venv, and fetch Kafka's jars
 	@$(BIN)/python -m compileall -q shared services
@@ -13,6 +13,9 @@ demo: install ## Play a summer emergency through the whole product
 
 test: install ## Run the tests, against real servers
 	$(BIN)/pytest -n 2 --dist loadfile
+
+test-all: install ## The same, and every worked case streamed through the services
+	$(BIN)/pytest -n 2 --dist loadfile -m ''
 
 lint: packages ## Check style, types and imports
 	$(BIN)/ruff check

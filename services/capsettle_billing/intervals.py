@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 import polars as pl
 
 from capsettle.contracts.frames import by_start, pack, unpack_all
+from capsettle.contracts.messages.base import instant_key
 from capsettle.contracts.messages.results import IntervalAssessed, IntervalPriced
 from capsettle.rules.assessment import MW_COLUMNS
 from capsettle.rules.exact import EXACT
@@ -23,9 +24,10 @@ _SUMMED = {
 }
 SELLERS = pl.Schema({**{name: PRICED[name] for name in SELLER_KEY}, **_SUMMED, "final": pl.Boolean()})
 _KEEP = """
-    INSERT INTO priced_intervals VALUES (%(start)s, %(year)s, %(final)s, %(accounts)b, %(sellers)b)
+    INSERT INTO priced_intervals VALUES (%(start)s, %(year)s, %(final)s, %(accounts)b, %(sellers)b, %(empty)s)
     ON CONFLICT (start) DO UPDATE
-    SET final = excluded.final, accounts = excluded.accounts, sellers = excluded.sellers
+    SET final = excluded.final, accounts = excluded.accounts, sellers = excluded.sellers,
+        empty = excluded.empty
 """
 
 
@@ -53,10 +55,23 @@ def record(tx: Transaction, year: int, assessed: Sequence[IntervalAssessed], run
             "accounts": pack(accounts[start]),
             "sellers": pack(sellers[start].with_columns(final=each.final)),
         }
-        kept.append({"start": start, "year": year, "final": each.final, **blobs})
+        kept.append(
+            {
+                "start": start,
+                "year": year,
+                "final": each.final,
+                "empty": priced.performance.is_empty(),
+                **blobs,
+            }
+        )
     tx.execute_many(_KEEP, kept)
     ledger.post(tx, changes)
     capacity.charges_changed(tx, year, map(datetime.fromisoformat, changes))
+
+
+def empty_keys(tx: Transaction) -> set[str]:
+    """Intervals in which no one was assessed, as those of a cancelled event are."""
+    return set(map(instant_key, tx.execute("SELECT start FROM priced_intervals WHERE empty").scalars()))
 
 
 def by_seller(tx: Transaction, start: datetime, end: datetime) -> pl.DataFrame:

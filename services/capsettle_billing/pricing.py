@@ -34,7 +34,9 @@ def year_keys(year: int) -> tuple[str, str]:
 
 def _price(runtime: Runtime, tx: Transaction, batch: str, units: Marks) -> None:
     year, case = int(batch), runtime.facts.reference(tx).case
-    keys = snapshots.keys(tx, IntervalAssessed, *year_keys(year)) if WHOLE_YEAR in units[""] else units[""]
+    keys = units[""] - {WHOLE_YEAR}
+    if WHOLE_YEAR in units[""]:
+        keys |= set(snapshots.keys(tx, IntervalAssessed, *year_keys(year))) - intervals.empty_keys(tx)
     asked = sorted(keys)
     mark(tx, year, asked[_INTERVALS_AT_ONCE:])
     waiting = asked[:_INTERVALS_AT_ONCE]

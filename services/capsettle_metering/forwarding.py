@@ -67,7 +67,7 @@ def on_day(tx: Transaction, day: DayDeclared) -> None:
         hours=hours,
         near=[hour in near for hour in hours],
     )
-    _mark(tx, newly_wanted.scalars().all(), _EVERY_METER)
+    _mark(tx, newly_wanted.scalars().all())
 
 
 def on_reference(tx: Transaction, before: Reference, after: Reference) -> None:
@@ -78,16 +78,19 @@ def on_reference(tx: Transaction, before: Reference, after: Reference) -> None:
     meters = now.join(known, on=now.columns, how="anti")["meter"].unique()
     if not meters.is_empty():
         few = meters.len() <= _METERS_NAMED_IN_A_MARK
-        _mark(tx, hours, json.dumps(meters.to_list()) if few else _EVERY_METER)
+        _mark(tx, hours, meters.to_list() if few else None)
 
 
 def resend(tx: Transaction) -> None:
-    _mark(tx, tx.execute("SELECT hour FROM event_hours").scalars().all(), _EVERY_METER)
+    _mark(tx, tx.execute("SELECT hour FROM event_hours").scalars().all())
 
 
-def _mark(tx: Transaction, hours: Collection[datetime], meters: str) -> None:
-    held = record.hours_with_readings(tx, hours)
-    tx.mark(CATCH_UP.kind, ((instant_key(hour), "", meters) for hour in held))
+def _mark(tx: Transaction, hours: Collection[datetime], meters: list[str] | None = None) -> None:
+    held, named = (
+        record.hours_with_readings(tx, hours, meters),
+        json.dumps(meters) if meters else _EVERY_METER,
+    )
+    tx.mark(CATCH_UP.kind, ((instant_key(hour), "", named) for hour in held))
 
 
 def _catch_up(runtime: Runtime, tx: Transaction, batch: str, marks: Marks) -> None:

@@ -49,7 +49,10 @@ def earlier_rows(tx: Transaction, rows: pl.DataFrame) -> pl.DataFrame:
     return pl.concat(found)
 
 
-def hours_with_readings(tx: Transaction, hours: Collection[datetime]) -> list[datetime]:
-    sql = """SELECT wanted FROM unnest(CAST(:hours AS timestamptz[])) AS wanted,
-        LATERAL (SELECT FROM readings WHERE hour = wanted LIMIT 1) AS found ORDER BY wanted"""
-    return list(tx.execute(sql, hours=list(hours)).scalars())
+def hours_with_readings(
+    tx: Transaction, hours: Collection[datetime], meters: list[str] | None
+) -> list[datetime]:
+    of_meters = "" if meters is None else "AND meter = ANY(:meters)"
+    sql = f"""SELECT wanted FROM unnest(CAST(:hours AS timestamptz[])) AS wanted,
+        LATERAL (SELECT FROM readings WHERE hour = wanted {of_meters} LIMIT 1) AS found ORDER BY wanted"""
+    return list(tx.execute(sql, hours=list(hours), meters=meters).scalars())

@@ -67,7 +67,7 @@ def assessed(minutes, *sites, final=False):
         start=at(minutes),
         final=final,
         ratio=INTERVALS.to_frame(),
-        performance=performance.with_columns(netted("under", "over", ["seller", "pool"])),
+        performance=netted(performance, "under", "over", ["seller", "pool"]),
         unassessed=UNASSESSED.to_frame(),
         worst_sites=frame(named, WORST_SITES),
     )

@@ -35,6 +35,16 @@ def test_a_meter_that_may_be_hourly_has_until_its_hour_is_over(desk, history):
     assert desk.changes("silent_meter") == ["open"]
 
 
+def test_a_quarter_hour_meter_that_keeps_reporting_is_not_silent_while_its_hour_fills(desk):
+    desk.hears(readings(-15, {"a1": 900}, length=15), *nothing_yet("a1"))
+    for minute in (15, 30):
+        desk.time_is(minute + 1, readings(minute - 15, {"a1": 900}, length=15))
+        desk.time_is(minute + 14)
+        assert desk.alerts("silent_meter") == []
+    desk.time_is(55)  # the reading that ended at 14:45 is now ten minutes late
+    assert desk.changes("silent_meter") == ["open"]
+
+
 def test_a_five_minute_meter_is_named_without_the_hourly_one_beside_it(desk):
     desk.hears(readings(-120, {"a1": 900}, length=60), readings(-35, {"a2": 900}), *nothing_yet("a1", "a2"))
     desk.time_is(30)

@@ -18,4 +18,7 @@ def running(servers, tmp_path_factory):
 @pytest.fixture
 def csp(running):
     """A provider with an event day of its own, so that tests can share one installation."""
-    return Provider(running, next(_DAYS))
+    yield Provider(running, next(_DAYS))
+    # Or each later change to the registry would have every earlier test's event calculated again.
+    if (dispatches := running.operator.rows("/v1/dispatches")).height:
+        running.operator.withdraw("dispatches", dispatches)

@@ -17,7 +17,7 @@ from tests.cases import worked_cases
 from tests.support.mixed import write_mixed_case
 from tests.support.stack import product
 
-SHARED_CASES = ("non-pai", "generation", "partial-hours", "prd", "stop-loss", "measured-building", "elliott")
+MORE_REFERENCE_CASES = ("generation", "partial-hours", "stop-loss", "measured-building", "elliott")
 _ROUNDS = count(1)
 
 
@@ -51,19 +51,22 @@ def _withdraw(market, case, version):
     playing.catch_up(market.operator)
 
 
-@pytest.mark.parametrize(
-    "folder", sorted({folder for folder, *_ in worked_cases()}), ids=lambda path: path.name
-)
-def test_a_worked_case(market, folder):
-    assert_streams_as_it_settles(market, folder)
+def thorough(*values):
+    return [pytest.param(value, marks=pytest.mark.thorough) for value in values]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", ["non-pai", "prd", *thorough(*MORE_REFERENCE_CASES)])
+def test_a_reference_case(market, name, shared_dir):
+    assert_streams_as_it_settles(market, Path(shared_dir, "cases", name))
+
+
+@pytest.mark.parametrize("seed", [0, *thorough(1, 2, 3)])
 def test_a_case_that_mixes_every_rule(market, seed, tmp_path):
-    write_mixed_case(tmp_path, seed)
+    write_mixed_case(tmp_path, seed, further=True)
     assert_streams_as_it_settles(market, tmp_path)
 
 
-@pytest.mark.parametrize("name", SHARED_CASES)
-def test_a_reference_case(market, name, shared_dir):
-    assert_streams_as_it_settles(market, Path(shared_dir, "cases", name))
+@pytest.mark.thorough
+@pytest.mark.parametrize("folder", sorted({case for case, *_ in worked_cases()}), ids=lambda path: path.name)
+def test_a_worked_case(market, folder):
+    assert_streams_as_it_settles(market, folder)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
+from typing import NamedTuple
 
 from capsettle.contracts.messages.base import instant_key
 from capsettle.rules.calendar import HOUR, INTERVAL, floor_to
@@ -24,25 +25,37 @@ class Gap:
     final: bool = False
 
 
+class Reading(NamedTuple):
+    start: datetime
+    minutes: int
+
+
+def _awaited(gap: Gap, latest: Reading | None) -> tuple[datetime, timedelta]:
+    """When the reading that would fill the gap ends, and how long such a reading is."""
+    period = max(timedelta(minutes=latest.minutes), INTERVAL) if latest else HOUR  # it may be an hourly meter
+    # Readings longer than an interval count only as a whole clock hour, so the gap outlasts their own coming.
+    if latest and period > INTERVAL and latest.start + period > gap.start:
+        period = HOUR
+    return floor_to(gap.start, period) + period, period
+
+
 def judge(
     participant: str,
     gaps: Sequence[Gap],
-    minutes: Mapping[str, int],
+    latest: Mapping[str, Reading],
     subject: str | None,
     spell: Spell,
     rules: Rules,
     now: datetime,
 ) -> Condition | None:
-    """`gaps` are in time order, and `minutes` is the length of each meter's latest reading."""
+    """`gaps` are in time order, and `latest` has each meter's latest reading."""
     due_by = now - rules.silent_after
     overdue: list[tuple[Gap, list[str]]] = []
     is_still_silent = False
     for gap in gaps:
         late = []
         for meter in gap.named:
-            # A meter never heard from may be an hourly one. Any other leaves gaps in the hour it is reading.
-            period = max(timedelta(minutes=minutes[meter]), INTERVAL) if meter in minutes else HOUR
-            reading_ends = floor_to(gap.start, period) + period
+            reading_ends, period = _awaited(gap, latest.get(meter))
             if gap.final or reading_ends <= due_by:
                 late.append(meter)
                 is_still_silent |= reading_ends + period > due_by or reading_ends >= spell.end

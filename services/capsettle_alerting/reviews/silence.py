@@ -8,7 +8,7 @@ import polars as pl
 from capsettle.contracts.messages.alerts import Alert
 from capsettle.rules.calendar import HOUR
 from capsettle_alerting.decisions.lifecycle import Condition
-from capsettle_alerting.decisions.silence import Gap, judge
+from capsettle_alerting.decisions.silence import Gap, Reading, judge
 from capsettle_alerting.decisions.spells import Spell
 from capsettle_alerting.reviews import by_spell, meters
 from capsettle_alerting.reviews.asking import Moment, Review, any_unresolved
@@ -49,10 +49,10 @@ def _judge(at: Moment, spell: Spell, current: Mapping[str, Alert]) -> list[Condi
 
     silent = list({meter for own in gaps.values() for gap in own for meter in gap.named})
     known = meters.latest(at).filter(pl.col("meter").is_in(pl.Series(silent, dtype=pl.String).implode()))
-    minutes = dict(known.select("meter", "minutes").iter_rows())
+    latest = {meter: Reading(*rest) for meter, *rest in known.select("meter", "start", "minutes").iter_rows()}
     subjects = {name: alert.subject for name, alert in current.items()}
     conditions = (
-        judge(name, gaps[name], minutes, subjects.get(name), spell, at.book.of(name), at.now)
+        judge(name, gaps[name], latest, subjects.get(name), spell, at.book.of(name), at.now)
         for name in sorted({*gaps, *current})
     )
     return [condition for condition in conditions if condition]

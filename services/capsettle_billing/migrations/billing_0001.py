@@ -93,7 +93,8 @@ def upgrade() -> None:
             year integer NOT NULL,
             final boolean NOT NULL,
             accounts bytea NOT NULL,
-            sellers bytea NOT NULL
+            sellers bytea NOT NULL,
+            empty boolean NOT NULL
         );
         CREATE TABLE capacity_years (year integer PRIMARY KEY, workings bytea, tests bytea);
         CREATE TABLE stop_loss_years (year integer PRIMARY KEY, accounts bytea NOT NULL);

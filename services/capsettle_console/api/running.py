@@ -1,10 +1,11 @@
 """The state of the whole installation, and its parked messages."""
 
 import asyncio
+import time
 from typing import Annotated, Literal
 
 import polars as pl
-from fastapi import APIRouter, Path
+from fastapi import APIRouter, Path, Query
 from fastapi.responses import Response
 from pydantic import TypeAdapter
 
@@ -12,7 +13,7 @@ from capsettle.contracts.status import ParkedMessage, ServiceStatus
 from capsettle.rules.calendar import INSTANT
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.listing import Listing, Page
-from capsettle.runtime.status import status_of
+from capsettle.runtime.status import once_idle, status_of
 from capsettle_console.gateway import Front, Gateway
 from capsettle_console.identity import Holder
 from capsettle_console.peers import CONSOLE, PEERS, body_of
@@ -33,9 +34,21 @@ _PARKED = pl.Schema(
 
 
 @router.get("/status")
-async def get_status(gateway: Front, holder: Holder) -> list[ServiceStatus]:
+async def get_status(
+    gateway: Front,
+    holder: Holder,
+    wait_s: Annotated[float, Query(ge=0, le=5, description="Give busy services this long to finish.")] = 0,
+) -> list[ServiceStatus]:
     """Each service's readiness and backlog. A participant is told that something is wrong, but not what."""
-    statuses = await asyncio.gather(*(_status(gateway, name) for name in PEERS), status_of(gateway.runtime))
+    if wait_s:
+        # In the order in which results flow, so that each is asked once those before it have finished.
+        deadline = time.monotonic() + wait_s
+        statuses = [await _status(gateway, name, max(0, deadline - time.monotonic())) for name in PEERS]
+        statuses.append(await once_idle(gateway.runtime, deadline - time.monotonic()))
+    else:
+        statuses = await asyncio.gather(
+            *(_status(gateway, name) for name in PEERS), status_of(gateway.runtime)
+        )
     if holder.participant is not None:  # a reason can name anyone's resource
         for status in statuses:
             status.blocked = ["some results are held back; an operator can see why"][: len(status.blocked)]
@@ -43,10 +56,10 @@ async def get_status(gateway: Front, holder: Holder) -> list[ServiceStatus]:
     return statuses
 
 
-async def _status(gateway: Gateway, service: str) -> ServiceStatus:
+async def _status(gateway: Gateway, service: str, wait_s: float = 0) -> ServiceStatus:
     try:
         return ServiceStatus.model_validate_json(
-            await gateway.peers.ask(service, CONSOLE, "/internal/status")
+            await gateway.peers.ask(service, CONSOLE, f"/internal/status?wait_s={wait_s:.2f}")
         )
     except RefusedError as error:
         return ServiceStatus(service=service, ready=False, problems=[str(error)])

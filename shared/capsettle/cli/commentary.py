@@ -13,7 +13,7 @@ from capsettle.rules.calendar import EASTERN, INTERVAL, floor_to
 
 _STYLES = {"critical": "bold red", "warning": "yellow", "info": "cyan"}
 _SELLERS_NAMED = 3
-_WORTH_NAMING_MW = 0.05
+WORTH_TELLING_MW = 0.5
 
 
 class Commentary:
@@ -25,28 +25,25 @@ class Commentary:
         self._charges_cents = 0
 
     def __call__(self, now: datetime) -> None:
+        self.tell_alerts()
         clock = f"{now.astimezone(EASTERN):%H:%M}"
         sellers = self._client.rows("/v1/performance/sellers", end=floor_to(now, INTERVAL))
         latest = sellers.filter(start=floor_to(now, INTERVAL) - INTERVAL)
         charges_cents = int(sellers["charge_cents"].sum())
         if not latest.is_empty():
             self._console.print(f"{clock}  {_interval(latest)}", soft_wrap=True)
-        corrected = sum(each["corrected"] for each in self._receipts())
+        corrected = int(self._client.rows("/v1/receipts")["corrected"].sum())
         if corrected > self._corrections_told:
             change = f"from {dollars(self._charges_cents)} to {dollars(charges_cents)}"
             news = f"{corrected - self._corrections_told} readings are corrected, and charges move {change}"
             self._console.print(f"{clock}  {news}", style="magenta", soft_wrap=True)
         self._corrections_told, self._charges_cents = corrected, charges_cents
-        self.tell_alerts()
-
-    def _receipts(self) -> list[dict[str, int]]:
-        return self._client.rows("/v1/receipts").select("corrected").to_dicts()
 
     def tell_alerts(self) -> None:
         history = self._client.rows("/v1/alerts/history")
         # Each participant has its own copy of an event's alerts.
         is_copy = (pl.col("type") == "event") & pl.col("participant").is_not_null()
-        is_news = pl.col("state").is_in(["open", "escalated"]) & ~is_copy
+        is_news = (pl.col("state") == "open") & ~is_copy
         for alert in history.slice(self._alerts_told).filter(is_news).to_dicts():
             text = f"{alert['time'].astimezone(EASTERN):%H:%M}  ALERT {alert['message']}"
             self._console.print(text, style=_STYLES[alert["severity"]], soft_wrap=True)
@@ -54,14 +51,10 @@ class Commentary:
 
 
 def _interval(sellers: pl.DataFrame) -> str:
-    """What is short even if every meter not yet heard from has done its part."""
     kind = KINDS["pai" if "pai" in sellers["kind"] else sellers["kind"][0]]
-    mw = sellers.group_by("seller").agg(pl.col("shortfall_mw", "no_data_mw").sum().cast(pl.Float64))
-    short = (
-        mw.select("seller", short_mw=pl.col("shortfall_mw") - pl.col("no_data_mw"))
-        .filter(pl.col("short_mw") >= _WORTH_NAMING_MW)
-        .sort("short_mw", descending=True)
-    )
+    mw = sellers.group_by("seller").agg(pl.col("measured_mw", "no_data_mw").sum().cast(pl.Float64))
+    short = mw.select("seller", "measured_mw").filter(pl.col("measured_mw") >= WORTH_TELLING_MW)
+    short = short.sort("measured_mw", descending=True)
     named = [f"{seller} {short_mw:,.1f} MW" for seller, short_mw in short.head(_SELLERS_NAMED).iter_rows()]
     if short.height > _SELLERS_NAMED:
         named.append(f"{short.height - _SELLERS_NAMED} more")

@@ -18,7 +18,8 @@ from capsettle.formats.options import ReadOptions
 from capsettle.formats.write import clean_csv
 from capsettle.runtime.errors import OperatingError
 
-_POLL_S, _LONGEST_POLL_S, _LONGEST_REST_S = 0.02, 0.2, 2
+_WAIT_S = 3
+_NOT_READY_PAUSE_S = 0.3
 
 
 class Client(Connection):
@@ -81,27 +82,27 @@ class Client(Connection):
         """Every row of a listing, typed: unrounded MW, UTC and whole cents."""
         return unpack(self.request("GET", path, params={**params, "format": "arrow"}).content)
 
-    def status(self) -> list[ServiceStatus]:
-        return [ServiceStatus.model_validate(each) for each in self.request("GET", "/v1/status").json()]
+    def status(self, wait_s: float = 0) -> list[ServiceStatus]:
+        """`wait_s`, at most 5, gives busy services that long to finish first."""
+        answer = self.request("GET", "/v1/status", params={"wait_s": wait_s or None})
+        return [ServiceStatus.model_validate(each) for each in answer.json()]
 
     def wait_until_caught_up(
         self, timeout_s: float = 60, *, services: Collection[str] | None = None
     ) -> list[ServiceStatus]:
         """Wait until all that was accepted has had its effect, in every service or in those named."""
-        deadline, pause_s = time.monotonic() + timeout_s, _POLL_S
+        deadline = time.monotonic() + timeout_s
         earlier: list[ServiceStatus] | None = None
         while True:
-            asked = time.monotonic()
-            later = [each for each in self.status() if services is None or each.service in services]
+            statuses = self.status(min(_WAIT_S, timeout_s))
+            later = [each for each in statuses if services is None or each.service in services]
             if earlier is not None and caught_up(earlier, later):
                 return later
             if earlier is not None and time.monotonic() > deadline:
                 behind = "; ".join(_behind(each) for each in later if not each.idle) or "more keeps arriving"
                 raise OperatingError(f"not caught up after {timeout_s:g} s: {behind}")
-            if not all(each.idle for each in later):
-                # Asking costs the services time too, so a busy installation is asked less often.
-                time.sleep(max(pause_s, min(2 * (time.monotonic() - asked), _LONGEST_REST_S)))
-                pause_s = min(pause_s * 1.3, _LONGEST_POLL_S)
+            if not all(each.ready for each in later):
+                time.sleep(_NOT_READY_PAUSE_S)
             earlier = later
 
     def close_day(self, day: date) -> None:

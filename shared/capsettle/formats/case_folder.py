@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 
 import polars as pl
@@ -32,7 +33,13 @@ _NOT_OURS = ("unknown_format", "empty_file", "bad_json")
 @dataclass(frozen=True)
 class LoadedCase:
     case: Case
-    findings: list[Finding]
+    _of_files: list[Finding]
+    _placed: Case  # each row with its file and row number
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """Found when they are first asked for, since that takes another pass over the readings."""
+        return self._of_files + case_findings(self._placed)
 
 
 def read_case(
@@ -45,7 +52,7 @@ def read_case(
     placed = case_of(tables)
     _stop_for(source.rejected + case_errors(placed))
     bare = case_of({name: rows.drop("file", "row") for name, rows in tables.items()})
-    return LoadedCase(bare, source.findings + case_findings(placed))
+    return LoadedCase(bare, source.findings, placed)
 
 
 def read_tables(folder: Path, source: Source) -> dict[str, pl.DataFrame]:

@@ -9,7 +9,7 @@ from capsettle.replay.sendings import Sending, event_span, in_time_order, shuffl
 from capsettle.rules.case import Case
 from capsettle.runtime.errors import BlockedError, OperatingError
 
-_MOMENTS = 24
+_MOMENTS = 16
 _CATCH_UP_S = 1_800
 _NO_EVENT = datetime(2000, 1, 1, tzinfo=UTC)
 

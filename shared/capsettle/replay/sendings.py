@@ -17,7 +17,7 @@ _MOST_READINGS = 200_000
 _SHUFFLED_PIECES = {READINGS.name: 16}
 _USUAL_PIECES = 3
 _SENT_TWICE = 0.25
-_METER_DELAY = timedelta(minutes=1)  # a moment falls this long after an interval, when its data is in
+_METER_DELAY = timedelta(minutes=3)  # a moment falls this long after an interval, when its data is in
 _AT = pl.col("at")
 
 
@@ -53,14 +53,14 @@ def in_time_order(case: Case, begins: datetime, most_moments: int) -> Iterator[M
         table.name: rows.with_columns(at=_known_at(table).clip(lower_bound=pl.lit(begins, INSTANT)))
         for table, rows in _tables(case)
     }
-    times = pl.concat([pl.Series([begins], dtype=INSTANT), *(rows["at"] for rows in timed.values())])
+    times = pl.concat([pl.Series("at", [begins], INSTANT), *(rows["at"] for rows in timed.values())])
     first, *later = times.unique().sort().to_list()
-    # Data from long after the last event would otherwise use up the moments that the events need.
-    span = event_span(case)
-    during = [at for at in later if span and at <= span[1] + timedelta(hours=1)]
+    spans = {*case.actions.select("start", "end").rows(), *case.dispatches.select("start", "end").rows()}
+    # From the last minutes of a lead time until the last readings are in.
+    during = [at for at in later if any(start - INTERVAL <= at <= end + INTERVAL for start, end in spans)]
     every = math.ceil(len(during) / most_moments) or 1
     previous = first - INTERVAL
-    for now in sorted({first, *during[::-every], *later[-1:]}):
+    for now in sorted({first, *during[::every], *later[-1:]}):
         due = _AT.is_between(previous, now, closed="right")
         parts = (
             _sendings(name, rows.filter(due).drop("at"), f"{now:%Y%m%dT%H%M}") for name, rows in timed.items()

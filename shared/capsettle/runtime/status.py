@@ -13,6 +13,7 @@ from capsettle.runtime.work import DUE
 _BUS_ANSWER_S = 3
 _BUS_GRACE_S = 3
 _RETRY_AFTER_S = 2
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.03, 0.1
 # One statement, so that work turning into messages is seen as one or the other.
 _BACKLOG = f"""
     SELECT (SELECT count(*) FROM (SELECT DISTINCT kind, batch, unit FROM work WHERE {DUE}) AS due) AS work,
@@ -31,6 +32,15 @@ async def status_of(runtime: Runtime) -> ServiceStatus:
         await _add_position(runtime, status)
         await asyncio.to_thread(_add_backlog, runtime, status)
     metrics.record_status(status)
+    return status
+
+
+async def once_idle(runtime: Runtime, wait_s: float) -> ServiceStatus:
+    """The status as soon as the service has nothing left to do, or when the time is up."""
+    deadline, pause_s = time.monotonic() + wait_s, _FIRST_PAUSE_S
+    while (status := await status_of(runtime)).ready and not status.idle and time.monotonic() < deadline:
+        await asyncio.sleep(pause_s)
+        pause_s = min(pause_s * 1.5, _LONGEST_PAUSE_S)
     return status
 
 

@@ -81,7 +81,7 @@ def _slots(habits: pl.DataFrame, hour: datetime, plan: Plan) -> pl.DataFrame:
                     "start": stamp(start),
                     "received": stamp(end + timedelta(seconds=delay_seconds)),
                     "level": _level(shape, start + length / 2),
-                    "curtailing": overlap(start, end, (due - INTERVAL, plan.end)),
+                    "curtailing": overlap(start, end, (due - 2 * INTERVAL, plan.end)),
                     "time_key": time_key,
                 }
             )

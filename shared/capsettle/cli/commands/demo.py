@@ -9,8 +9,8 @@ from typing import Annotated
 
 import typer
 
-_MOMENTS = 24
-_PACE_S = 1.2  # slow enough to watch on the board
+_MOMENTS = 13
+_PACE_S = 2.5  # slow enough to watch on the board
 
 
 def demo(
@@ -21,7 +21,7 @@ def demo(
     seed: Annotated[int, typer.Option(help="Another seed gives another afternoon.")] = 2028,
 ) -> None:
     """Play an invented afternoon of July 2028 through the whole product, at high speed."""
-    from capsettle.cli.commentary import Commentary, print_bills
+    from capsettle.cli.commentary import WORTH_TELLING_MW, Commentary, print_bills
     from capsettle.cli.terminal import terminal
     from capsettle.client import Client
     from capsettle.formats.case_folder import read_case
@@ -44,6 +44,8 @@ def demo(
             LocalStack(Path(folder, "data"), scope="market", manual_clock=True, say=typer.echo) as stack,
             Client(stack.url, stack.operator_key) as client,
         ):
+            rules = {"shortfall": {"mw": WORTH_TELLING_MW}, "at_risk_minutes": 5}
+            client.request("PUT", "/v1/alerts/rules", json=rules)
             if webhook:
                 asked = {"kind": "webhook", "url": webhook}
                 secret = client.request("PUT", "/v1/alerts/destinations/demo", json=asked).json()["secret"]

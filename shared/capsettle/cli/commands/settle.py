@@ -1,5 +1,7 @@
 """`capsettle settle`."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Annotated
 
@@ -33,15 +35,18 @@ def settle(
     ] = False,
 ) -> None:
     """Settle a case folder: final shortfalls, charges, credits and bills. No servers are needed."""
+    # Polars' allocator gives memory back within a second, and asking for it again took a third of the time.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:10000,narenas:1")
     from capsettle.cli.summary import print_summary, result_findings
     from capsettle.formats.case_folder import read_case
     from capsettle.formats.results import write_results
     from capsettle.rules import settlement
 
     loaded = read_case(folder, until=until_time(until), options=options)
-    with parameters_required():
+    with parameters_required(), ThreadPoolExecutor(1) as beside:
+        of_input = beside.submit(lambda: loaded.findings)
         results = settlement.settle(under_rules_of(rules_year, loaded.case), scope, with_sites=sites)
-    findings = [*result_findings(results), *loaded.findings]
+    findings = [*result_findings(results), *of_input.result()]
     write_results(results, findings, out)
     print_summary(results, findings)
     what_if = f", under the rules of {rules_year}," if rules_year else ""

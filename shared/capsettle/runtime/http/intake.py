@@ -44,7 +44,9 @@ class SentFile:
 
     def submission(self, sender: Principal, table: Table, *terms: object) -> Submission:
         """`terms` are whatever else in the request decides its effect."""
-        content = repr((self.options.model_dump(exclude_defaults=True), *terms)).encode() + self.data
+        # The file's name can say whose meter it is, and in what unit.
+        asked = (self.filename, self.options.model_dump(exclude_defaults=True), *terms)
+        content = repr(asked).encode() + self.data
         return Submission(self.idempotency_key or uuid.uuid4().hex, sender, table.name, content)
 
     def read(self, table: Table) -> Parsed:

@@ -11,7 +11,7 @@ from capsettle.runtime.database import is_outage
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import Operator, Running, require_metrics_token, require_service_secret
 from capsettle.runtime.resending import resend
-from capsettle.runtime.status import status_of
+from capsettle.runtime.status import once_idle, status_of
 from capsettle.runtime.transaction import Transaction
 
 router = APIRouter(include_in_schema=False)
@@ -37,8 +37,8 @@ def prometheus_metrics() -> Response:
 
 
 @router.get("/internal/status", dependencies=_INTERNAL)
-async def own_status(runtime: Running) -> ServiceStatus:
-    return await status_of(runtime)
+async def own_status(runtime: Running, wait_s: float = 0) -> ServiceStatus:
+    return await once_idle(runtime, wait_s)
 
 
 @router.get("/internal/parked")
