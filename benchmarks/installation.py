@@ -47,6 +47,7 @@ class Installation:
             accepted = sum(
                 each.accepted for each in pool.map(lambda body: self.client.submit("readings", body), bodies)
             )
+        catch_up(self.client)  # or every meter that is still in the queue would seem silent
         self.client.set_clock(max(starts) + INTERVAL)
         catch_up(self.client)
         assert accepted == sum(self.bursts[start].height for start in starts)

@@ -29,10 +29,13 @@ class Event:
         return {start: parts[start] for start in sorted(parts) if self.plan.start <= start < self.plan.end}
 
     def other_tables(self) -> dict[str, bytes]:
-        return {
-            path.stem: path.read_bytes()
-            for path in sorted(self.folder.glob("*.csv"))
-            if path.stem != "readings"
+        """Every interval is a PAI that calls on everyone, so that one hour can be compared with another."""
+        paths = (path for path in sorted(self.folder.glob("*.csv")) if path.stem != "readings")
+        span = f"RTO,{self.plan.start.isoformat()},{self.plan.end.isoformat()}\n"
+        return {path.stem: path.read_bytes() for path in paths} | {
+            "actions": f"action,area,start,end\nPerformance Assessment Interval,{span}".encode(),
+            "dispatches": f"area,start,end\n{span}".encode(),
+            "prices": pl.read_csv(self.folder / "prices.csv").with_columns(lmp=3700).write_csv().encode(),
         }
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 from capsettle.contracts.messages.base import instant_key
@@ -30,13 +31,14 @@ class Reading(NamedTuple):
     minutes: int
 
 
-def _awaited(gap: Gap, latest: Reading | None) -> tuple[datetime, timedelta]:
+@lru_cache(maxsize=4096)  # a fleet's meters mostly share a few latest readings
+def _awaited(start: datetime, latest: Reading | None) -> tuple[datetime, timedelta]:
     """When the reading that would fill the gap ends, and how long such a reading is."""
     period = max(timedelta(minutes=latest.minutes), INTERVAL) if latest else HOUR  # it may be an hourly meter
     # Readings longer than an interval count only as a whole clock hour, so the gap outlasts their own coming.
-    if latest and period > INTERVAL and latest.start + period > gap.start:
+    if latest and period > INTERVAL and latest.start + period > start:
         period = HOUR
-    return floor_to(gap.start, period) + period, period
+    return floor_to(start, period) + period, period
 
 
 def judge(
@@ -54,8 +56,8 @@ def judge(
     is_still_silent = False
     for gap in gaps:
         late = []
-        for meter in gap.named:
-            reading_ends, period = _awaited(gap, latest.get(meter))
+        for meter in gap.named if gap.final or gap.start + INTERVAL <= due_by else ():
+            reading_ends, period = _awaited(gap.start, latest.get(meter))
             if gap.final or reading_ends <= due_by:
                 late.append(meter)
                 is_still_silent |= reading_ends + period > due_by or reading_ends >= spell.end

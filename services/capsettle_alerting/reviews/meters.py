@@ -8,6 +8,15 @@ from capsettle.contracts.ownership import counted, meter_owners
 from capsettle_alerting.reviews.asking import Moment, Review
 
 _WAITING = "EXISTS (SELECT FROM readings WHERE NOT merged AND hour < :now)"
+# A few megabytes at a time, or a backlog of hours would have to fit in memory.
+_TAKE_SOME = """
+    DELETE FROM readings WHERE ctid IN (
+        SELECT ctid FROM (
+            SELECT ctid, sum(octet_length(rows)) OVER (ORDER BY hour, ctid) - octet_length(rows) AS before
+            FROM readings WHERE NOT merged AND hour < %(now)s
+        ) AS sized WHERE before < 4000000
+    ) RETURNING rows
+"""
 _KEEP = "INSERT INTO readings VALUES (%(hour)s, %(merged)s, %(rows)b) RETURNING true"
 
 
@@ -27,16 +36,15 @@ def _newest(readings: pl.DataFrame, by: list[str]) -> pl.DataFrame:
 def _merged(at: Moment) -> pl.DataFrame:
     """Each sender's is kept, since whose readings count can change."""
     at.tx.lock("readings")
-    if not at.tx.execute(f"SELECT {_WAITING}", now=at.now).scalar_one():
-        return _rows(at.tx.blobs("SELECT rows FROM readings WHERE merged"))
-    taken = _rows(
-        at.tx.blobs("DELETE FROM readings WHERE merged OR hour < %(now)s RETURNING rows", now=at.now)
-    )
-    has_begun = pl.col("start") < at.now
-    newest, early = _newest(taken.filter(has_begun), ["meter", "sender"]), taken.filter(~has_begun)
-    at.tx.blobs(_KEEP, hour=at.now, merged=True, rows=pack(newest))
-    if early.height:
-        at.tx.blobs(_KEEP, hour=early["start"].min(), merged=False, rows=pack(early))
+    newest = _rows(at.tx.blobs("SELECT rows FROM readings WHERE merged"))
+    while at.tx.execute(f"SELECT {_WAITING}", now=at.now).scalar_one():
+        taken = _rows(at.tx.blobs(_TAKE_SOME, now=at.now))
+        has_begun = pl.col("start") < at.now
+        newest = _newest(pl.concat([newest, taken.filter(has_begun)]), ["meter", "sender"])
+        at.tx.execute("DELETE FROM readings WHERE merged")
+        at.tx.blobs(_KEEP, hour=at.now, merged=True, rows=pack(newest))
+        if (early := taken.filter(~has_begun)).height:
+            at.tx.blobs(_KEEP, hour=early["start"].min(), merged=False, rows=pack(early))
     return newest
 
 

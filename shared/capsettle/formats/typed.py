@@ -72,9 +72,9 @@ def _names(rows: pl.DataFrame, column: Column, source: Source) -> pl.DataFrame:
         return names.replace("", None)
 
     name, cell = column.name, pl.col(column.name)
-    if rows[name].str.contains(_PLAIN_NAME).all():
-        return rows
     distinct = rows[name].unique()
+    if distinct.str.contains(_PLAIN_NAME).all():
+        return rows
     if not (tidied := tidy(distinct)).equals(distinct):
         rows = rows.with_columns(map_distinct(rows[name], tidy))
     causes = {

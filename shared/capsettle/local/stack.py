@@ -57,6 +57,7 @@ class LocalStack:
         self._inherited = {
             name: value for name, value in os.environ.items() if not name.upper().startswith("CAPSETTLE_")
         }
+        self._inherited.pop("_RJEM_MALLOC_CONF", None)  # importing Polars sets it, and a service has its own
         self._forks = forks.Forks(self._inherited | self._settings, self.folder / "logs" / "forks.log")
         self._cleanup = ExitStack()
 

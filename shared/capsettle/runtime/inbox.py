@@ -55,7 +55,7 @@ def handle(runtime: Runtime, tx: Transaction, record: Record) -> None:
     kind = catalogue.message_type(record.topic, type_name)
     if handler := runtime.service.handlers.get(kind):
         message = kind.model_validate_json(record.body)
-        tx.trace = message.trace
+        tx.trace, tx.heard = message.trace, (message, record.body)
         with tracing(message.trace):
             handler(runtime, tx, message)
             _count(tx, message)

@@ -27,6 +27,8 @@ _KEEP = """
 
 def keep(tx: Transaction, message: Snapshot, body: bytes | None = None) -> bool:
     """Store the message, unless this revision or a later one is there already."""
+    if tx.heard and tx.heard[0] is message:
+        body = tx.heard[1]
     body = body or message.model_dump_json().encode()
     return bool(tx.blobs(_KEEP, type=message.type, key=message.key, revision=message.revision, body=body))
 

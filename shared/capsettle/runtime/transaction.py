@@ -23,6 +23,7 @@ class Transaction:
         self.connection = connection
         self.service = service
         self.trace = trace
+        self.heard: tuple[Message, bytes] | None = None  # the message being handled, and its record
         self.changed_facts = False
         self.after_commit: list[Callable[[], None]] = []
         self.outgoing: list[tuple[str, str, bytes]] = []
