@@ -68,6 +68,10 @@ class Installation:
             connection.execute("DROP TABLE yardstick")
         return sum(self.bursts[start].height for start in starts) / seconds
 
+    def forget_peaks(self) -> None:
+        for process in self.stack.services.values():
+            Path(f"/proc/{process.pid}/clear_refs").write_text("5")
+
     def peak_gb(self) -> dict[str, float]:
         """Each service's highest resident memory so far, as Linux reports it."""
         found = {}

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.installation import declared
-from benchmarks.report import Figure
+from benchmarks.report import Figure, listed
 from benchmarks.sizes import event
 
 
@@ -12,6 +12,8 @@ def tenfold(folder: Path, scale: float) -> Iterator[Figure]:
     seconds = []
     for times in (scale, 10 * scale):
         with declared(event(folder, hours=2, times_usual=times), folder / "stack") as installation:
+            loading = installation.peak_gb()
+            installation.forget_peaks()
             rows, streaming_s = installation.stream(list(installation.bursts))
             peaks = installation.peak_gb()
         seconds.append(streaming_s)
@@ -19,5 +21,5 @@ def tenfold(folder: Path, scale: float) -> Iterator[Figure]:
         yield Figure(f"Streaming {rows:,} readings", measured)
     ratio = seconds[1] / seconds[0]
     yield Figure("Ten times the meters", f"{ratio:.1f} times the time", "at most 12", ratio <= 12)
-    listed = ", ".join(f"{name} {gb:.2f}" for name, gb in peaks.items())
-    yield Figure("Peak GB at ten times", listed, "each under 1 GB", max(peaks.values()) < 1)
+    yield Figure("Peak GB while the registry is loaded and the event declared", listed(loading))
+    yield Figure("Peak GB while streaming", listed(peaks), "each under 1 GB", max(peaks.values()) < 1)

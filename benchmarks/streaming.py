@@ -10,7 +10,7 @@ import polars as pl
 
 from benchmarks.bursts import seconds_to_alert
 from benchmarks.installation import Installation, as_csv, declared
-from benchmarks.report import Figure
+from benchmarks.report import Figure, listed
 from benchmarks.sizes import event
 from capsettle.replay.playing import catch_up, close_days
 from capsettle.rules.calendar import INTERVAL
@@ -47,8 +47,7 @@ def stream(folder: Path, scale: float) -> Iterator[Figure]:
         yield Figure(
             "Hour 20 against hour 1", f"{slowing:.2f} times", "no slower, within 10%", slowing <= 1.1
         )
-        peaks = ", ".join(f"{name} {gb:.2f}" for name, gb in installation.peak_gb().items())
-        yield Figure("Peak GB", peaks)
+        yield Figure("Peak GB", listed(installation.peak_gb()))
 
         began = time.perf_counter()
         close_days(installation.client)

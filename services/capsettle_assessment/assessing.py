@@ -26,6 +26,7 @@ from capsettle_assessment.measuring import SITE_ORDER
 _INTERVAL_TABLES = [
     each for each in TABLES.values() if is_interval_data(each) and each not in (READINGS, PRICES)
 ]
+_MOST_ROWS = 60_000  # assessed at once, which bounds the memory
 # An interval waits for its last shard, which asks for it again.
 _MEASURED = f"""
     SELECT start, bool_and(final), array_agg(totals), array_agg(worst_sites) FROM measured
@@ -76,4 +77,8 @@ def assess_totals(
     return assess(case, declared, hour.window, totals, runtime.settings.scope, final=hour.final)
 
 
-ASSESSING = Calculation(marks.ASSESS, _assess)
+def _intervals_at_once(runtime: Runtime, tx: Transaction) -> int:
+    return _MOST_ROWS // max(1, runtime.facts.reference(tx).case.commitments.height) or 1
+
+
+ASSESSING = Calculation(marks.ASSESS, _assess, _intervals_at_once)

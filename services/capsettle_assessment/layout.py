@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 import polars as pl
 
-from capsettle.contracts.shards import routes
+from capsettle.contracts.shards import SHARDS, routes
 from capsettle.rules.case import Case
 from capsettle.rules.meters import part_of
 from capsettle.runtime.facts import Reference
@@ -21,7 +21,7 @@ class Layout:
         self.prd_shards = frozenset(self.routes.filter("whole_day")["shard"])
         self._sizes = dict(self.routes["shard"].value_counts().iter_rows())
         self._resources = self.routes.select("resource", "group", "shard").unique()
-        self._last_part: tuple[frozenset[int], Case] | None = None
+        self._parts: dict[frozenset[int], Case] = {}
 
     @staticmethod
     def of(reference: Reference) -> "Layout":
@@ -35,11 +35,13 @@ class Layout:
 
     def part(self, shards: Collection[int]) -> Case:
         """The registry, cut to these shards. An event asks for the same ones again and again."""
-        wanted, last = frozenset(shards), self._last_part
-        if last is None or last[0] != wanted:
+        wanted = frozenset(shards)
+        if wanted not in self._parts:
+            if sum(map(len, self._parts)) + len(wanted) > 2 * SHARDS:
+                self._parts = {}
             groups = self._resources.filter(pl.col("shard").is_in(list(wanted)))["group"].unique()
-            last = self._last_part = (wanted, part_of(self._case, groups.to_list()))
-        return last[1]
+            self._parts[wanted] = part_of(self._case, groups.to_list())
+        return self._parts[wanted]
 
     def in_portions(self, shards: Collection[int], intervals: int) -> Iterator[list[int]]:
         portion: list[int] = []

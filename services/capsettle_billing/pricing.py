@@ -20,7 +20,8 @@ from capsettle_billing import intervals, ledger
 from capsettle_billing.stop_loss import YearTotals, stored_accounts
 
 WHOLE_YEAR = ""
-_INTERVALS_AT_ONCE = 48
+_MOST_INTERVALS = 48
+_MOST_ROWS = 60_000  # priced at once, which bounds the memory
 
 
 def mark(tx: Transaction, year: int, keys: list[str]) -> None:
@@ -37,16 +38,16 @@ def _price(runtime: Runtime, tx: Transaction, batch: str, units: Marks) -> None:
     keys = units[""] - {WHOLE_YEAR}
     if WHOLE_YEAR in units[""]:
         keys |= set(snapshots.keys(tx, IntervalAssessed, *year_keys(year))) - intervals.empty_keys(tx)
-    asked = sorted(keys)
-    mark(tx, year, asked[_INTERVALS_AT_ONCE:])
-    waiting = asked[:_INTERVALS_AT_ONCE]
+    asked, at_once = sorted(keys), min(_MOST_INTERVALS, _MOST_ROWS // max(1, case.commitments.height) or 1)
+    mark(tx, year, asked[at_once:])
+    waiting = asked[:at_once]
     if not waiting:
         return
     cause, totals = datetime.fromisoformat(waiting[-1]), YearTotals.load(tx, year)
     earlier = totals
     # All in one transaction, so that the ledger is never seen past a stop-loss.
     while waiting:
-        now, later = waiting[:_INTERVALS_AT_ONCE], waiting[_INTERVALS_AT_ONCE:]
+        now, later = waiting[:at_once], waiting[at_once:]
         totals, tied = _price_some(tx, case, runtime.settings.scope, totals, now)
         waiting = sorted({*later, *map(instant_key, tied)})
     totals.save(tx, earlier, cause)

@@ -13,7 +13,7 @@ from capsettle.runtime.transaction import Transaction
 from capsettle_alerting.decisions import measured
 from capsettle_alerting.reviews.asking import Moment, ask
 
-_AT_ONCE = 24
+_AT_ONCE = 6
 # Meters report within seconds of each other, so a doubtful shortfall waits this long for the rest.
 _HOLD = timedelta(seconds=30)
 # One that was short already is not held again.

@@ -7,6 +7,8 @@ from capsettle.contracts.messages.facts import FACTS
 from capsettle.rules.calendar import INSTANT
 from capsettle.runtime.text import as_text, from_text
 
+_FACTS_AT_ONCE = 2_000  # decoding JSON takes many times the memory of its result
+
 
 def is_interval_data(table: Table) -> bool:
     """Such a table grows without end, so it is read a window at a time and never held whole."""
@@ -41,6 +43,8 @@ def to_rows(facts: pl.DataFrame, table: Table) -> pl.DataFrame:
     standing = facts.drop_nulls("rows")
     if standing.is_empty():
         return table.empty().with_columns(fact=pl.lit(None, pl.String)).clear()
+    if standing.height > _FACTS_AT_ONCE:
+        return pl.concat(to_rows(part, table) for part in standing.iter_slices(_FACTS_AT_ONCE))
     as_written = pl.List(pl.Struct(dict.fromkeys(table.schema, pl.String)))
     rows = standing.select("key", pl.col("rows").str.json_decode(as_written)).explode("rows")
     typed = table.conform(from_text(rows["rows"].struct.unnest(), table.schema))

@@ -15,8 +15,8 @@ def run(
     # A service makes many small calculations, which cost twice as much when spread over threads.
     # It grows by adding workers.
     os.environ.setdefault("POLARS_MAX_THREADS", "1")
-    # By default Polars' allocator gives memory back between two bursts, and then asks for it again.
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,narenas:1")
+    # One arena for all threads, or each would hold on to memory that another has just given up.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "narenas:1")
     from capsettle.runtime import process
     from capsettle.runtime.catalogue import load_service
     from capsettle.runtime.settings import Settings
