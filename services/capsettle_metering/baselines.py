@@ -75,7 +75,7 @@ def on_reference(tx: Transaction, before: Reference, after: Reference) -> None:
 
 
 def _event_days(tx: Transaction, first: date | None = None, last: date | None = None) -> list[str]:
-    return snapshots.keys(tx, DayDeclared, first and str(first), last and str(last + DAY))
+    return snapshots.keys(tx, DayDeclared, str(first or ""), str(last + DAY) if last else None)
 
 
 def _mark(tx: Transaction, days: list[str], shards: set[int]) -> None:

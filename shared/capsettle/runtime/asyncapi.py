@@ -32,7 +32,7 @@ def document() -> dict[str, Any]:
     )
     operations: dict[str, Any] = {}
     for service in map(load_service, SERVICES):
-        heard = [*service.handlers, *([ReadingsSubmitted] if service.intake else [])]
+        heard: list[type[Message]] = [*service.handlers, *([ReadingsSubmitted] if service.intake else [])]
         operations |= _operations(service.name, "receive", heard)
         operations |= _operations(service.name, "send", service.publishes)
     return {

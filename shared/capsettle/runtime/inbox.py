@@ -31,8 +31,13 @@ class _Envelope(BaseModel):
 
 def take(runtime: Runtime, records: Sequence[Record]) -> None:
     """Handle or park each record. Raises only in an outage, and may then be given the same ones again."""
+
+    def handle_all(tx: Transaction) -> None:
+        for record in records:
+            handle(runtime, tx, record)
+
     try:
-        runtime.database.run(lambda tx: [handle(runtime, tx, record) for record in records])
+        runtime.database.run(handle_all)
     except FAILURES as error:
         if is_outage(error):
             raise
