@@ -85,21 +85,20 @@ def on_reference(runtime: Runtime, tx: Transaction, message: ReferenceChanged) -
     if message.table == PUBLISHED.name:
         marks.assess(tx, set(declarations_of(days).starts()) & set(touched["start"]))
         return
-    if message.table == REGISTRATIONS.name:
-        days = [day for day in days if touched.select(in_force(day.day).any()).item()]
     # Readings may be here before any declaration, and whose they are may just have changed.
-    prd_days = {eastern_day(hour) for hour in batches.prd_hours(tx)}
+    prd_days = sorted({eastern_day(hour) for hour in batches.prd_hours(tx)})
     if not days and not prd_days:
         return
     old, new = Layout.of(before), Layout.of(runtime.facts.reference(tx))
-    shards = set(marks.ALL_SHARDS)
+    shards, regrouped = set(marks.ALL_SHARDS), new.shards_regrouped_since(old)
     if message.table in _BY_RESOURCE:
-        meters = pl.concat([old.routes, new.routes]).filter(
-            pl.col("resource").is_in(touched["resource"].implode())
-        )
-        sharing = pl.concat([old.routes, new.routes]).join(meters, on="meter", how="semi")["resource"]
-        shards = old.shards_of(sharing) | new.shards_of(sharing)
+        routes = pl.concat([old.routes, new.routes])
+        meters = routes.filter(pl.col("resource").is_in(touched["resource"].implode()))
+        sharing = routes.join(meters, on="meter", how="semi")["resource"]
+        shards = old.shards_of(sharing) | new.shards_of(sharing) | regrouped
+    if message.table == REGISTRATIONS.name and not regrouped:
+        days = [day for day in days if touched.select(in_force(day.day).any()).item()]
     declared = declarations_of(days)
-    marks.check_complete(tx, sorted(prd_days), shards & new.prd_shards)
+    marks.check_complete(tx, prd_days, shards & new.prd_shards)
     marks.measure_hours(tx, declared.hours(), shards)
     marks.assess(tx, declared.starts())

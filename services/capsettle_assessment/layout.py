@@ -30,6 +30,12 @@ class Layout:
     def shards_of(self, resources: pl.Series) -> set[int]:
         return set(self._resources.filter(pl.col("resource").is_in(resources.implode()))["shard"])
 
+    def shards_regrouped_since(self, earlier: "Layout") -> set[int]:
+        """Those that a resource has left or joined, as one does when a substitution ties it to another."""
+        both = self._resources.join(earlier._resources, on="resource", suffix="_before")
+        moved = both.filter(pl.col("group") != pl.col("group_before"))
+        return {*moved["shard"], *moved["shard_before"]}
+
     def with_shard(self, rows: pl.DataFrame) -> pl.DataFrame:
         return rows.join(self._resources.select("resource", "shard"), on="resource")
 

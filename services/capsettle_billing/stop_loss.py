@@ -46,13 +46,21 @@ class YearTotals:
         added = new.rename({"charge_cents": "used_cents", "start": "limit_at"}).with_columns(
             lowest_limit_cents="limit_cents"
         )
+        # An interval that is taken back no longer speaks for the limit, so that any other may.
+        replaced = old.select(*ACCOUNT, limit_at="start", replaced=True)
+        standing = (
+            self.rows.join(replaced, on=[*ACCOUNT, "limit_at"], how="left")
+            .with_columns(pl.when(pl.col("replaced").is_null()).then("limit_at"))
+            .drop("replaced")
+        )
         rows = (
-            pl.concat([self.rows, taken_back, added], how="diagonal")
+            pl.concat([standing, taken_back, added], how="diagonal")
             .sort("limit_at", maintain_order=True)
             .group_by(ACCOUNT)
             .agg(
                 pl.col("uncapped_cents", "used_cents").sum(),
-                pl.col("limit_cents", "limit_at").last(),
+                pl.col("limit_cents").drop_nulls().last(),
+                pl.col("limit_at").last(),
                 pl.col("lowest_limit_cents").min(),
             )
         )

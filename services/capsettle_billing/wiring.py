@@ -13,7 +13,15 @@ from capsettle.contracts.messages.results import (
 )
 from capsettle.runtime.handlers import keep_snapshot
 from capsettle.runtime.service import Service
-from capsettle_billing import analysis_routes, capacity, handlers, issue_routes, routes, statement_routes
+from capsettle_billing import (
+    analysis_routes,
+    capacity,
+    exposure_routes,
+    handlers,
+    issue_routes,
+    routes,
+    statement_routes,
+)
 from capsettle_billing.pricing import PRICING
 
 service = Service(
@@ -31,5 +39,11 @@ service = Service(
         PRICING,
         capacity.CAPACITY,
     ),
-    routers=(routes.router, analysis_routes.router, issue_routes.router, statement_routes.router),
+    routers=(
+        routes.router,
+        exposure_routes.router,
+        analysis_routes.router,
+        issue_routes.router,
+        statement_routes.router,
+    ),
 )

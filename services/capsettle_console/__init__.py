@@ -1,1 +1,1 @@
-"""The console: the one public port, with the web pages and the API in front of the services."""
+"""The console: all that users reach. It serves the pages, and passes API calls to the other services."""

@@ -43,7 +43,11 @@ def _sites(case: Case) -> pl.DataFrame:
 def on_readings(tx: Transaction, reference: Reference, readings: pl.DataFrame) -> None:
     if (meters := reference.derived(asking)).is_empty():
         return
-    rows = readings.join(meters, on="meter").select("meter", "shard", hour=hour_of(pl.col("start"))).unique()
+    # A submitted comparison load replaces the estimate, and a correction may have withdrawn one.
+    compares = pl.col("comparison_kw").is_not_null() | (pl.col("version") > 1)
+    rows = readings.join(meters, on="meter").select(
+        "meter", "shard", hour=hour_of(pl.col("start")), compares=compares
+    )
     if rows.is_empty():
         return
     first, last = rows.select(day_of(pl.col("hour").min()), last=day_of(pl.col("hour").max())).row(0)
@@ -51,8 +55,11 @@ def on_readings(tx: Transaction, reference: Reference, readings: pl.DataFrame) -
     declared = declarations_of(snapshots.declared_days(tx, first, last))
     sites = reference.derived(_sites).filter(in_force(first), in_force(last))
     called = dispatched_hours(sites, declared, midnight(first), midnight(last + DAY))
-    shards = rows.join(called, on=["meter", "hour"], how="anti")["shard"]
-    _mark(tx, _event_days(tx, first, last + _HISTORY), set(shards))
+    shards = {
+        *rows.join(called, on=["meter", "hour"], how="anti")["shard"],
+        *rows.filter("compares")["shard"],
+    }
+    _mark(tx, _event_days(tx, first, last + _HISTORY), shards)
 
 
 def on_day(tx: Transaction, reference: Reference, day: DayDeclared, earlier: DayDeclared | None) -> None:

@@ -1,4 +1,4 @@
-"""Which meters still owe which hours of an event day.
+"""The meter data that an event day still lacks.
 
 A site that an event reached owes the whole day; a generator, a battery or an import owes its PAIs.
 The minutes of an hour are the bits of an integer, so that readings of any lengths add up.

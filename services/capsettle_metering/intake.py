@@ -13,7 +13,7 @@ from capsettle.contracts.shards import routes
 from capsettle.contracts.tables import READINGS
 from capsettle.formats.quality import quality_findings
 from capsettle.formats.reading import Parsed, read_file
-from capsettle.rules.calendar import day_of
+from capsettle.rules.calendar import day_of, in_force
 from capsettle.runtime import facts
 from capsettle.runtime.http.intake import note_reading_of
 from capsettle.runtime.service import Runtime
@@ -50,7 +50,8 @@ def accept(runtime: Runtime, tx: Transaction, submission: Submission, parsed: Pa
         baselines.on_readings(tx, reference, kept)
 
         remarks.count(rows, receipt)
-        receipt.findings += remarks.held(given.join(reference.derived(routes), on="meter", how="anti"))
+        if not sender.participant:
+            receipt.findings += remarks.held(given.join(reference.derived(routes), on="meter", how="anti"))
         own_sites = visible(reference.case.registrations, reference.case, sender.participant)
         receipt.findings += quality_findings(given, own_sites)
 
@@ -61,12 +62,15 @@ def _without_anothers(given: pl.DataFrame, owners: pl.DataFrame, receipt: Receip
     own = owned(given, owners)
     if own.height == given.height:
         return given
-    unclaimed = given.join(owners, on="meter", how="anti")
-    allowed = pl.concat([own, unclaimed])
-    refused = given.join(allowed, on=record.KEY, how="anti")
+    others = given.join(own, on=record.KEY, how="anti")
+    claims = others.select(record.KEY).join(owners, on="meter").filter(in_force(day_of(pl.col("start"))))
+    refused = others.join(claims, on=record.KEY, how="semi")
+    # A meter that is no one's that day may be about to become the sender's.
+    unclaimed = others.join(claims, on=record.KEY, how="anti")
+    receipt.findings += remarks.held(unclaimed)
     receipt.rejected += refused.height
     receipt.problems += remarks.refused(refused)
-    return allowed
+    return pl.concat([own, unclaimed])
 
 
 def _written(tx: Transaction, given: pl.DataFrame, owners: pl.DataFrame, sender: str) -> pl.DataFrame:

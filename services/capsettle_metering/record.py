@@ -54,5 +54,6 @@ def hours_with_readings(
 ) -> list[datetime]:
     of_meters = "" if meters is None else "AND meter = ANY(:meters)"
     sql = f"""SELECT wanted FROM unnest(CAST(:hours AS timestamptz[])) AS wanted,
-        LATERAL (SELECT FROM readings WHERE hour = wanted {of_meters} LIMIT 1) AS found ORDER BY wanted"""
+        LATERAL (SELECT FROM readings WHERE hour = wanted AND hour = ANY(:hours) {of_meters}
+            LIMIT 1) AS found ORDER BY wanted"""
     return list(tx.execute(sql, hours=list(hours), meters=meters).scalars())

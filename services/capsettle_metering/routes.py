@@ -60,7 +60,7 @@ def list_coverage(
         Day | None, Query(description="By default, every event day that is still provisional.")
     ] = None,
 ) -> Response:
-    """The meters that still owe hours of an event day, and the deadline."""
+    """Each meter's missing hours of an event day, and when they are due."""
     with runtime.database.transaction() as tx:
         reference, now = runtime.facts.reference(tx), runtime.now(tx)
         days = [each for each in snapshots.declared_days(tx, day, day) if day or not each.final]

@@ -7,9 +7,17 @@ from capsettle.contracts.messages.facts import ChangeAudited, OperationsChanged,
 from capsettle.contracts.messages.metering import BaselinesCalculated, CoverageChanged, ReadingsAccepted
 from capsettle.runtime.handlers import keep_snapshot
 from capsettle.runtime.http.tables import table_routes
-from capsettle.runtime.owned_tables import OwnedTables
 from capsettle.runtime.service import Service, Ticker
-from capsettle_metering import baselines, bus_keeping, forwarding, handlers, intake, retention, routes
+from capsettle_metering import (
+    baselines,
+    bus_keeping,
+    forwarding,
+    handlers,
+    intake,
+    operations,
+    retention,
+    routes,
+)
 from capsettle_metering.reminders import Reminders
 
 service = Service(
@@ -21,7 +29,7 @@ service = Service(
     calculations=(forwarding.CATCH_UP, baselines.BASELINES),
     tickers=(Ticker(2, Reminders()), Ticker(2, retention.Retention())),
     tasks=(bus_keeping.create_intake_topics, bus_keeping.watch_assessment),
-    routers=(routes.router, table_routes("metering", OwnedTables(OperationsChanged))),
+    routers=(routes.router, table_routes("metering", operations.OWNED)),
     resend=forwarding.resend,
     prepare=retention.check_settings,
 )

@@ -106,3 +106,12 @@ def test_on_kubernetes_a_service_listens_where_the_others_look_for_it(name, sett
 def test_the_manifests_follow_the_kubernetes_schemas():
     for each in OBJECTS:
         assert kubernetes_validate.validate(each, "1.33", strict=True) == "1.33"
+
+
+def test_the_image_copies_what_exists_and_does_not_run_as_root():
+    root = Path(__file__).parents[2]
+    lines = [line.split() for line in (root / "deploy" / "Dockerfile").read_text().splitlines() if line]
+    copied = [name for word, *rest in lines if word == "COPY" and "=" not in rest[0] for name in rest[:-1]]
+    assert {"shared", "services", "requirements.lock"} <= set(copied)
+    assert all((root / name).exists() for name in copied)
+    assert int([rest[0] for word, *rest in lines if word == "USER"][-1].split(":")[0]) > 0

@@ -6,8 +6,11 @@ from datetime import timedelta
 import psycopg
 import pytest
 
+from capsettle.client.cases import write_case
 from capsettle.contracts.findings import InputError
 from capsettle.contracts.topics import intake_topic
+from capsettle.formats.case_folder import read_case
+from capsettle.rules.settlement import settle
 from tests.alerting.receiver import wait_for
 from tests.chaos.topics import Topics
 from tests.services.provider import CENTS_PER_MW, Provider
@@ -160,6 +163,29 @@ def test_an_earlier_correction_moves_later_charges_through_the_stop_loss(csp):
     ]
 
 
+def test_the_limit_follows_its_price_after_late_data_has_cleared_the_last_intervals(csp):
+    csp.register(area="DOM").dispatch()
+    assert csp.billed_cents() == 24 * CENTS_PER_MW
+    csp.report(1000, start="14:30", count=6)
+    assert csp.billed_cents() == 12 * CENTS_PER_MW
+    csp.operator.submit("parameters", b"delivery_year,area,clearing_price\n2028/2029,DOM,100\n")
+    assert csp.rows("/v1/stop-loss", seller=csp.name)["limit_cents"].item() == 1.5 * 100_00 * 365 * 2
+
+
+def test_operations_that_overlap_earlier_ones_are_refused(csp):
+    def send(*spans):
+        rows = (
+            f"{csp.resource},{csp.at(start).isoformat()},{csp.at(end).isoformat()},1" for start, end in spans
+        )
+        return csp.operator.submit("operations", "\n".join(["resource,start,end,reserve_mw", *rows]).encode())
+
+    send(("14:00", "18:00"))
+    with pytest.raises(InputError, match="overlap"):
+        send(("15:00", "18:00"))
+    assert send(("14:00", "15:00"), ("15:00", "18:00")).accepted == 1
+    csp.operator.withdraw("operations", csp.operator.rows("/v1/operations"))
+
+
 def test_a_baseline_follows_its_history(csp):
     csp.register(method="gld", summer_kw=2000, baseline="same_day").dispatch()
     csp.report(1000)
@@ -167,6 +193,9 @@ def test_a_baseline_follows_its_history(csp):
     for kw, short_mw in ((2500, 0.5), (2800, 0.2)):
         csp.report(kw, start="08:00", count=6, minutes=60), csp.report(kw, start="15:00", count=6, minutes=60)
         assert csp.shortfalls_mw() == [short_mw] * 12
+    submitted = f"meter,start,minutes,kw,comparison_kw\n{csp.meter},{csp.at('14:00').isoformat()},60,,2100\n"
+    csp.operator.submit("readings", submitted.encode())
+    assert csp.shortfalls_mw() == [0.9] * 12
     assert csp.rows("/v1/baselines", meter=csp.meter).select("method", "reason").rows() == [
         ("same_day", None)
     ]
@@ -180,8 +209,31 @@ def test_a_missing_parameter_holds_bills_back_until_it_is_given(csp, running):
     assert any("net_cone" in reason for status in running.caught_up() for reason in status.blocked)
     with pytest.raises(InputError, match=r"held back.*2028/2029"):
         csp.billed_cents()
+    with running.participant(csp.name) as client, pytest.raises(InputError, match="an operator can see"):
+        client.rows("/v1/bills")
     csp.operator.submit("parameters", parameters)
     assert csp.billed_cents() == 12 * CENTS_PER_MW
+
+
+def test_exposure_counts_what_has_been_charged_so_far(csp, running):
+    csp.register().dispatch()
+    csp.report(2000)
+    csp.operator.set_clock(csp.at("14:30"))
+    running.caught_up()
+    with running.participant(csp.name) as client:
+        rows = client.rows("/v1/exposure", performance=75)
+    figures = rows.select("seller", "shortfall_mw", "pai_hour_cents", "non_pai_hour_cents", "charged_cents")
+    assert figures.rows() == [(csp.name, 0.5, 60_000, 30_000, 6 * CENTS_PER_MW)]
+
+
+def test_an_exported_case_settles_as_the_installation_does(csp, running, tmp_path):
+    csp.register().dispatch()
+    csp.report(2000), csp.report(1500, count=1)
+    assert csp.billed_cents() == 11.5 * CENTS_PER_MW
+    with running.participant(csp.name) as client:
+        write_case(client, tmp_path)
+    bills = settle(read_case(tmp_path).case, "portfolio").bills
+    assert bills.select("participant", "amount_cents").rows() == [(csp.name, 11.5 * CENTS_PER_MW)]
 
 
 def test_sites_add_up_to_their_resource(csp):

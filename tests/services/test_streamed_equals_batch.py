@@ -67,6 +67,21 @@ def test_a_case_that_mixes_every_rule(market, seed, tmp_path):
 
 
 @pytest.mark.thorough
+def test_a_registration_that_comes_last_and_ties_two_resources_together(market):
+    case = read_case(Path(__file__).parents[1] / "cases" / "substitution").case
+    case = replace(case, readings=case.readings.with_columns(version=100 * next(_ROUNDS)))
+    playing.play(market.operator, case, shuffle=10_000)
+    playing.close_days(market.operator)
+    for _, rows in case.registrations.group_by("registration"):
+        market.operator.withdraw("registrations", rows)
+        playing.catch_up(market.operator)
+        market.operator.submit("registrations", rows)
+        playing.catch_up(market.operator)
+        assert market.differences_from_settle(case) == {}
+    _withdraw(market, case, case.readings["version"][0] + 99)
+
+
+@pytest.mark.thorough
 @pytest.mark.parametrize("folder", sorted({case for case, *_ in worked_cases()}), ids=lambda path: path.name)
 def test_a_worked_case(market, folder):
     assert_streams_as_it_settles(market, folder)

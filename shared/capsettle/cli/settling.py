@@ -17,6 +17,13 @@ if TYPE_CHECKING:
 
 Scope = Literal["market", "portfolio"]
 CaseFolder = Annotated[Path, typer.Argument(metavar="CASE", help="A folder with resources.csv and the rest.")]
+CaseScope = Annotated[
+    Scope, typer.Option(help="Whether the case is one company's part of the market, or all of it.")
+]
+ResultsFolder = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the result files.")]
+WithSites = Annotated[
+    bool, typer.Option("--sites", help="Also write sites.csv: each site's load and reduction.")
+]
 Until = Annotated[
     str | None,
     typer.Option(

@@ -1,4 +1,4 @@
-"""What belongs to a participant: a meter belongs to the sellers of its resource."""
+"""What is a participant's own: the resources that it sells, and the meters that feed them."""
 
 import polars as pl
 

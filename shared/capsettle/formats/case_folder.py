@@ -25,6 +25,7 @@ from capsettle.rules.case import Case
 _RESULTS = (
     *("intervals.csv", "performance.csv", "bills.csv", "sites.csv", "findings.csv", "capacity.csv"),
     *("frr_obligations.csv", "replacement_requests.csv", "exposure.csv", "baselines.csv", "tests.csv"),
+    "alerts.csv",
 )
 _PROSE = (".md", ".rst", ".pdf", ".docx", ".png", ".jpg", ".py", ".sh", ".bak")
 _NOT_OURS = ("unknown_format", "empty_file", "bad_json")

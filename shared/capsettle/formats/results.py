@@ -11,7 +11,9 @@ from capsettle.rules.assessment import MW_COLUMNS
 from capsettle.rules.calendar import eastern
 from capsettle.rules.settlement import Results
 
-_ONLY_SOME_CASES = frozenset({"sites", "capacity", "frr_obligations", "replacement_requests"})
+_ONLY_SOME_CASES = frozenset(
+    {"sites", "capacity", "tests", "baselines", "frr_obligations", "replacement_requests", "alerts"}
+)
 _FINDINGS = {"code": pl.String, "subject": pl.String, "file": pl.String, "row": pl.Int64}
 _FINDINGS |= {"column": pl.String, "message": pl.String}
 

@@ -74,7 +74,7 @@ def assess(
 
 
 def _operations_by_interval(operations: pl.DataFrame, window: Window) -> pl.DataFrame:
-    """A row applies to the intervals that start within it."""
+    """An interval takes the row that is in force at its first instant."""
     first = (pl.col("start") + INTERVAL - pl.duration(microseconds=1)).dt.truncate("5m")
     return (
         operations.with_columns(

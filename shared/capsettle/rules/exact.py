@@ -28,7 +28,7 @@ def fraction(part: pl.Expr, whole: pl.Expr) -> pl.Expr:
 
 
 def at_least_one_watt(mw: pl.Expr) -> pl.Expr:
-    """A shortfall or bonus under one watt is zero, or a residue could win a whole pool."""
+    """Less than a watt is dropped, lest what is left of a division take every credit."""
     return pl.when(mw.round(_MW_TIE_PLACES) >= _ONE_WATT_MW).then(mw).otherwise(ZERO)
 
 

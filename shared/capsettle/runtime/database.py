@@ -37,8 +37,8 @@ def _driver_error(error: BaseException) -> BaseException:
 def is_outage(error: BaseException) -> bool:
     """Whether the same call may well succeed later, so that nothing should be parked for it."""
     cause = _driver_error(error)
-    if isinstance(cause, psycopg.errors.ProgramLimitExceeded):
-        return False
+    if isinstance(cause, psycopg.errors.ProgramLimitExceeded | psycopg.errors.OutOfMemory):
+        return False  # too much was asked at once, and would be again
     away = (psycopg.OperationalError, psycopg.InterfaceError, psycopg.errors.ReadOnlySqlTransaction)
     return isinstance(cause, (*away, sqlalchemy.exc.TimeoutError))
 

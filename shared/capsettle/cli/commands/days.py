@@ -38,7 +38,7 @@ def coverage(
         typer.Argument(metavar="DAY", formats=_DAY, help="By default, every provisional event day."),
     ] = None,
 ) -> None:
-    """Show which meters still owe which hours of an event day, and the deadline."""
+    """Show the meter data that an event day still lacks, and when it is due."""
     owed = client.rows("/v1/coverage", day=day and day.date())
     if owed.is_empty():
         typer.echo(f"No meter owes data for {day.date() if day else 'a provisional event day'}")

@@ -19,11 +19,16 @@ _PAGING = {"format", "limit", "offset"}
 def export(
     client: "Client",
     listing: Annotated[
-        str, typer.Argument(metavar="LISTING", help="bills, performance, sites, audit or any other listing.")
+        str,
+        typer.Argument(
+            metavar="LISTING", help="bills, performance or any other listing; or `case`, for every input."
+        ),
     ],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A .csv or .xlsx file. Default: CSV on standard output."),
+        typer.Option(
+            metavar="FILE", help="A .csv or .xlsx file, or a new folder for `case`. Default: standard output."
+        ),
     ] = None,
     start: Annotated[str | None, typer.Option(metavar="TIME", help="From this Eastern day or time.")] = None,
     end: Annotated[
@@ -34,6 +39,14 @@ def export(
     ] = None,
 ) -> None:
     """Write every row of a listing that your key may see."""
+    if listing == "case":
+        if out is None or start or end or where:
+            raise bad_option("`export case` needs --out with a new folder, and takes no filter")
+        from capsettle.client.cases import write_case
+
+        write_case(client, out)
+        typer.echo(f"Wrote {out}")
+        return
     kind = out.suffix.lower().lstrip(".") if out else "csv"
     if kind not in ("csv", "xlsx"):
         raise bad_option("--out must end in .csv or .xlsx")
@@ -59,6 +72,8 @@ def _check(client: "Client", listing: str, asked: set[str]) -> None:
         if "get" in operations and "{" not in path
     }
     filters = {name: names - _PAGING for name, names in taken.items() if "format" in names}
+    if listing.startswith("reports/"):
+        filters[listing] = set()  # the service knows which there are
     if listing not in filters:
         away = ", ".join(document["x-unreachable"])
         raise bad_option(

@@ -43,7 +43,7 @@ def exposure(
     rules_year: RulesYear = None,
     until: Until = None,
 ) -> None:
-    """Each resource's dollars per hour at a chosen performance, and its hours to the stop-loss."""
+    """What an hour of falling short would cost each resource, and how long its stop-loss would last."""
     from capsettle.formats.case_folder import read_case
     from capsettle.formats.results import write_tables
     from capsettle.rules import exposure, settlement

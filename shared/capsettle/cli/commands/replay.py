@@ -6,7 +6,15 @@ from typing import Annotated
 
 import typer
 
-from capsettle.cli.settling import CaseFolder, Scope, Until, parameters_required, until_time
+from capsettle.cli.settling import (
+    CaseFolder,
+    CaseScope,
+    ResultsFolder,
+    Until,
+    WithSites,
+    parameters_required,
+    until_time,
+)
 from capsettle.formats.flags import with_read_options
 from capsettle.formats.options import ReadOptions
 
@@ -14,18 +22,14 @@ from capsettle.formats.options import ReadOptions
 @with_read_options
 def replay(
     folder: CaseFolder,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the result files.")],
+    out: ResultsFolder,
     options: ReadOptions,
-    scope: Annotated[
-        Scope, typer.Option(help="Whether the case is one company's part of the market, or all of it.")
-    ] = "portfolio",
+    scope: CaseScope = "portfolio",
     shuffle: Annotated[
         int | None, typer.Option(metavar="SEED", help="Send the inputs in random order, and some twice.")
     ] = None,
     until: Until = None,
-    sites: Annotated[
-        bool, typer.Option("--sites", help="Also write sites.csv: each site's load and reduction.")
-    ] = False,
+    sites: WithSites = False,
 ) -> None:
     """Stream a case through the services, on a throwaway local stack. The results are those of `settle`."""
     from capsettle.cli.summary import print_summary, result_findings

@@ -2,16 +2,16 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
-from typing import Annotated
 
 import typer
 
 from capsettle.cli.settling import (
     CaseFolder,
+    CaseScope,
+    ResultsFolder,
     RulesYear,
-    Scope,
     Until,
+    WithSites,
     parameters_required,
     under_rules_of,
     until_time,
@@ -23,16 +23,12 @@ from capsettle.formats.options import ReadOptions
 @with_read_options
 def settle(
     folder: CaseFolder,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the result files.")],
+    out: ResultsFolder,
     options: ReadOptions,
-    scope: Annotated[
-        Scope, typer.Option(help="Whether the case is one company's part of the market, or all of it.")
-    ] = "portfolio",
+    scope: CaseScope = "portfolio",
     until: Until = None,
     rules_year: RulesYear = None,
-    sites: Annotated[
-        bool, typer.Option("--sites", help="Also write sites.csv: each site's load and reduction.")
-    ] = False,
+    sites: WithSites = False,
 ) -> None:
     """Settle a case folder: final shortfalls, charges, credits and bills. No servers are needed."""
     # Polars' allocator gives memory back within a second, and asking for it again took a third of the time.

@@ -8,10 +8,10 @@ from datetime import UTC, datetime
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from capsettle.contracts.access import CORRELATION_HEADER
+from capsettle.contracts.access import CORRELATION_HEADER, PRINCIPAL_HEADER, Principal
 from capsettle.contracts.messages.base import Trace
 from capsettle.runtime import metrics
-from capsettle.runtime.errors import RefusedError
+from capsettle.runtime.errors import BlockedError, RefusedError
 from capsettle.runtime.http.problems import problem_for
 from capsettle.runtime.inbox import FAILURES
 from capsettle.runtime.logs import tracing
@@ -47,4 +47,13 @@ class Observed:
             except FAILURES as error:
                 if answered:
                     raise
-                await problem_for(error)(scope, receive, send_observed)
+                await problem_for(_fit_for_caller(error, scope))(scope, receive, send_observed)
+
+
+def _fit_for_caller(error: BaseException, scope: Scope) -> BaseException:
+    """Why results are held back can name anyone's resource."""
+    if isinstance(error, BlockedError):
+        caller = Principal.model_validate_json(Headers(scope=scope)[PRINCIPAL_HEADER])
+        if caller.participant:
+            return BlockedError("results are held back for want of an input; an operator can see which")
+    return error

@@ -1,0 +1,36 @@
+"""An installation's inputs as a case folder, for what only a folder can do: settling under other rules."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import polars as pl
+
+from capsettle.client.client import Client
+from capsettle.contracts.findings import Finding, InputError
+from capsettle.contracts.tables import READINGS, REGISTRATIONS, TABLES
+from capsettle.formats.write import clean_csv
+from capsettle.rules.baseline import opted_in
+from capsettle.rules.calendar import HOUR, Window
+
+
+def write_case(client: Client, folder: Path) -> None:
+    """What the client's key may see, with the readings of event days and those behind baselines."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if any(folder.iterdir()):
+        raise InputError([Finding(code="folder_not_empty", message=f"{folder} is not empty")])
+    tables = {name: client.rows(f"/v1/{name}") for name, table in TABLES.items() if table is not READINGS}
+    readings = pl.concat(
+        [READINGS.empty(), *map(READINGS.conform, _readings(client, tables[REGISTRATIONS.name]))]
+    )
+    tables[READINGS.name] = readings.unique(READINGS.key, maintain_order=True).drop("received")
+    for name, rows in tables.items():
+        if not rows.is_empty():
+            (folder / f"{name}.csv").write_text(clean_csv(rows, TABLES[name]), encoding="utf-8")
+
+
+def _readings(client: Client, registrations: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    for day in client.rows("/v1/days")["day"]:
+        for hour in Window.of_day(day).hours():
+            yield client.rows("/v1/readings", start=hour, end=hour + HOUR)
+    for meter in opted_in(registrations)["meter"].unique():
+        yield client.rows("/v1/readings", meter=meter)
