@@ -12,10 +12,10 @@ demo: install ## Play a summer emergency through the whole product
 	$(BIN)/capsettle demo
 
 test: install ## Run the tests, against real servers
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-test-all: install ## The same, and every worked case streamed through the services
-	$(BIN)/pytest -n 2 --dist loadfile -m ''
+test-all: install ## The same, with the slow ones: the demo, a restore, and every case streamed
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m ''
 
 lint: packages ## Check style, types and imports
 	$(BIN)/ruff check

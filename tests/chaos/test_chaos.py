@@ -17,6 +17,7 @@ def test_nothing_is_lost_through_crashes_and_outages(seed, tmp_path):
     assert not outcome.failures, f"python -m tests.chaos --seed {seed}"
 
 
+@pytest.mark.thorough
 def test_the_checks_notice_each_guarantee_that_is_broken_on_purpose(tmp_path):
     outcome = run(3, tmp_path, share_of_faults=0, broken=SABOTAGE)
     assert {failure.partition(":")[0] for failure in outcome.failures} == set(SABOTAGE)

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from contextlib import closing
 
+import pytest
+
 from capsettle.simulation import Plan, simulate
 from tests.alerting.receiver import Receiver
 
@@ -42,6 +44,7 @@ def test_replay_refuses_bad_input_and_writes_nothing(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.thorough
 def test_the_demo_tells_its_story_and_ends_with_the_bills():
     with closing(Receiver()) as receiver:
         demo = capsettle("demo", "--webhook", receiver.url)

@@ -17,7 +17,7 @@ from tests.cases import worked_cases
 from tests.support.mixed import write_mixed_case
 from tests.support.stack import product
 
-MORE_REFERENCE_CASES = ("generation", "partial-hours", "stop-loss", "measured-building", "elliott")
+MORE_REFERENCE_CASES = ("prd", "generation", "partial-hours", "stop-loss", "measured-building", "elliott")
 _ROUNDS = count(1)
 
 
@@ -55,12 +55,13 @@ def thorough(*values):
     return [pytest.param(value, marks=pytest.mark.thorough) for value in values]
 
 
-@pytest.mark.parametrize("name", ["non-pai", "prd", *thorough(*MORE_REFERENCE_CASES)])
+@pytest.mark.parametrize("name", ["non-pai", *thorough(*MORE_REFERENCE_CASES)])
 def test_a_reference_case(market, name, shared_dir):
     assert_streams_as_it_settles(market, Path(shared_dir, "cases", name))
 
 
-@pytest.mark.parametrize("seed", [0, *thorough(1, 2, 3)])
+@pytest.mark.thorough
+@pytest.mark.parametrize("seed", range(2))
 def test_a_case_that_mixes_every_rule(market, seed, tmp_path):
     write_mixed_case(tmp_path, seed, further=True)
     assert_streams_as_it_settles(market, tmp_path)

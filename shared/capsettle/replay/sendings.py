@@ -12,6 +12,7 @@ from capsettle.contracts.columns import Table
 from capsettle.contracts.tables import DISPATCHES, LEAD_MINUTES, READINGS, TABLES
 from capsettle.rules.calendar import INSTANT, INTERVAL, floor_to
 from capsettle.rules.case import Case
+from capsettle.rules.declarations import declare
 
 _MOST_READINGS = 200_000
 _SHUFFLED_PIECES = {READINGS.name: 16}
@@ -55,9 +56,11 @@ def in_time_order(case: Case, begins: datetime, most_moments: int) -> Iterator[M
     }
     times = pl.concat([pl.Series("at", [begins], INSTANT), *(rows["at"] for rows in timed.values())])
     first, *later = times.unique().sort().to_list()
-    spans = {*case.actions.select("start", "end").rows(), *case.dispatches.select("start", "end").rows()}
     # From the last minutes of a lead time until the last readings are in.
-    during = [at for at in later if any(start - INTERVAL <= at <= end + INTERVAL for start, end in spans)]
+    declared = set(declare(case.actions, case.dispatches).starts())
+    during = [
+        at for at in later if any(floor_to(at, INTERVAL) + n * INTERVAL in declared for n in (-1, 0, 1))
+    ]
     every = math.ceil(len(during) / most_moments) or 1
     previous = first - INTERVAL
     for now in sorted({first, *during[::every], *later[-1:]}):
