@@ -63,7 +63,11 @@ def test_an_event_can_be_extended_cut_short_and_cancelled(csp):
     csp.operator.withdraw("dispatches", csp.dispatch_file("14:00", "15:20"))
     assert csp.performance().is_empty()
     assert csp.rows("/v1/ledger/balances", participant=csp.name).is_empty()
-    assert csp.rows("/v1/ledger", participant=csp.name)["reversal"].sum() == 24
+    # The entries depend on whether the readings or their declaration reached assessment first.
+    moved = dict(
+        csp.rows("/v1/ledger", participant=csp.name).group_by("reversal").agg(pl.sum("amount_cents")).rows()
+    )
+    assert moved[True] == moved[False] >= 24 * CENTS_PER_MW
 
 
 def test_an_open_event_is_declared_as_time_passes_and_cannot_be_closed(csp):
