@@ -3,6 +3,7 @@
 import json
 from datetime import timedelta
 
+import polars as pl
 import psycopg
 import pytest
 
