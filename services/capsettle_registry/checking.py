@@ -29,7 +29,7 @@ def check(runtime: Runtime, tx: Transaction, change: Change, receipt: Receipt) -
         note = Finding(code="not_stored", message=f"none of these {change.table.name} were changed")
         raise InputError([*contradictions, note])
     named = {name for column in _SUBJECTS if column in change.rows.columns for name in change.rows[column]}
-    expected = _USUAL_AT_FIRST if change.table.name == "resources" else ()
+    expected = _USUAL_AT_FIRST if change.table.name in ("resources", "commitments") else ()
     receipt.findings += [
         finding
         for finding in (*errors, *case_findings(case))

@@ -62,8 +62,11 @@ def in_time_order(case: Case, begins: datetime, most_moments: int) -> Iterator[M
         at for at in later if any(floor_to(at, INTERVAL) + n * INTERVAL in declared for n in (-1, 0, 1))
     ]
     every = math.ceil(len(during) / most_moments) or 1
+    # The first correction gets a moment of its own, so that its effect can be told apart.
+    readings = timed.get(READINGS.name)
+    corrected = [] if readings is None else readings.filter(pl.col("version") > 1)["at"].sort().head(1)
     previous = first - INTERVAL
-    for now in sorted({first, *during[::every], *later[-1:]}):
+    for now in sorted({first, *during[::every], *during[-1:], *corrected, *later[-1:]}):
         due = _AT.is_between(previous, now, closed="right")
         parts = (
             _sendings(name, rows.filter(due).drop("at"), f"{now:%Y%m%dT%H%M}") for name, rows in timed.items()

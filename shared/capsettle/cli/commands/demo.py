@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-_MOMENTS = 13
+_MOMENTS = 10
 _PACE_S = 2.5  # slow enough to watch on the board
 
 
