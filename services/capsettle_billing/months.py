@@ -4,10 +4,13 @@ from datetime import date
 
 import polars as pl
 
+from capsettle.contracts.findings import Finding
 from capsettle.contracts.messages.emergency import declarations_of
+from capsettle.formats.checks import replacements
 from capsettle.rules.bills import bills
 from capsettle.rules.calendar import eastern_day
 from capsettle.rules.capacity import lines as daily
+from capsettle.rules.case import Case
 from capsettle.runtime import snapshots
 from capsettle.runtime.errors import BlockedError
 from capsettle.runtime.service import Runtime
@@ -28,10 +31,17 @@ def provisional_months(tx: Transaction) -> set[date]:
     return {day.replace(day=1) for day in provisional_days(tx)}
 
 
+def _uncovered(case: Case) -> list[Finding]:
+    return [error for error in replacements.errors(case) if error.code == replacements.UNCOVERED]
+
+
 def current_bills(runtime: Runtime, tx: Transaction) -> pl.DataFrame:
     """`BILLS` with `final`, as they would be if every month were billed today."""
     if reason := blocked_reason(tx):
         raise BlockedError(f"bills are held back: {reason}")
+    # The registry lets a replacement come before the commitments that it draws on.
+    for error in runtime.facts.reference(tx).derived(_uncovered):
+        raise BlockedError(f"bills are held back: {error.message}")
     rows = bills(runtime.facts.reference(tx).case, ledger.totals(tx), runtime.settings.scope)
     provisional = pl.Series(list(provisional_months(tx)), dtype=pl.Date)
     # A daily line can still move with a position or a test until its bill's month is over.

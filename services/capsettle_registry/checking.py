@@ -14,7 +14,7 @@ from capsettle.runtime.service import Runtime
 from capsettle.runtime.transaction import Transaction
 
 # Errors in a whole case, which a fact still on its way would mend.
-_NOT_YET = ("unknown_resource", "transfer_uncovered")
+_NOT_YET = ("unknown_resource", "transfer_uncovered", "replacement_uncovered")
 # True of every resource at first, since it is sent before its commitments and registrations.
 _USUAL_AT_FIRST = ("no_commitment", "no_registration")
 _SUBJECTS = ("meter", "registration", "resource")

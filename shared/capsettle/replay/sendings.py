@@ -63,8 +63,9 @@ def in_time_order(case: Case, begins: datetime, most_moments: int) -> Iterator[M
     ]
     every = math.ceil(len(during) / most_moments) or 1
     # The first correction gets a moment of its own, so that its effect can be told apart.
-    readings = timed.get(READINGS.name)
-    corrected = [] if readings is None else readings.filter(pl.col("version") > 1)["at"].sort().head(1)
+    corrected: list[datetime] = []
+    if READINGS.name in timed:
+        corrected = timed[READINGS.name].filter(pl.col("version") > 1)["at"].sort().head(1).to_list()
     previous = first - INTERVAL
     for now in sorted({first, *during[::every], *during[-1:], *corrected, *later[-1:]}):
         due = _AT.is_between(previous, now, closed="right")

@@ -16,6 +16,7 @@ from capsettle.rules.commitments import commitments_of
 from capsettle.rules.further.replacement import IS_IN_EFFECT, IS_RETROACTIVE
 
 _EFFICIENCY_ONLY_FOR_ITS_LIKE = date(2019, 6, 1)
+UNCOVERED = "replacement_uncovered"  # a fault that more commitments could mend
 _COMMITMENT = ["resource", "seller", "product", "plan"]
 
 
@@ -57,7 +58,8 @@ def errors(case: Case) -> Iterator[Finding]:
         ),
     }
     for (column, text), is_wrong in faults.items():
-        yield from findings_about(typed.filter(is_wrong), "bad_replacement", column, text.format_map)
+        code = "bad_replacement" if "{type" in text else UNCOVERED
+        yield from findings_about(typed.filter(is_wrong), code, column, text.format_map)
     yield from _overdrawn(case)
 
 
@@ -123,7 +125,7 @@ def _overdrawn(case: Case) -> Iterator[Finding]:
         moves.join(balances.filter(pl.col("left_mw") < 0), on=_COMMITMENT, maintain_order="right_left")
         .filter(in_force(pl.col("day")))
         .unique(_COMMITMENT, keep="first", maintain_order=True),
-        "bad_replacement",
+        UNCOVERED,
         "ucap_mw",
         lambda row: (
             f"on {row['day']} this replaces {plain_number(-row['left_mw'])} MW more than {row['seller']} has "
