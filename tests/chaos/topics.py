@@ -1,7 +1,6 @@
 """The harness's own hands on the stack's Kafka."""
 
 import asyncio
-import logging
 import time
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
@@ -9,9 +8,6 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
 _PATIENCE_S = 180
-# The harness kills Kafka on purpose, and its own clients need not say so.
-for _name in ("aiokafka", "asyncio"):
-    logging.getLogger(_name).setLevel(logging.CRITICAL)
 
 
 class Topics:
