@@ -1,6 +1,6 @@
 """How a table is described: its columns, their kinds, and what identifies a fact."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
 
@@ -32,6 +32,7 @@ _DTYPES: dict[Kind, pl.DataType] = {
     Kind.DAY: pl.Date(),
     Kind.TIME: INSTANT,
 }
+_CODED = pl.Categorical(pl.Categories("names", "capsettle"))
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,11 @@ class Column:
     choices: tuple[str, ...] | tuple[int, ...] = ()
     minimum: int | None = None
     maximum: int | None = None
+    coded: bool = False
 
     @property
     def dtype(self) -> pl.DataType:
-        return _DTYPES.get(self.kind, pl.String())
+        return _CODED if self.coded else _DTYPES.get(self.kind, pl.String())
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,11 @@ class Table:
 
     def empty(self) -> pl.DataFrame:
         return self._empty.clone()
+
+    def with_coded(self, name: str) -> "Table":
+        """With a column of names held as numbers: far quicker to group and match, but it joins no text."""
+        columns = (replace(one, coded=True) if one.name == name else one for one in self.columns)
+        return replace(self, columns=tuple(columns))
 
     def conform(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Exactly this table's columns, from typed rows, with defaults where they are blank or absent."""

@@ -16,7 +16,6 @@ from capsettle.formats.facts import merged
 from capsettle.formats.options import ReadOptions
 from capsettle.formats.readers.case_table import table_named
 from capsettle.formats.reading import Parsed, read_file
-from capsettle.formats.recognition import file_bytes
 from capsettle.formats.source import Source, findings_about, printable
 from capsettle.rules.calendar import EASTERN, INSTANT
 from capsettle.rules.case import Case
@@ -44,10 +43,14 @@ class LoadedCase:
 
 
 def read_case(
-    folder: Path, *, until: datetime | None = None, options: ReadOptions | None = None
+    folder: Path,
+    *,
+    until: datetime | None = None,
+    options: ReadOptions | None = None,
+    coded_meters: bool = False,
 ) -> LoadedCase:
     """Read every file in the folder; whatever is still open ends at `until`. Any wrong row is an error."""
-    source = Source(str(folder), options or ReadOptions())
+    source = Source(str(folder), options or ReadOptions(), coded_meters=coded_meters)
     tables = read_tables(folder, source)
     tables = {name: _closed(rows, until, source) for name, rows in tables.items()}
     placed = case_of(tables)
@@ -76,16 +79,16 @@ def read_tables(folder: Path, source: Source) -> dict[str, pl.DataFrame]:
 
 def _name_meters_after_files(parts: dict[str, dict[str, pl.DataFrame]], source: Source) -> None:
     """A download has the utility's own id. Saved as `M-1.xml`, it belongs to the case's meter M-1."""
-    known = {
-        name
+    named = (
+        rows[column]
         for table, column in (("registrations", "meter"), ("resources", "resource"))
         for rows in parts.get(table, {}).values()
-        for name in rows[column]
-    }
+    )
+    known = pl.concat([pl.Series(dtype=pl.String), *named])
     for file, rows in parts.get("readings", {}).items():
         meter = Path(file).stem
         if meter in known and rows["meter"].n_unique() == 1 and (own := rows["meter"][0]) not in known:
-            parts["readings"][file] = rows.with_columns(meter=pl.lit(meter))
+            parts["readings"][file] = rows.with_columns(meter=pl.lit(meter, rows.schema["meter"]))
             message = f"its meter {own} is not in the case, so it is taken as {meter}, after the file's name"
             source.findings.append(Finding(code="assumed_meter", message=message, subject=meter, file=file))
 
@@ -106,7 +109,7 @@ def _read_files(folder: Path, source: Source) -> Iterator[tuple[str, Parsed]]:
             )
             continue
         try:
-            parsed = read_file(file_bytes(path), name, source.options)
+            parsed = read_file(path, name, source.options, coded_meters=source.coded_meters)
         except InputError as error:
             problem = error.problems[0]
             if problem.code == "empty_file" or (problem.code in _NOT_OURS and not table):

@@ -30,9 +30,13 @@ def as_utf8(data: bytes, source: Source) -> bytes:
         raise source.error("unknown_format", "is not text, XML or an XLSX workbook")
     if not data.isascii():
         data = _as_declared(data) or _from_utf8_or_windows(data, source)
-    if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data.removesuffix(b"\x1a")
+    return plain_line_ends(data).removesuffix(b"\x1a")
+
+
+def plain_line_ends(data: bytes) -> bytes:
+    if b"\r" not in data:
+        return data
+    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def _wide_encoding(data: bytes) -> str | None:

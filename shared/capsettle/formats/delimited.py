@@ -16,12 +16,12 @@ from capsettle.formats.source import Source
 
 # A tie goes to the earlier, since a comma may also be part of a number.
 _SEPARATORS = "\t;|,"
-_HEAD_BYTES = 2**17
+HEAD_BYTES = 2**17
 _BATCH_ROWS = 50_000
 
 
 def text_sheet(data: bytes, source: Source) -> Sheet:
-    lines = data[:_HEAD_BYTES].split(b"\n", limits.HEADER_ROWS)[: limits.HEADER_ROWS]
+    lines = data[:HEAD_BYTES].split(b"\n", limits.HEADER_ROWS)[: limits.HEADER_ROWS]
     top = [line.decode(errors="ignore") + "\n" for line in lines]
     heads = {mark: _head(top, mark) for mark in _SEPARATORS if any(mark in line for line in top)}
     separator = max(heads, key=lambda mark: sum(len(cells[1:]) for cells in heads[mark]), default=",")
@@ -29,8 +29,8 @@ def text_sheet(data: bytes, source: Source) -> Sheet:
     if any(len(cells) > limits.COLUMNS for cells in head):
         raise source.error("too_large", f"has more than {limits.COLUMNS} columns")
     source = replace(source, separator=separator)
-    is_plain = separator == "," and b'"' not in data and not _has_more_rows(data, limits.ROWS)
-    return Sheet(source, head, partial(_below, data, separator, source), data if is_plain else None)
+    open_csv = partial(io.BytesIO, data) if separator == "," else None
+    return Sheet(source, head, partial(_below, data, separator, source), open_csv)
 
 
 def _has_more_rows(data: bytes, most: int) -> bool:

@@ -24,7 +24,7 @@ def quality_findings(readings: pl.DataFrame, registrations: pl.DataFrame) -> lis
     if readings.is_empty():
         return []
     if readings["meter"].head(10**5).n_unique() == readings.height:
-        rows, kw = readings.drop_nulls("kw"), as_float(readings, "kw")
+        rows, kw = readings.drop_nulls("kw").cast({"meter": pl.String}), as_float(readings, "kw")
         return [*_estimates(rows), *_unit_slips(rows.select("meter", max_kw=kw, mean_kw=kw), registrations)]
     meters, series = screened(readings)
     if series.is_empty():

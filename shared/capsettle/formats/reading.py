@@ -1,6 +1,7 @@
 """Any supported file, recognised by its content, as checked rows of the input tables."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import polars as pl
 
@@ -31,17 +32,22 @@ class Parsed:
 
 
 def read_file(
-    data: bytes, name: str, options: ReadOptions | None = None, table: Table | None = None
+    data: bytes | Path,
+    name: str,
+    options: ReadOptions | None = None,
+    table: Table | None = None,
+    *,
+    coded_meters: bool = False,
 ) -> Parsed:
     """Read a file that should hold `table`, or any table. Raises `InputError` if none of it can be used."""
-    source = Source(printable(name), options or ReadOptions(), table)
+    source = Source(printable(name), options or ReadOptions(), table, coded_meters=coded_meters)
     found = recognise(data, source)
     parts: dict[str, dict[str, pl.DataFrame]] = {}
     rejected_rows = 0
     for part, drafts in found:
         for table_name, draft in drafts.tables.items():
             known = table if table and table.name == table_name else TABLES[table_name]
-            rows = facts(draft, known, part)
+            rows = facts(draft, source.held_as(known), part)
             kept = parts.setdefault(table_name, {})[part.name] = accepted(rows)
             rejected_rows += rows.height - kept.height
     if table and table.name not in parts:

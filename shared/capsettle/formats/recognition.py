@@ -1,13 +1,16 @@
 """Which reader a file belongs to."""
 
+import codecs
 import re
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
 from capsettle.contracts.findings import InputError
 from capsettle.formats import limits
-from capsettle.formats.decoding import as_utf8
-from capsettle.formats.delimited import text_sheet
+from capsettle.formats.decoding import as_utf8, plain_line_ends
+from capsettle.formats.delimited import HEAD_BYTES, text_sheet
 from capsettle.formats.json_rows import json_sheet
 from capsettle.formats.readers import (
     Drafts,
@@ -36,8 +39,12 @@ _NOT_READ = {
 _SNIFFED_BYTES = 4096
 
 
-def recognise(data: bytes, source: Source) -> list[tuple[Source, Drafts]]:
+def recognise(data: bytes | Path, source: Source) -> list[tuple[Source, Drafts]]:
     """The drafts in a file, or in each sheet of a workbook."""
+    if isinstance(data, Path):
+        if sheet := _sheet_on_disk(data, source):
+            return _read_sheets([sheet])
+        data = file_bytes(data)
     _within_limit(len(data), source)
     if data.startswith(b"PK\x03\x04"):
         return _read_sheets(workbook_sheets(data, source))
@@ -52,6 +59,18 @@ def recognise(data: bytes, source: Source) -> list[tuple[Source, Drafts]]:
         return [(source, _read_xml(parse_xml(data, source), source))]
     is_json = re.match(rb'\{|\[\s*([]{["0-9]|$)', opening)
     return _read_sheets([json_sheet(data, source) if is_json else text_sheet(data, source)])
+
+
+def _sheet_on_disk(path: Path, source: Source) -> Sheet | None:
+    """A long CSV file stays where it is, unless a reader asks for all of its text."""
+    head = file_bytes(path, most=HEAD_BYTES)
+    text = head.removeprefix(codecs.BOM_UTF8)
+    if len(head) < HEAD_BYTES or not re.match(rb"\w+,", text) or not text.isascii() or b"\0" in text:
+        return None
+    sheet = text_sheet(plain_line_ends(text), source)
+    whole = cache(lambda: text_sheet(as_utf8(file_bytes(path), source), source))
+    open_csv = (lambda: path.open("rb")) if sheet.open_csv else None
+    return replace(sheet, below=lambda header: whole().below(header), open_csv=open_csv)
 
 
 def _read_xml(root: Element, source: Source) -> Drafts:
@@ -91,12 +110,13 @@ def _read_sheet(sheet: Sheet) -> Drafts | None:
     return hour_ending.read(sheet) or interval_list.read(sheet)
 
 
-def file_bytes(path: Path) -> bytes:
+def file_bytes(path: Path, most: int = -1) -> bytes:
     """A file's bytes; one over the limit is refused before it is read."""
     source = Source(printable(path.name))
     try:
         _within_limit(path.stat().st_size, source)
-        return path.read_bytes()
+        with path.open("rb") as stream:
+            return stream.read(most)
     except OSError as error:
         raise source.error("unreadable", f"cannot be read: {error.strerror}") from None
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from capsettle.contracts.findings import Finding
+from capsettle.formats.cells.distinct import distinct_values, map_distinct
 from capsettle.formats.write import safe_text
 from capsettle.rules.assessment import MW_COLUMNS
 from capsettle.rules.calendar import eastern
@@ -44,17 +45,24 @@ def presented(rows: pl.DataFrame) -> pl.DataFrame:
 def result_tables(results: Results) -> dict[str, pl.DataFrame]:
     key = ["start", "kind", "resource", "seller"]
     used = [name for name in ("base_part", "physical_part") if (results.performance[name] > 0).any()]
+    figures = (*MW_COLUMNS, "charge_cents", "credit_cents", "no_data_mw", "flags")
     tables = {
         "intervals": results.intervals.sort("start"),
-        "performance": results.performance.sort(key).select(
-            *key, *MW_COLUMNS, "charge_cents", "credit_cents", "no_data_mw", "flags", *used
-        ),
+        "performance": _in_order(results.performance.select(*key, *figures, *used), key),
         "bills": results.bills,
         **{name: rows.sort(pl.all()) for name, rows in results.extra.items()},
     }
     if results.sites is not None:
-        tables["sites"] = results.sites.sort("start", "resource", "registration", "meter")
+        tables["sites"] = _in_order(results.sites, ["start", "resource", "registration", "meter"])
     return tables
+
+
+def _in_order(rows: pl.DataFrame, key: list[str]) -> pl.DataFrame:
+    """Names are sorted once each, and rows by their names' ranks."""
+    names = {
+        name: pl.Enum(distinct_values(rows[name]).sort()) for name in key if rows[name].dtype == pl.String
+    }
+    return rows.sort(pl.col(name).cast(names[name]).to_physical() if name in names else name for name in key)
 
 
 def write_results(results: Results, findings: Sequence[Finding], out_dir: Path) -> None:
@@ -69,6 +77,9 @@ def write_results(results: Results, findings: Sequence[Finding], out_dir: Path) 
 def write_tables(tables: Mapping[str, pl.DataFrame], out_dir: Path) -> None:
     out_dir.mkdir(parents=True, exist_ok=True)
     for name, rows in tables.items():
-        text_columns = [column for column, dtype in rows.schema.items() if dtype == pl.String]
-        safe = rows.with_columns(safe_text(pl.col(column)).alias(column) for column in text_columns)
+        safe = rows.with_columns(map_distinct(texts, _safe) for texts in rows.select(pl.col(pl.String)))
         presented(safe).write_csv(out_dir / f"{name}.csv")
+
+
+def _safe(texts: pl.Series) -> pl.Series:
+    return pl.select(safe_text(pl.lit(texts))).to_series()

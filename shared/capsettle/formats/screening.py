@@ -11,6 +11,8 @@ MOST_SUSPECTS = 1000
 
 _GROUNDS = ("corrected", "estimated", "may_have_gap", "may_be_flat", "may_spike")
 _START, _KW, _MINUTES, _COUNT = pl.col("start"), pl.col("kw"), pl.col("minutes"), pl.col("count")
+_METER = pl.col("meter")
+_MINUTE_MICROSECONDS = 60 * 10**6
 
 
 def as_float(rows: pl.DataFrame, name: str) -> pl.Expr:
@@ -31,7 +33,8 @@ def screened(readings: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     suspects = meters.filter(is_suspect)["meter"].implode()
     if not len(suspects[0]):
         return meters, readings.clear()
-    series = latest(readings.filter(pl.col("meter").is_in(suspects))).drop_nulls("kw").sort("meter", "start")
+    theirs = readings.filter(_METER.is_in(suspects)).with_columns(_METER.cast(pl.String))
+    series = latest(theirs).drop_nulls("kw").sort("meter", "start")
     if meters["corrected"].any():
         others = meters.filter(~is_suspect, ~pl.col("corrected"))
         meters = pl.concat([others, _summary(series)])
@@ -39,42 +42,48 @@ def screened(readings: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
 
 
 def _summary(rows: pl.DataFrame) -> pl.DataFrame:
-    # A flat line covers at least one whole block of half its length.
-    block_minutes = FLAT_HOURS * 30
     version, usual = pl.col("version"), pl.col("usual_kw")
+    rows = rows.select("meter", "start", "minutes", "estimated", version.fill_null(1), as_float(rows, "kw"))
+    if rows["kw"].has_nulls():
+        rows = rows.filter(_KW.is_not_null() | (version > 1))
     return (
         rows.lazy()
-        .select("meter", "start", "minutes", "estimated", version.fill_null(1), as_float(rows, "kw"))
-        .filter(_KW.is_not_null() | (version > 1))
-        .group_by("meter", block=_START.dt.epoch("us") // (block_minutes * 60 * 10**6))
+        .group_by("meter")
         .agg(
             _MINUTES.sum(),
-            pl.col("estimated").any(),
-            oldest=version.min(),
-            newest=version.max(),
+            corrected=version.min() != version.max(),
             count=_KW.count(),
-            first=_START.min(),
-            last=_START.max(),
-            min_kw=_KW.min(),
+            span=(_START.max() - _START.min()).dt.total_minutes(),
             max_kw=_KW.max(),
             sum_kw=_KW.sum(),
         )
-        .group_by("meter")
-        .agg(
-            pl.col("count", "sum_kw", "minutes").sum(),
-            pl.col("max_kw").max(),
-            pl.col("estimated").any(),
-            corrected=pl.col("oldest").min() != pl.col("newest").max(),
-            span=(pl.col("last").max() - pl.col("first").min()).dt.total_minutes(),
-            may_be_flat=((pl.col("min_kw") == pl.col("max_kw")) & _MINUTES.ge(block_minutes)).any(),
-        )
         .filter(_COUNT > 0)
         .with_columns(
+            estimated=_METER.is_in(rows.filter("estimated")["meter"].implode()),
+            may_be_flat=_METER.is_in(_level_for_hours(rows).implode()),
             mean_kw=pl.col("sum_kw") / _COUNT,
             usual_kw=(pl.col("sum_kw") - pl.col("max_kw")) / (_COUNT - 1),
             may_have_gap=pl.col("span") * _COUNT != _MINUTES * (_COUNT - 1),
         )
         .with_columns(may_spike=(_COUNT > 3) & (usual > 0) & (pl.col("max_kw") > SPIKE_TIMES * usual))
-        .sort("meter")
         .collect(engine="streaming")
+        .with_columns(_METER.cast(pl.String))
+        .sort("meter")
     )
+
+
+def _level_for_hours(rows: pl.DataFrame) -> pl.Series:
+    """A flat line covers a whole block of half its length. Readings on the hour clear most meters."""
+    block_minutes, since_epoch = FLAT_HOURS * 30, _START.dt.epoch("us")
+
+    def level(some: pl.LazyFrame) -> pl.Series:
+        return (
+            some.group_by("meter", block=since_epoch // (block_minutes * _MINUTE_MICROSECONDS))
+            .agg(is_level=(_KW.min() == _KW.max()) & (_MINUTES.sum() >= block_minutes))
+            .filter("is_level")
+            .collect()["meter"]
+        )
+
+    on_the_hour = rows.lazy().filter(since_epoch % (60 * _MINUTE_MICROSECONDS) == 0)
+    meters = level(on_the_hour.with_columns(minutes=60))
+    return meters if meters.is_empty() else level(rows.lazy().filter(_METER.is_in(meters.implode())))

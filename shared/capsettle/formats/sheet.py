@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import BinaryIO
 
 import polars as pl
 
@@ -46,13 +47,13 @@ class Header:
 class Sheet:
     """`head` is the first rows. `below` loads all the rows under a header, as `row`, `0`, `1` and so on.
 
-    `plain_csv` is the file itself, if it is separated by commas and has no quotes.
+    `open_csv` opens the file itself, if it is separated by commas.
     """
 
     source: Source
     head: list[list[str]]
     below: Callable[[Header], pl.DataFrame]
-    plain_csv: bytes | None = None
+    open_csv: Callable[[], BinaryIO] | None = None
 
     def headers(self) -> Iterator[Header]:
         """Every row that could be the header: titles and notes may stand above it."""

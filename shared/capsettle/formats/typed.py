@@ -7,7 +7,7 @@ import polars as pl
 
 from capsettle.contracts.columns import MAXIMUM_MAGNITUDE, Column, Kind, Table
 from capsettle.formats import limits
-from capsettle.formats.cells.distinct import map_distinct, unread
+from capsettle.formats.cells.distinct import distinct_values, map_distinct, unread
 from capsettle.formats.cells.local_time import read_days, read_times
 from capsettle.formats.cells.numbers import read_numbers
 from capsettle.formats.cells.words import expectation, word_parser
@@ -21,7 +21,7 @@ _PLAIN_NAME = r"^[0-9A-Za-z]([0-9A-Za-z_./:# -]{0,60}[0-9A-Za-z])?$"
 
 def typed(rows: pl.DataFrame, table: Table, source: Source) -> pl.DataFrame:
     given = [column for column in table.columns if column.name in rows.columns]
-    texts = [column for column in given if rows.schema[column.name] == pl.String]
+    texts = [column for column in given if isinstance(rows.schema[column.name], pl.String | pl.Categorical)]
     rows = _numbers(rows, [column for column in texts if column.kind in (Kind.NUMBER, Kind.INTEGER)], source)
     for column in texts:
         if column.kind is Kind.TEXT:
@@ -72,9 +72,10 @@ def _names(rows: pl.DataFrame, column: Column, source: Source) -> pl.DataFrame:
         return names.replace("", None)
 
     name, cell = column.name, pl.col(column.name)
-    distinct = rows[name].unique()
+    distinct = distinct_values(rows[name]).cast(pl.String)
     if distinct.str.contains(_PLAIN_NAME).all():
         return rows
+    rows = rows.with_columns(cell.cast(pl.String))
     if not (tidied := tidy(distinct)).equals(distinct):
         rows = rows.with_columns(map_distinct(rows[name], tidy))
     causes = {

@@ -6,6 +6,7 @@ A cell is found by its position. Joining millions of readings on meter and time 
 import operator
 from dataclasses import dataclass
 from functools import reduce
+from typing import cast
 
 import polars as pl
 
@@ -30,21 +31,24 @@ class Averages:
         if rows.is_empty():
             return averages
         of_row = cells.gather(rows) // INTERVALS_PER_HOUR * INTERVALS_PER_HOUR
-        hours = of_row.unique()
+        hours = of_row.unique().sort()
         parts = (self.values.gather(self.finest.gather(hours + n)) for n in range(INTERVALS_PER_HOUR))
         hourly = reduce(operator.add, parts) / INTERVALS_PER_HOUR
-        return averages.scatter(rows, hourly.gather(position_in(hours, of_row)))
+        return averages.scatter(rows, hourly.gather(hours.search_sorted(of_row)))
 
 
 class Grid:
     """Cells run hour by hour through those that have any reading, and meter by meter within an hour."""
 
-    def __init__(self, readings: pl.DataFrame, meters: pl.Series) -> None:
-        self._meters = meters.unique(maintain_order=True).alias("meter")
-        self._hours = readings.select(hour_of(pl.col("start").unique()).unique().sort()).to_series()
+    def __init__(self, readings: pl.DataFrame, meters: pl.Series, kept: pl.DataFrame | None = None) -> None:
+        """With `kept`, only those readings count: their `meter`, `start`, `minutes` and `source` row."""
+        kept = readings.with_row_index("source") if kept is None else kept
+        self._meters = meters.unique(maintain_order=True).cast(pl.String).alias("meter")
+        starts = kept["start"].unique(maintain_order=True).to_frame()
+        self._hours = starts.select(hour_of(pl.col("start")).unique().sort()).to_series()
         self._size = self._meters.len() * self._hours.len() * INTERVALS_PER_HOUR
         self._readings = readings
-        self._cells = self.cells_of(readings).rechunk()
+        self._placed = kept.select("source", "minutes", cell=self.cells_of(kept))
 
     def place_of_meter(self, meters: pl.Series) -> pl.Series:
         """A cell is the sum of its meter's place and its time's; it is null where there is none."""
@@ -72,10 +76,14 @@ class Grid:
         return rows[column].gather(self._blank().scatter(placed["cell"], placed["source"]))
 
     def averages(self, column: str) -> Averages:
-        given = self._readings[column].is_not_null() & self._cells.is_not_null()
-        values, minutes = (self._readings[name].filter(given) for name in (column, "minutes"))
-        placed = self._cells.filter(given).to_frame("cell").with_row_index("source")
-        by_length = {length: placed.filter(minutes == length) for length in minutes.unique()}
+        values = self._readings[column]
+        given = self._placed["cell"].is_not_null()
+        if values.has_nulls():
+            given &= values.is_not_null().gather(self._placed["source"])
+        minutes = self._placed["minutes"]
+        lengths = {minutes[0]} if minutes.len() and (minutes == minutes[0]).all() else minutes.unique()
+        placed = self._placed.select("cell", "source")
+        by_length = {length: placed.filter(given & (minutes == length)) for length in lengths}
         if 1 in by_length:
             whole = _whole_intervals(by_length[1], values)
             by_length[1] = whole.with_row_index("source", values.len())
@@ -116,7 +124,14 @@ class Grid:
 
 def position_in(distinct: pl.Series, values: pl.Series) -> pl.Series:
     """Where each value stands among the distinct ones; null where it does not."""
+    if values.dtype == pl.String:
+        # Twice as quick as replacing each name.
+        return values.cast(pl.Enum(distinct), strict=False).to_physical().cast(pl.UInt32)
     positions = pl.int_range(distinct.len(), dtype=pl.UInt32, eager=True)
+    if isinstance(values.dtype, pl.Categorical):
+        codes, own = values.to_physical(), distinct.cast(values.dtype).to_physical()
+        size = max(cast(int, each.max() or 0) for each in (codes, own)) + 1
+        return positions.clear(size).scatter(own, positions).gather(codes).alias(values.name)
     return values.replace_strict(distinct, positions, default=None, return_dtype=pl.UInt32)
 
 

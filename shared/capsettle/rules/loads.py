@@ -20,16 +20,18 @@ def latest(readings: pl.DataFrame) -> pl.DataFrame:
     corrections = readings.filter(version > version.min())
     if corrections.is_empty():
         return readings
-    # Corrections are few, so only the rows at their times are compared with each other.
-    is_suspect = pl.col("start").is_in(corrections["start"].unique().implode())
-    newest = readings.filter(is_suspect).sort(version).unique(_READING, keep="last")
-    return pl.concat([readings.filter(~is_suspect), newest])
+    # Corrections are few, so only the rows of their meters and times are compared with each other.
+    rivals = readings.select(*_READING, version).with_row_index()
+    for name in ("meter", "start"):
+        rivals = rivals.filter(pl.col(name).is_in(corrections[name].unique().implode()))
+    superseded = rivals.sort("version").filter(~pl.struct(_READING).is_last_distinct())["index"]
+    return readings.filter(pl.repeat(True, readings.height, eager=True).scatter(superseded, False))
 
 
 def grid_of(readings: pl.DataFrame, meters: pl.Series, window: Window) -> Grid:
     """These meters' latest readings within the window."""
-    values = readings.select(*_READING, "version", "kw", "comparison_kw").filter(window.holds_start)
-    return Grid(latest(values), meters)
+    within = readings.select(*_READING, "version").with_row_index("source").filter(window.holds_start)
+    return Grid(readings, meters, latest(within))
 
 
 def by_interval(readings: pl.DataFrame, column: str = "kw") -> pl.DataFrame:
@@ -47,31 +49,45 @@ def by_hour(intervals: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def site_loads(grid: Grid, cells: pl.Series, baselines: pl.DataFrame | None) -> pl.DataFrame:
-    """For each cell, `load_kw` and `comparison_kw`, and whether they are the clock hour's: `is_hourly`.
+class SiteLoads:
+    def __init__(self, grid: Grid, baselines: pl.DataFrame | None) -> None:
+        self._load, self._comparison = grid.averages("kw"), grid.averages("comparison_kw")
+        self._lacks_interval = self._load.fine.is_null()
+        self._estimates = None
+        if baselines is not None and not baselines.is_empty():
+            self._estimates = grid.laid_out(baselines, "comparison_kw")
 
-    An estimated comparison load stands in where none was submitted, and `from_baseline` says so.
-    """
-    load = grid.averages("kw")
-    is_hourly = load.fine.is_null().gather(cells).fill_null(True)
-    rows = pl.select(
-        load_kw=load.at(cells, is_hourly),
-        comparison_kw=grid.averages("comparison_kw").at(cells, is_hourly),
-        is_hourly=is_hourly,
-    )
-    if baselines is None or baselines.is_empty():
-        return rows.with_columns(from_baseline=pl.lit(False))
-    estimate = pl.lit(grid.laid_out(baselines, "comparison_kw").gather(cells))
-    return rows.with_columns(
-        from_baseline=pl.col("comparison_kw").is_null() & estimate.is_not_null(),
-        comparison_kw=pl.coalesce("comparison_kw", estimate),
-    )
+    def at(self, cells: pl.Series) -> pl.DataFrame:
+        """For each cell, `load_kw` and `comparison_kw`, and whether they are the clock hour's: `is_hourly`.
+
+        An estimated comparison load stands in where none was submitted, and `from_baseline` says so.
+        """
+        is_hourly = self._lacks_interval.gather(cells).fill_null(True)
+        rows = pl.select(
+            load_kw=self._load.at(cells, is_hourly),
+            comparison_kw=self._comparison.at(cells, is_hourly),
+            is_hourly=is_hourly,
+        )
+        if self._estimates is None:
+            return rows.with_columns(from_baseline=pl.lit(False))
+        estimate = pl.lit(self._estimates.gather(cells))
+        return rows.with_columns(
+            from_baseline=pl.col("comparison_kw").is_null() & estimate.is_not_null(),
+            comparison_kw=pl.coalesce("comparison_kw", estimate),
+        )
 
 
 def incomplete_meters(readings: pl.DataFrame, meters: pl.Series, window: Window) -> Collection[str]:
     """Those of the meters that lack data for some interval of the window."""
     minutes, version = pl.col("minutes"), pl.col("version").fill_null(1)
     whole = (window.end - window.start) // timedelta(minutes=1)
+    # An event's day is seldom all there yet, which its first and last minutes show at little cost.
+    start, last_hour = pl.col("start"), readings.filter(Window.of_hour(window.end - INTERVAL).holds_start)
+    closing = last_hour.filter(start + pl.duration(minutes=minutes) == window.end)["meter"]
+    ends = readings.filter(start == window.start).filter(pl.col("meter").is_in(closing.implode()))["meter"]
+    ends = ends.filter(ends.is_in(meters.implode()))
+    if ends.is_empty():
+        return set(meters.to_list())
     # Readings of one length and version cannot overlap, so for most meters adding up their minutes decides.
     rows = readings.lazy().filter(window.holds_start)
     revised = (
@@ -84,7 +100,7 @@ def incomplete_meters(readings: pl.DataFrame, meters: pl.Series, window: Window)
         .filter(minutes >= whole)
         .collect()
     )
-    complete, doubtful = sums.filter(is_plain)["meter"], sums.filter(~is_plain)["meter"]
+    complete, doubtful = (sums.filter(which)["meter"].cast(pl.String) for which in (is_plain, ~is_plain))
     if not doubtful.is_empty():
         counts = grid_of(
             readings.filter(pl.col("meter").is_in(doubtful.implode())), doubtful, window

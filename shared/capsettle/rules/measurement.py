@@ -21,8 +21,8 @@ from capsettle.rules.meters import unit_meters
 from capsettle.rules.nomination import IS_PRD, level_kw, nominate, registered_sites
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.prd import called_prd, measured_prd
-from capsettle.rules.reduction import KW_PER_MW, registration_reductions, resource_reductions
-from capsettle.rules.sites import Workings, work_out
+from capsettle.rules.reduction import KW_PER_MW, resource_reductions
+from capsettle.rules.sites import Workings
 
 TOTALS = pl.Schema(
     {
@@ -101,8 +101,8 @@ def measure(
     parameters = Parameters(case.parameters, delivery_year(window.day))
     sites = nominate(sites.join(in_play, on="resource", how="semi"), parameters, window.day)
     sites = sites.with_columns(incomplete_day=_incomplete_day(case, sites, window))
-    workings = work_out(measured, sites, loads.grid_of(case.readings, sites["meter"], window), baselines)
-    registrations = registration_reductions(workings.measured, workings.rows, final=final)
+    workings = Workings(measured, sites, loads.grid_of(case.readings, sites["meter"], window), baselines)
+    registrations = workings.by_registration(final=final)
     registrations = swaps.applied(registrations) if swaps else registrations
 
     unpriced = with_kind(called.filter(is_wanted, pl.col("lmp").is_null()), declared.pais)

@@ -3,7 +3,7 @@
 import polars as pl
 
 from capsettle.rules.calendar import INTERVALS_PER_HOUR
-from capsettle.rules.exact import ONE, ZERO, fraction, positive
+from capsettle.rules.exact import EXACT, ONE, ZERO, fraction, positive
 
 KW_PER_MW = 1000
 _IS_SCALED = pl.col("is_hourly") & pl.col("load_kw").is_not_null() & (pl.col("n") < INTERVALS_PER_HOUR)
@@ -20,20 +20,24 @@ def site_reductions(sites: pl.DataFrame) -> pl.DataFrame:
         .then(below_ceiling)
         .when(below_ceiling <= 0)
         .then(ZERO)
-        .when("is_gld")
-        .then(pl.min_horizontal(below_ceiling, below_comparison))
         .otherwise(below_ceiling)
     )
     rows = sites.with_columns(
         missing=pl.col("load_kw").is_null() | (pl.col("is_gld") & pl.col("comparison_kw").is_null()),
         below_ceiling_kw=pl.col("ceiling_kw") - load * pl.col("loss_factor"),
     ).with_columns(reduction_kw=unscaled)
-    # Most scales are 1, and exact multiplication is the dearest step here.
-    at = rows.select(_IS_SCALED.arg_true()).to_series()
-    scaled = rows.select("reduction_kw", "is_hourly", "load_kw", "n")[at].select(
-        pl.col("reduction_kw") * scale()
-    )
-    return rows.with_columns(rows["reduction_kw"].scatter(at, scaled.to_series()))
+    has_dropped = pl.col("is_gld") & ~pl.col("missing") & (below_ceiling > 0)
+    rows = _revised(rows, has_dropped, pl.min_horizontal(below_ceiling, below_comparison))
+    return _revised(rows, _IS_SCALED, pl.col("reduction_kw") * scale())
+
+
+def _revised(rows: pl.DataFrame, where: pl.Expr, reduction_kw: pl.Expr) -> pl.DataFrame:
+    """Exact multiplication is the dearest step here, so it is done only for the rows that need it."""
+    at = rows.select(where.arg_true()).to_series()
+    if at.is_empty():
+        return rows
+    revised = rows.select(set(reduction_kw.meta.root_names()))[at].select(reduction_kw)
+    return rows.with_columns(rows["reduction_kw"].scatter(at, revised.to_series()))
 
 
 def scale() -> pl.Expr:
@@ -49,28 +53,31 @@ def registration_reductions(measured: pl.DataFrame, sites: pl.DataFrame, *, fina
     forfeited = pl.col("incomplete_day") & final
     within_limits = pl.min_horizontal(positive(pl.col("sites_kw")), "cap_kw")
     ends = (pl.col("measurement") != pl.col("measurement").shift(-1)).fill_null(True)
-    no_data_kw = pl.when("missing").then("nominated_kw").otherwise(ZERO)
     # Differences of a running total are exact in decimals, and far quicker than grouping.
-    running = sites.select(no_data_kw=no_data_kw.cum_sum(), sites_kw=pl.col("reduction_kw").cum_sum())
-    sums = running.filter(sites.select(ends).to_series()).select(pl.all() - pl.all().shift(fill_value=0))
-    missing = pl.repeat(False, measured.height, eager=True).scatter(
-        sites["measurement"].filter(sites["missing"]), True
-    )
-    return measured.hstack(sums).with_columns(
-        missing=missing, reduction_kw=pl.when(forfeited).then(ZERO).otherwise(within_limits)
-    )
+    running = sites["reduction_kw"].cum_sum().filter(sites.select(ends).to_series())
+    lacking = sites.select("measurement", "nominated_kw").filter(sites["missing"])
+    gaps = lacking.group_by("measurement").sum()
+    no_data_kw = pl.repeat(None, measured.height, dtype=EXACT, eager=True)
+    no_data_kw.scatter(gaps["measurement"], gaps["nominated_kw"])
+    return measured.with_columns(
+        sites_kw=running - running.shift(fill_value=0),
+        no_data_kw=no_data_kw.fill_null(0),
+        missing=no_data_kw.is_not_null(),
+    ).with_columns(reduction_kw=pl.when(forfeited).then(ZERO).otherwise(within_limits))
 
 
 def resource_reductions(registrations: pl.DataFrame, all_sites: pl.DataFrame) -> pl.DataFrame:
     """Per interval, kind and resource: its MW, and the part of its nominated kW that was expected."""
     nominated = all_sites.group_by("resource").agg(all_kw=pl.col("nominated_kw").sum())
     return (
-        registrations.with_columns(pl.when("obliged").then(pl.col("nominated_kw", "no_data_kw")))
+        registrations.lazy()
+        .with_columns(pl.when("obliged").then(pl.col("nominated_kw", "no_data_kw")))
         .group_by("start", "kind", "resource")
         .agg(
             pl.col("reduction_kw", "nominated_kw", "no_data_kw").sum(),
             pl.col("missing", "incomplete_day").any(),
         )
+        .collect()
         .join(nominated, on="resource")
         .with_columns(
             metered_mw=pl.col("reduction_kw") / KW_PER_MW,

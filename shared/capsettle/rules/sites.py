@@ -3,73 +3,80 @@
 There are millions, so a row holds only numbers, and points to its names by position.
 """
 
-from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 
-from capsettle.rules import loads
 from capsettle.rules.grid import Grid, position_in
+from capsettle.rules.loads import SiteLoads
 from capsettle.rules.nomination import IS_PRD
-from capsettle.rules.reduction import scale, site_reductions
+from capsettle.rules.reduction import registration_reductions, scale, site_reductions
 
+# Batches reuse the same memory, and fresh memory costs as much as the arithmetic.
+ROWS_AT_ONCE = 250_000
 _TERMS = ("meter", "type", "method", "cap_kw", "promised_kw", "incomplete_day")
 
 
-@dataclass(frozen=True)
 class Workings:
-    """Each of `rows` has a `measurement`, its row in `measured`, and a `site`, its row in `sites`."""
+    """The load and reduction of every site of each `measured` registration and interval."""
 
-    measured: pl.DataFrame
-    sites: pl.DataFrame
-    rows: pl.DataFrame
+    def __init__(
+        self, measured: pl.DataFrame, sites: pl.DataFrame, grid: Grid, baselines: pl.DataFrame | None
+    ) -> None:
+        heads = (
+            sites.with_row_index("site")
+            .group_by("registration", maintain_order=True)
+            .agg(
+                "site",
+                pl.col("resource").first(),
+                pl.col("cap_kw", "nominated_kw").sum(),
+                pl.col("incomplete_day").any(),
+            )
+        )
+        # In time order, like most files of readings, so that neighbouring rows read neighbouring memory.
+        measured = measured.sort("start").rechunk()
+        self._head = position_in(heads["registration"], measured["registration"])
+        self._measured = measured.hstack(heads.drop("registration", "site")[self._head])
+        self.sites, self._sites_of_head = sites, heads["site"]
+        self._terms = sites.select(
+            "loss_factor", "ceiling_kw", "nominated_kw", is_prd=IS_PRD, is_gld=pl.col("method") == "gld"
+        )
+        self._place_of_site = grid.place_of_meter(sites["meter"])
+        self._place_of_measurement = grid.place_of_time(measured["start"])
+        self._loads = SiteLoads(grid, baselines)
+
+    def by_registration(self, *, final: bool) -> pl.DataFrame:
+        measured, site_rows = self._measured, self._sites_of_head.list.len().gather(self._head).sum()
+        if site_rows <= ROWS_AT_ONCE:
+            return registration_reductions(measured, self._all_rows, final=final)
+        step = max(1, int(measured.height * ROWS_AT_ONCE // site_rows))
+        batches = (slice(first, first + step) for first in range(0, measured.height, step))
+        return pl.concat(
+            registration_reductions(measured[batch], self._rows(batch), final=final) for batch in batches
+        )
 
     def in_full(self) -> pl.DataFrame:
         """With names, terms, `scale`, and the load's `basis`: `interval`, `hour`, or null with no load."""
-        when = self.measured.select("start", "kind", "resource", "registration", "obliged")
+        rows = self._all_rows
+        when = self._measured.select("start", "kind", "resource", "registration", "obliged")
         basis = pl.when("is_hourly").then(pl.lit("hour")).otherwise(pl.lit("interval"))
         return (
-            when[self.rows["measurement"]]
-            .hstack(self.sites.select(_TERMS)[self.rows["site"]])
-            .hstack(self.rows)
+            when[rows["measurement"]]
+            .hstack(self.sites.select(_TERMS)[rows["site"]])
+            .hstack(rows)
             .with_columns(scale=scale(), basis=pl.when(pl.col("load_kw").is_not_null()).then(basis))
             .drop("measurement", "site", "is_prd", "is_gld", "is_hourly")
         )
 
+    @cached_property
+    def _all_rows(self) -> pl.DataFrame:
+        return self._rows(slice(None))
 
-def work_out(
-    measured: pl.DataFrame, sites: pl.DataFrame, grid: Grid, baselines: pl.DataFrame | None
-) -> Workings:
-    """The load and reduction of every site of each `measured` registration and interval."""
-    heads = (
-        sites.with_row_index("site")
-        .group_by("registration", maintain_order=True)
-        .agg(
-            "site",
-            pl.col("resource").first(),
-            pl.col("cap_kw", "nominated_kw").sum(),
-            pl.col("incomplete_day").any(),
-        )
-    )
-    # In time order, like most files of readings, so that neighbouring rows read neighbouring memory.
-    measured = measured.sort("start").rechunk()
-    head = position_in(heads["registration"], measured["registration"])
-    measured = measured.hstack(heads.drop("registration", "site")[head])
-    rows = (
-        heads["site"]
-        .gather(head)
-        .to_frame()
-        .with_row_index("measurement")
-        .explode("site")
-        .drop_nulls()
-        .rechunk()
-    )
-    at, site = rows["measurement"], rows["site"]
-
-    cells = grid.place_of_meter(sites["meter"]).gather(site) + grid.place_of_time(measured["start"]).gather(
-        at
-    )
-    terms = sites.select(
-        "loss_factor", "ceiling_kw", "nominated_kw", is_prd=IS_PRD, is_gld=pl.col("method") == "gld"
-    )
-    rows = rows.hstack([*terms[site], measured["n"].gather(at), *loads.site_loads(grid, cells, baselines)])
-    return Workings(measured, sites, site_reductions(rows))
+    def _rows(self, batch: slice) -> pl.DataFrame:
+        """Each has a `measurement`, its row in this batch of the measured, and a `site`, its row in those."""
+        own_sites = self._sites_of_head.gather(self._head[batch]).to_frame()
+        rows = own_sites.with_row_index("measurement").explode("site").drop_nulls().rechunk()
+        at, site = rows["measurement"], rows["site"]
+        cells = self._place_of_site.gather(site) + self._place_of_measurement[batch].gather(at)
+        n = self._measured["n"][batch].gather(at)
+        return site_reductions(rows.hstack([*self._terms[site], n, *self._loads.at(cells)]))

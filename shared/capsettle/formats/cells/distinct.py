@@ -12,8 +12,13 @@ def is_blank(text: pl.Expr) -> pl.Expr:
     return text.str.strip_chars().str.to_lowercase().is_in(_MISSING).fill_null(True)
 
 
+def distinct_values(texts: pl.Series) -> pl.Series:
+    # Left unordered, a long column in one chunk takes Polars ten times as long.
+    return texts.unique(maintain_order=True).drop_nulls()
+
+
 def map_distinct(texts: pl.Series, parse: Callable[[pl.Series], pl.Series]) -> pl.Series:
-    distinct = texts.unique().drop_nulls()
+    distinct = distinct_values(texts)
     parsed = parse(distinct)
     if parsed.dtype == pl.String and parsed.equals(distinct):
         return texts

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from capsettle.formats.cells.distinct import map_distinct, unread
+from capsettle.formats.cells.distinct import distinct_values, map_distinct, unread
 from capsettle.formats.cells.times import parse_iso, parse_times
 from capsettle.formats.source import Source, quoted
 from capsettle.rules.calendar import INSTANT, day_of
@@ -50,7 +50,7 @@ def read_times(
     Rows that share their `series` columns follow one another in time, so their order can settle a repeated
     hour, and one that it cannot is only a gap. Without a series, such a row is rejected.
     """
-    distinct = rows[name].unique().drop_nulls()
+    distinct = distinct_values(rows[name])
     if len(distinct) and (clean := parse_iso(distinct)) is not None:
         return rows.with_columns(clean.gather(rows[name].cast(pl.Enum(distinct)).to_physical()).alias(name))
     rows = read_walls(rows, name, source)

@@ -41,6 +41,8 @@ def _without_missing(rows: pl.DataFrame, column: str, source: Source) -> pl.Data
 
 def _aligned(rows: pl.DataFrame, source: Source) -> pl.DataFrame:
     minutes = pl.col("minutes") if "minutes" in rows.columns else pl.lit(5)
+    if "minutes" in rows.columns and rows.select((minutes == minutes.first()).all(ignore_nulls=False)).item():
+        minutes = minutes.first()  # Dividing by one number is several times quicker.
     past = pl.col("start").dt.epoch("us") % (minutes * (60 * _MICROSECONDS))
     if not rows.select((past != 0).any()).item():
         return rows

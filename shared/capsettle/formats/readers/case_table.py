@@ -83,7 +83,7 @@ def _lacking(table: Table, names: set[str], sheet: Sheet) -> list[str]:
 def _drafts(sheet: Sheet, header: Header, table: Table) -> Drafts:
     positions = {name: header.find(squash(name)) for name in table.schema}
     absent = [name for name, position in positions.items() if position is None]
-    rows = clean_rows(sheet, header, table)
+    rows = clean_rows(sheet, header, sheet.source.held_as(table))
     if rows is None:
         rows = sheet.columns(header, positions)
     for position, cell in enumerate(header.cells):

@@ -1,45 +1,116 @@
-"""The quick way through a table that needs no tolerance: Polars parses it straight into its types."""
+"""The quick way through a table that needs no tolerance: Polars parses it straight into its types.
+
+It goes a block of lines at a time, so that neither the file nor the text of its times is ever held whole.
+"""
+
+import io
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import BinaryIO
 
 import polars as pl
 
-from capsettle.contracts.columns import Kind, Table
+from capsettle.contracts.columns import Column, Kind, Table
+from capsettle.formats import limits
+from capsettle.formats.cells.distinct import distinct_values, map_distinct
 from capsettle.formats.cells.times import parse_iso
-from capsettle.formats.sheet import Header, Sheet, is_total, may_hold_filler
+from capsettle.formats.decoding import plain_line_ends
+from capsettle.formats.sheet import Header, Sheet, is_total, may_hold_filler, numbered
 
+BLOCK_BYTES = 16 * limits.MIB
 _NUMBERS = (Kind.NUMBER, Kind.INTEGER)
+_TYPED = (*_NUMBERS, Kind.TIME)
+_UNUSUAL_BYTES = (b'"', b"\0", b"\x1a")
+
+
+class _UnusualError(Exception):
+    pass
+
+
+class _UnusualTimeError(_UnusualError):
+    def __init__(self, column: str) -> None:
+        self.column = column
 
 
 def clean_rows(sheet: Sheet, header: Header, table: Table) -> pl.DataFrame | None:
-    """A draft with its numbers and times typed. None if anything in it is unusual."""
-    columns = {column.name: column for column in table.columns}
-    data, names = sheet.plain_csv, header.cells
-    if (
-        data is None
-        or len(set(names) & columns.keys()) < len(names)
-        or columns[names[0]].kind is not Kind.TEXT
-    ):
+    """A draft with its numbers typed, and its times if they are in the clean form. None if it is unusual."""
+    known = {column.name: column for column in table.columns}
+    names = header.cells
+    if sheet.open_csv is None or len(set(names) & known.keys()) < len(names):
         return None
-    times = [name for name in names if columns[name].kind is Kind.TIME]
-    schema = {name: columns[name].dtype if columns[name].kind in _NUMBERS else pl.String() for name in names}
-    # Times repeat, so each is held and parsed once.
-    schema |= {name: pl.Categorical(pl.Categories.random()) for name in times}
+    if known[names[0]].kind is not Kind.TEXT:
+        return None
+    typed = {name: known[name] for name in names if known[name].kind in _TYPED or known[name].coded}
+    while True:
+        try:
+            rows = _all_rows(sheet.open_csv, header, typed)
+        except _UnusualTimeError as unusual:
+            del typed[unusual.column]
+        except (_UnusualError, pl.exceptions.PolarsError):
+            return None
+        else:
+            break
+    lead = rows[:, 0]
+    if lead.has_nulls() or may_hold_filler(distinct_values(lead).cast(pl.String), names[0]):
+        return None
+    return None if is_total(rows.tail(1)) else numbered(rows, header.row + 1)
+
+
+def _all_rows(open_csv: Callable[[], BinaryIO], header: Header, typed: dict[str, Column]) -> pl.DataFrame:
+    read, blocks = partial(_block_rows, open_csv, header, typed), list(_blocks(open_csv))
+    if len(blocks) == 1:
+        return _joined(map(read, blocks), header)
+    pool = ThreadPoolExecutor(pl.thread_pool_size())
     try:
-        rows = pl.read_csv(data, has_header=False, schema=schema, skip_lines=header.row, row_index_name="row")
-    except pl.exceptions.PolarsError:
-        return None
-    if may_hold_filler(rows[names[0]], names[0]) or is_total(rows.tail(1)):
-        return None
+        return _joined(pool.map(read, blocks), header)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _joined(parts: Iterator[pl.DataFrame], header: Header) -> pl.DataFrame:
+    kept, room = [], limits.ROWS - header.row
+    for part in parts:
+        if (room := room - part.height) < 0:
+            raise _UnusualError
+        kept.append(part)
+    return pl.concat(kept, rechunk=True)
+
+
+def _blocks(open_csv: Callable[[], BinaryIO]) -> Iterator[range]:
+    with open_csv() as stream:
+        first, size = 0, stream.seek(0, io.SEEK_END)
+        while first < size:
+            stream.seek(first + BLOCK_BYTES)
+            stream.readline()
+            yield range(first, end := min(stream.tell(), size))
+            first = end
+
+
+def _block_rows(
+    open_csv: Callable[[], BinaryIO], header: Header, typed: dict[str, Column], block: range
+) -> pl.DataFrame:
+    with open_csv() as stream:
+        stream.seek(block.start)
+        data = plain_line_ends(stream.read(len(block)))
+    if any(mark in data for mark in _UNUSUAL_BYTES):
+        raise _UnusualError
+    numbers = {name: column.dtype for name, column in typed.items() if column.kind in _NUMBERS}
+    schema = dict.fromkeys(header.cells, pl.String()) | numbers
+    skipped = 0 if block.start else header.row
+    rows = pl.read_csv(data, has_header=False, schema=schema, skip_lines=skipped, quote_char=None)
     return rows.with_columns(
-        pl.col("row").cast(pl.Int64) + header.row + 1, *(_instants(rows[name]) for name in times)
+        _instants(rows[name]) if column.kind is Kind.TIME else rows[name].cast(column.dtype)
+        for name, column in typed.items()
     )
 
 
-def _instants(times: pl.Series) -> pl.Series:
-    """Or the text, if it is not all in the clean form."""
-    distinct = times.unique().drop_nulls()
-    parsed = parse_iso(distinct.cast(pl.String)) if len(distinct) else None
-    if parsed is None:
-        return times.cast(pl.String)
-    codes = distinct.to_physical()
-    by_code = parsed.clear(int(codes.max()) + 1).scatter(codes, parsed)  # type: ignore[arg-type]
-    return by_code.gather(times.to_physical()).alias(times.name)
+def _instants(texts: pl.Series) -> pl.Series:
+    def parse(distinct: pl.Series) -> pl.Series:
+        if (instants := parse_iso(distinct)) is None:
+            raise _UnusualTimeError(texts.name)
+        return instants
+
+    # In time order a row mostly repeats the time above it, which is quicker to see than to look up.
+    is_new = texts.ne_missing(texts.shift()).scatter(0, True)
+    return map_distinct(texts.filter(is_new), parse).gather(is_new.cum_sum() - 1)

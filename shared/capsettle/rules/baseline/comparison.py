@@ -63,7 +63,7 @@ def baselines(case: Case, declared: Declarations, day: date) -> Baselines:
     asking = asking.join(called, on="meter", how="semi").sort("registration").unique("meter", keep="first")
     readings = case.readings.filter(
         pl.col("meter").is_in(asking["meter"].implode()), pl.col("start").is_between(since, until, "left")
-    )
+    ).cast({"meter": pl.String})
     for (name,), of_method in asking.partition_by("baseline", as_dict=True).items():
         for meters in of_method.select("meter").iter_slices(_METERS_AT_ONCE):
             own = pl.col("meter").is_in(meters["meter"].implode())
