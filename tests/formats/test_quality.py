@@ -69,3 +69,11 @@ def test_a_change_of_interval_is_no_gap():
 def test_a_fleet_with_one_fault_gives_a_bounded_number_of_findings():
     found = findings(*(series([1, None, 2], f"M{number}") for number in range(50)))
     assert (len(found), found[-1].message.endswith("(and 30 more like it)")) == (20, True)
+
+
+@pytest.mark.parametrize(("intervals", "found"), [(71, set()), (72, {"flat_line"})])
+def test_five_minute_readings_are_flat_after_six_hours_wherever_they_begin(intervals, found):
+    usual = [500 + at % 7 for at in range(144)]
+    for first in (1, 12, 35):
+        values = [*usual[:first], *[77.5] * intervals, *usual[first + intervals :]]
+        assert codes(findings(series(values, minutes=5), series(usual, "B", minutes=5))) == found

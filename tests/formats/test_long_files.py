@@ -1,0 +1,88 @@
+"""A long file is read from disk in blocks. Here the blocks are tiny, and must change nothing."""
+
+import pytest
+
+from capsettle.contracts.findings import InputError
+from capsettle.formats import limits, recognition
+from capsettle.formats.readers import clean_table
+from capsettle.formats.reading import read_file
+from tests.formats.test_tables_as_saved import WAYS
+
+HEADER = "meter,start,minutes,kw,received\n"
+ROWS = [
+    f"M-{meter},2028-07-18T14:{minute:02}:00-04:00,5,{meter}.{minute},2028-07-18T19:00:00Z\n"
+    for minute in range(0, 60, 5)
+    for meter in range(5)
+]
+CLEAN = HEADER + "".join(ROWS)
+
+
+def late(row):
+    return "".join([HEADER, *ROWS[:50], row, *ROWS[50:]])
+
+
+ODDITIES = {
+    "none": CLEAN.encode(),
+    "CRLF": CLEAN.replace("\n", "\r\n").encode(),
+    "no last line end": CLEAN.rstrip().encode(),
+    "an end-of-file mark": CLEAN.encode() + b"\x1a",
+    "a column left blank": CLEAN.replace("2028-07-18T19:00:00Z", "").encode(),
+    "a column blank at first": CLEAN.replace("2028-07-18T19:00:00Z", "", 40).encode(),
+    "a block of empty lines": late("\n" * 1000).encode(),
+    "a late quote": late('"M,9",2028-07-18T18:00:00Z,5,1,\n').encode(),
+    "a late accent": late("Café,2028-07-18T18:00:00Z,5,1,\n").encode(),
+    "a late accent from Windows": late("Café,2028-07-18T18:00:00Z,5,1,\n").encode("cp1252"),
+    "a late NUL": late("M\0,2028-07-18T18:00:00Z,5,1,\n").encode(),
+    "a late local time": late("M-9,7/18/2028 14:00,5,1,\n").encode(),
+    "a late bad number": late("M-9,2028-07-18T18:00:00Z,5,lots,\n").encode(),
+    "a late time off the interval": late("M-9,2028-07-18T18:01:00Z,5,1,\n").encode(),
+    "a late long row": late("M-9,2028-07-18T18:00:00Z,5,1,,2\n").encode(),
+    "a late padded name": late(" M-9 ,2028-07-18T18:00:00Z,5,1,\n").encode(),
+    "a late formula": late("=1+1,2028-07-18T18:00:00Z,5,1,\n").encode(),
+    "a late blank name": late(",2028-07-18T18:00:00Z,5,1,\n").encode(),
+    "a repeated row": late(ROWS[0]).encode(),
+    "a conflicting row": late(ROWS[0].replace(",0.0,", ",7,")).encode(),
+    "a repeated header": late(HEADER).encode(),
+} | {way: save(CLEAN) for way, save in WAYS.items()}
+
+
+@pytest.fixture
+def in_blocks(monkeypatch, tmp_path):
+    def read(data, **options):
+        (path := tmp_path / "readings.csv").write_bytes(data)
+        with monkeypatch.context() as patched:
+            patched.setattr(recognition, "HEAD_BYTES", 300)
+            patched.setattr(clean_table, "BLOCK_BYTES", 400)
+            return read_file(path, path.name, **options)
+
+    return read
+
+
+def outcome(read):
+    try:
+        parsed = read()
+    except InputError as error:
+        return error.problems
+    return parsed.tables["readings"].rows(), parsed.findings, parsed.rejected
+
+
+@pytest.mark.parametrize("coded", [False, True], ids=["named", "coded"])
+@pytest.mark.parametrize("oddity", ODDITIES)
+def test_blocks_give_the_rows_and_problems_of_the_tolerant_reader(in_blocks, monkeypatch, oddity, coded):
+    data = ODDITIES[oddity]
+    quick = outcome(lambda: in_blocks(data, coded_meters=coded))
+    monkeypatch.setattr("capsettle.formats.readers.case_table.clean_rows", lambda *_: None)
+    assert quick == outcome(lambda: read_file(data, "readings.csv"))
+
+
+@pytest.mark.parametrize("oddity", ["none", "CRLF", "BOM", "a column blank at first"])
+def test_a_clean_file_is_never_held_whole(in_blocks, monkeypatch, oddity):
+    monkeypatch.setattr(recognition, "as_utf8", None)
+    assert in_blocks(ODDITIES[oddity]).tables["readings"].height == len(ROWS)
+
+
+def test_the_limit_on_rows_counts_every_block(in_blocks, monkeypatch):
+    monkeypatch.setattr(limits, "ROWS", len(ROWS) + 1)
+    assert in_blocks(CLEAN.encode()).tables["readings"].height == len(ROWS)
+    monkeypatch.setattr(limits, "ROWS", len(ROWS))
+    assert [problem.code for problem in outcome(lambda: in_blocks(CLEAN.encode()))] == ["too_large"]
