@@ -6,6 +6,7 @@ from datetime import date, datetime
 from capsettle.contracts.messages.base import instant_key
 from capsettle.contracts.shards import SHARDS
 from capsettle.rules.calendar import HOUR, floor_to
+from capsettle.runtime.service import Runtime
 from capsettle.runtime.transaction import Transaction
 
 MEASURE, ASSESS, COMPLETE = "measure", "assess", "complete"
@@ -29,6 +30,10 @@ def assess(tx: Transaction, starts: Iterable[datetime]) -> None:
 
 def check_complete(tx: Transaction, days: Iterable[date], shards: Collection[int]) -> None:
     tx.mark(COMPLETE, ((str(day), str(shard), "") for day in days for shard in sorted(shards)))
+
+
+def live_batches(runtime: Runtime, tx: Transaction) -> list[str]:
+    return list(map(instant_key, runtime.live_hours(tx)))
 
 
 def _keys(start: datetime) -> tuple[str, str]:

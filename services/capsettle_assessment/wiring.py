@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
-from capsettle.contracts.messages.emergency import DayDeclared
+from capsettle.contracts.messages.emergency import ClockSet, DayDeclared
 from capsettle.contracts.messages.facts import ChangeAudited, OperationsChanged, ReferenceChanged
 from capsettle.contracts.messages.metering import BaselinesCalculated, ReadingsAccepted
 from capsettle.contracts.messages.results import IntervalAssessed, RegistrationsCalled
+from capsettle.runtime.handlers import keep_snapshot
 from capsettle.runtime.service import Service
-from capsettle_assessment import handlers, routes, workings
+from capsettle_assessment import handlers, marks, routes, workings
 from capsettle_assessment.assessing import ASSESSING
 from capsettle_assessment.calls import CALLING
 from capsettle_assessment.completeness import COMPLETENESS
@@ -18,6 +19,7 @@ service = Service(
     migrations=Path(__file__).parent / "migrations",
     handlers={
         ReferenceChanged: handlers.on_reference,
+        ClockSet: keep_snapshot,
         DayDeclared: handlers.on_day,
         OperationsChanged: handlers.on_operations,
         ReadingsAccepted: handlers.on_readings,
@@ -25,5 +27,6 @@ service = Service(
     },
     publishes=(IntervalAssessed, RegistrationsCalled, ChangeAudited),
     calculations=(COMPLETENESS, MEASURING, ASSESSING, CALLING),
+    live_batches=marks.live_batches,
     routers=(routes.router, workings.router),
 )

@@ -8,7 +8,7 @@ import polars as pl
 from capsettle.contracts.messages.base import instant_key
 from capsettle.contracts.messages.results import IntervalAssessed
 from capsettle.rules.assessment import PERFORMANCE
-from capsettle.rules.calendar import INSTANT, midnight, year_span
+from capsettle.rules.calendar import HOUR, INSTANT, floor_to, midnight, year_span
 from capsettle.rules.case import Case, Scope
 from capsettle.rules.pricing import Priced, apply_limits, price
 from capsettle.rules.settlement import stack
@@ -38,9 +38,10 @@ def _price(runtime: Runtime, tx: Transaction, batch: str, units: Marks) -> None:
     keys = units[""] - {WHOLE_YEAR}
     if WHOLE_YEAR in units[""]:
         keys |= set(snapshots.keys(tx, IntervalAssessed, *year_keys(year))) - intervals.empty_keys(tx)
-    asked, at_once = sorted(keys), min(_MOST_INTERVALS, _MOST_ROWS // max(1, case.commitments.height) or 1)
+    asked = _live_first(keys, runtime.live_hours(tx))
+    at_once = min(_MOST_INTERVALS, _MOST_ROWS // max(1, case.commitments.height) or 1)
     mark(tx, year, asked[at_once:])
-    waiting = asked[:at_once]
+    waiting = sorted(asked[:at_once])
     if not waiting:
         return
     cause, totals = datetime.fromisoformat(waiting[-1]), YearTotals.load(tx, year)
@@ -51,6 +52,10 @@ def _price(runtime: Runtime, tx: Transaction, batch: str, units: Marks) -> None:
         totals, tied = _price_some(tx, case, runtime.settings.scope, totals, now)
         waiting = sorted({*later, *map(instant_key, tied)})
     totals.save(tx, earlier, cause)
+
+
+def _live_first(keys: set[str], live_hours: list[datetime]) -> list[str]:
+    return sorted(keys, key=lambda key: (floor_to(datetime.fromisoformat(key), HOUR) not in live_hours, key))
 
 
 def _price_some(

@@ -30,7 +30,7 @@ class Desk:
     def hears(self, *messages):
         records = [Record(each.topic.value, each.model_dump_json().encode()) for each in messages]
         inbox.take(self.runtime, records)
-        while work.run_some(self.runtime):
+        while work.Worker(self.runtime).run_some():
             pass
         assert self.sql("SELECT reason FROM parked UNION SELECT blocked FROM work") == []
 

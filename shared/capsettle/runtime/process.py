@@ -81,7 +81,7 @@ async def _work(runtime: Runtime) -> None:
         *(_repeat(partial(task, runtime), _RETRY_S) for task in service.tasks),
     ]
     if service.calculations:
-        jobs.append(_repeat(partial(_drain, partial(work.run_some, runtime), to_calculate), 0))
+        jobs.append(_repeat(partial(_drain, work.Worker(runtime).run_some, to_calculate), 0))
     await asyncio.gather(*jobs)
 
 

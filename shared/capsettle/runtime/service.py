@@ -15,6 +15,7 @@ from capsettle.contracts.access import Principal
 from capsettle.contracts.messages.base import Message
 from capsettle.contracts.messages.emergency import ClockSet
 from capsettle.contracts.topics import Topic
+from capsettle.rules.calendar import HOUR, floor_to
 from capsettle.runtime import snapshots
 from capsettle.runtime.bus import Bus
 from capsettle.runtime.database import Database
@@ -60,6 +61,7 @@ class Service:
     intake: Callable[["Runtime", Transaction, Principal, Any], None] | None = None
     publishes: Collection[type[Message]] = ()
     calculations: Sequence[Calculation] = ()
+    live_batches: Callable[["Runtime", Transaction], list[str]] | None = None  # these are calculated first
     tickers: Sequence[Ticker] = ()
     tasks: Sequence[Callable[["Runtime"], Awaitable[None]]] = ()  # on the event loop, restarted if they fail
     routers: Sequence[APIRouter] = ()
@@ -99,6 +101,11 @@ class Runtime:
             return datetime.now(UTC)
         clock = snapshots.get(tx, ClockSet, "clock")
         return clock.now.astimezone(UTC) if clock else _BEFORE_ANY_EVENT
+
+    def live_hours(self, tx: Transaction) -> list[datetime]:
+        """What a control room is waiting for: this clock hour, and the last, whose readings are just in."""
+        hour = floor_to(self.now(tx), HOUR)
+        return [hour - HOUR, hour]
 
     def note_bus(self, *, answered: bool) -> None:
         self.bus_failing_since = None if answered else self.bus_failing_since or time.monotonic()

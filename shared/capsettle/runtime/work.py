@@ -1,4 +1,4 @@
-"""Runs the recalculations that handlers have asked for, oldest first, shared among a service's workers."""
+"""Runs the recalculations that handlers have asked for, shared among a service's workers."""
 
 import time
 from collections import defaultdict
@@ -18,20 +18,36 @@ from capsettle.runtime.transaction import Transaction
 # Blocked work is due again as soon as any fact changes; a failure may also pass by itself.
 DUE = f"(blocked IS NULL OR blocked_at_seq < {LATEST_SEQ})"
 _RUNNABLE = f"({DUE} OR retry_at < now())"
+_NEXT = f"""
+    SELECT kind, batch FROM work WHERE {_RUNNABLE} AND kind = ANY(:kinds)
+    GROUP BY kind, batch ORDER BY batch <> ALL(CAST(:live AS text[])), min(id) LIMIT 20
+"""
 _RETRY_S = 30
+# Meters that report one by one keep the live hour busy, and a correction must not wait for the event's end.
+_MOST_LIVE_IN_A_ROW = 8
 
 
-def run_some(runtime: Runtime) -> bool:
-    """Runs off the event loop. Returns whether there was anything to do."""
-    calculations = {calculation.kind: calculation for calculation in runtime.service.calculations}
-    with runtime.database.transaction() as tx:
-        oldest = f"SELECT kind, batch FROM work WHERE {_RUNNABLE} AND kind = ANY(:kinds)"
-        oldest += " GROUP BY kind, batch ORDER BY min(id) LIMIT 20"
-        for kind, batch in tx.execute(oldest, kinds=list(calculations)).all():
-            if marks := _claim(runtime, tx, calculations[kind], batch):
-                _run(runtime, tx, calculations[kind], batch, marks)
-                return True
-    return False
+class Worker:
+    """Takes the oldest batch, except that a live hour's goes ahead of it."""
+
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
+        self._calculations = {each.kind: each for each in runtime.service.calculations}
+        self._live_in_a_row = 0
+
+    def run_some(self) -> bool:
+        """Runs off the event loop. Returns whether there was anything to do."""
+        runtime, live_batches = self._runtime, self._runtime.service.live_batches
+        with runtime.database.transaction() as tx:
+            may_overtake = self._live_in_a_row < _MOST_LIVE_IN_A_ROW
+            live = live_batches(runtime, tx) if live_batches and may_overtake else []
+            for kind, batch in tx.execute(_NEXT, kinds=list(self._calculations), live=live).all():
+                if marks := _claim(runtime, tx, self._calculations[kind], batch):
+                    self._live_in_a_row = self._live_in_a_row + 1 if batch in live else 0
+                    _run(runtime, tx, self._calculations[kind], batch, marks)
+                    return True
+        self._live_in_a_row = 0
+        return False
 
 
 def _claim(runtime: Runtime, tx: Transaction, calculation: Calculation, batch: str) -> list[Any]:

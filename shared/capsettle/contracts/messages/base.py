@@ -1,5 +1,6 @@
 """What all messages have in common."""
 
+from abc import abstractmethod
 from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import ClassVar, Self
@@ -39,9 +40,9 @@ class Message(BaseModel):
         return str(cls.model_fields["type"].default)
 
     @property
+    @abstractmethod
     def key(self) -> str:
         """Picks the partition. No handler depends on the order in which messages arrive."""
-        raise NotImplementedError
 
 
 class Snapshot(Message):
