@@ -15,6 +15,7 @@ from capsettle.local import jars
 from capsettle.local.folder import claim
 from capsettle.local.kafka import Kafka
 from capsettle.local.ports import HOST, free_port
+from capsettle.local.programs import JAVA, locate
 from capsettle.local.stack import LocalStack
 from capsettle.local.valkey import Valkey
 from capsettle.runtime.bus import Record
@@ -41,7 +42,7 @@ def secured(tmp_path_factory):
     """A Kafka that also listens for SASL over TLS, and for TLS with a client certificate."""
     folder = tmp_path_factory.mktemp("kafka")
     try:
-        kafka = Kafka(folder, free_port(), java=jars.java(), jars=jars.kafka_jars(print))
+        kafka = Kafka(folder, free_port(), java=locate(JAVA), jars=jars.kafka_jars(print))
     except OperatingError as error:
         (pytest.fail if in_ci() else pytest.skip)(str(error))
     (kafka.authority, key), kafka.client = self_signed(folder, "broker"), self_signed(folder, "client")

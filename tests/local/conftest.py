@@ -20,11 +20,12 @@ def wheel(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def installed(wheel, tmp_path_factory):
-    """The `bin` of an environment with the wheel in it. It borrows our libraries, but not the checkout."""
+    """The `bin` of an environment with the wheel in it. It borrows our libraries and servers alone."""
     home = tmp_path_factory.mktemp("installed")
     venv.create(home, symlinks=True)
     pip = [sys.executable, "-m", "pip", "--python", home / "bin" / "python"]
     subprocess.run([*pip, "install", "--no-deps", "--no-index", wheel], check=True, capture_output=True)
     (packages,) = home.glob("lib/python*/site-packages")
     (packages / "libraries.pth").write_text(sysconfig.get_path("purelib") + "\n")
+    (home / "share").symlink_to(Path(sys.prefix, "share"))
     return home / "bin"

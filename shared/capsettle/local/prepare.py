@@ -1,13 +1,15 @@
-"""Run as a module at install: fetch Kafka's jars ahead, and have Java archive their classes."""
+"""Run as a module at install: fetch the local stack's programs and jars, and archive Kafka's classes."""
 
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
-from capsettle.local import jars
+from capsettle.local import conda, jars
 from capsettle.local.folder import claim
 from capsettle.local.kafka import Kafka, class_archive
 from capsettle.local.ports import free_port
+from capsettle.local.programs import JAVA, PROGRAMS, locate
 from capsettle.runtime.errors import OperatingError
 
 
@@ -35,8 +37,18 @@ def _archive_classes(java: Path, classes: Path) -> None:
             draft.replace(archive)
 
 
-if __name__ == "__main__":
+def main() -> None:
+    """Fails only if a program is missing: without the jars, the stack still runs."""
+    conda.fetch_missing(PROGRAMS, print)
     try:
-        _archive_classes(jars.java(), jars.kafka_jars(print))
+        found = {program: locate(program) for program in PROGRAMS}
+    except OperatingError as error:
+        sys.exit(str(error))
+    try:
+        _archive_classes(found[JAVA], jars.kafka_jars(print))
     except OperatingError as error:
         print(f"{error}. The local stack will try again when it starts.")
+
+
+if __name__ == "__main__":
+    main()

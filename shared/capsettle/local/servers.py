@@ -11,6 +11,7 @@ from capsettle.local.kafka import Kafka
 from capsettle.local.ports import remember_port, usual_port
 from capsettle.local.postgres import Postgres
 from capsettle.local.process import Process, stop_all, wait_ready
+from capsettle.local.programs import JAVA, locate
 from capsettle.local.valkey import Valkey
 from capsettle.runtime.errors import OperatingError
 
@@ -91,7 +92,7 @@ class LocalServers:
         if choice == "redis":
             return None
         try:
-            return Kafka(self.folder, self._port("kafka"), java=jars.java(), jars=jars.kafka_jars(self._say))
+            return Kafka(self.folder, self._port("kafka"), java=locate(JAVA), jars=jars.kafka_jars(self._say))
         except OperatingError as error:
             if choice != "auto":
                 raise

@@ -1,0 +1,40 @@
+"""Programs from conda-forge, fetched by micromamba where the machine has it."""
+
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from capsettle.local.programs import Program, conda_folder, distributed
+
+_FETCHED_WITHIN_S = 300
+
+
+def fetch_missing(programs: Sequence[Program], say: Callable[[str], None]) -> None:
+    """A failure is only reported, since the `local` extra may serve instead."""
+    if not shutil.which("micromamba"):
+        return
+    with tempfile.TemporaryDirectory() as downloads:
+        for program in programs:
+            if not distributed(program):
+                say(f"Fetching {program.title} from conda-forge into {conda_folder(program)}")
+                if failure := _fetch(program, Path(downloads)):
+                    say(f"micromamba could not fetch {program.title}: {failure}")
+
+
+def _fetch(program: Program, downloads: Path) -> str | None:
+    # A conda environment cannot be moved, so it is made in place, and removed unless it is whole.
+    folder, whole = conda_folder(program), False
+    command = ["micromamba", "create", "--yes", "--quiet", f"--root-prefix={downloads}", f"--prefix={folder}"]
+    command += ["--override-channels", "--channel=conda-forge", program.conda_package]
+    shutil.rmtree(folder, ignore_errors=True)
+    try:
+        run = subprocess.run(command, capture_output=True, text=True, timeout=_FETCHED_WITHIN_S)
+        whole = run.returncode == 0
+        return None if whole else run.stderr.strip() or f"it ended with status {run.returncode}"
+    except subprocess.TimeoutExpired:
+        return f"it took more than {_FETCHED_WITHIN_S} s"
+    finally:
+        if not whole:
+            shutil.rmtree(folder, ignore_errors=True)
