@@ -8,10 +8,11 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from benchmarks.batch import settle
+from benchmarks.bursts import bursts
 from benchmarks.scaling import tenfold
 from benchmarks.streaming import stream
 
-BENCHMARKS = {"settle": settle, "stream": stream, "tenfold": tenfold}
+BENCHMARKS = {"settle": settle, "stream": stream, "bursts": bursts, "tenfold": tenfold}
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """A figure, and whether it reaches its target."""
 
+import statistics
 from dataclasses import dataclass
 
 
@@ -13,6 +14,10 @@ class Figure:
     def __str__(self) -> str:
         verdict = {True: "reached", False: "MISSED", None: ""}[self.reached]
         return f"{self.name}: {self.measured}" + (f"  [{self.target}: {verdict}]" if self.target else "")
+
+
+def spread(seconds: list[float]) -> str:
+    return f"median {statistics.median(seconds):.2f} s, worst of {len(seconds)} {max(seconds):.2f} s"
 
 
 def listed(gb_by_service: dict[str, float]) -> str:

@@ -9,7 +9,7 @@ import polars as pl
 from capsettle.simulation import Plan, simulate
 
 USUAL_SITES, USUAL_GENERATORS = 25_000, 1_500
-CSPS = 60  # enough for each timed burst to leave a different one short
+CSPS = 60
 
 
 @dataclass(frozen=True)
