@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
 from typing import Annotated, Any
 from urllib.parse import urlencode
 
@@ -11,6 +10,7 @@ import polars as pl
 from fastapi import Depends, Request
 from fastapi.responses import RedirectResponse
 
+from capsettle.client.connection import query_of
 from capsettle.contracts.access import CORRELATION_HEADER, Principal
 from capsettle.contracts.frames import unpack
 from capsettle.runtime.errors import RefusedError
@@ -52,11 +52,6 @@ class Visit:
         headers: Mapping[str, str] | None = None,
     ) -> httpx.Response:
         """A successful answer. Raises `InputError`, `RefusedError`, or `SignInNeededError`."""
-        query: dict[str, Any] = {
-            name: value.isoformat() if isinstance(value, date) else value
-            for name, value in (params or {}).items()
-            if value is not None
-        }
         shown = [
             (name, value)
             for name, value in self._request.headers.raw
@@ -69,7 +64,7 @@ class Visit:
         request = httpx.Request(
             method,
             f"http://console{path}",
-            params=query or None,
+            params=query_of(params),
             json=json,
             content=content,
             headers=shown + httpx.Headers({**(headers or {}), **ours}).raw,

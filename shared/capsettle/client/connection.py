@@ -59,12 +59,11 @@ class Connection:
         headers: Mapping[str, str] | None = None,
     ) -> httpx.Response:
         """A successful answer. Raises `InputError` for a fault in the request, else `OperatingError`."""
-        query = {name: _as_parameter(value) for name, value in (params or {}).items() if value is not None}
         deadline, pause_s = time.monotonic() + self.retry_s, _FIRST_PAUSE_S
         while True:
             try:
                 response = self._http.request(
-                    method, path, params=query or None, json=json, content=content, headers=headers
+                    method, path, params=query_of(params), json=json, content=content, headers=headers
                 )
             except httpx.TransportError as error:
                 failure: Exception = OperatingError(
@@ -86,8 +85,13 @@ class Connection:
             pause_s = min(pause_s * 2, _LONGEST_PAUSE_S)
 
 
-def _as_parameter(value: object) -> Any:
-    return value.isoformat() if isinstance(value, date) else value
+def query_of(params: Mapping[str, object] | None) -> dict[str, Any] | None:
+    """None if there are none, since httpx would drop a query that the path already has."""
+    return {
+        name: value.isoformat() if isinstance(value, date) else value
+        for name, value in (params or {}).items()
+        if value is not None
+    } or None
 
 
 def _error_for(response: httpx.Response) -> Exception:
