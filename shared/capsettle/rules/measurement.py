@@ -131,7 +131,7 @@ def _metered_output(case: Case, declared: Declarations, window: Window) -> pl.Da
         return TOTALS.to_frame()
     units = unit_meters(case).with_columns(meters=pl.len().over("resource"))
     in_pai = hour_of(pl.col("start")).is_in(pais.select(hour_of(pl.col("start")).unique())["start"].implode())
-    readings = case.readings.filter(in_pai).filter(pl.col("meter").is_in(units["meter"].implode()))
+    readings = case.readings.filter(pl.col("meter").is_in(units["meter"].implode())).filter(in_pai)
     return (
         loads.grid_of(readings, units["meter"], window)
         .rows("kw")

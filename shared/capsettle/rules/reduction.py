@@ -13,15 +13,8 @@ def site_reductions(sites: pl.DataFrame) -> pl.DataFrame:
     """Add `missing` and `reduction_kw` to measured sites that have their loads."""
     load, below_ceiling = positive(pl.col("load_kw")), pl.col("below_ceiling_kw")
     below_comparison = (pl.col("comparison_kw") - load) * pl.col("loss_factor")
-    unscaled = (
-        pl.when("missing")
-        .then(ZERO)
-        .when("is_prd")
-        .then(below_ceiling)
-        .when(below_ceiling <= 0)
-        .then(ZERO)
-        .otherwise(below_ceiling)
-    )
+    earns_nothing = pl.col("missing") | (~pl.col("is_prd") & (below_ceiling <= 0))
+    unscaled = pl.when(earns_nothing).then(ZERO).otherwise(below_ceiling)
     rows = sites.with_columns(
         missing=pl.col("load_kw").is_null() | (pl.col("is_gld") & pl.col("comparison_kw").is_null()),
         below_ceiling_kw=pl.col("ceiling_kw") - load * pl.col("loss_factor"),
