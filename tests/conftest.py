@@ -13,6 +13,37 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# Tests that start no server come last, where they are short enough to keep both workers busy to the end.
+_LONGEST_FIRST = (
+    "gateway",
+    "chaos",
+    "services",
+    "capacity",
+    "console",
+    "local",
+    "analyst",
+    "bus",
+    "alerting",
+)
+
+
+def pytest_collection_modifyitems(items):
+    places = {folder: place for place, folder in enumerate(_LONGEST_FIRST)}
+    items.sort(key=lambda item: places.get(item.path.parent.name, len(places)))
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_make_scheduler(config, log):
+    from xdist.scheduler import LoadFileScheduling
+
+    class ByRunningProduct(LoadFileScheduling):
+        """A file goes to one worker, and so do the gateway's files, which share one running product."""
+
+        def _split_scope(self, nodeid):
+            return "tests/gateway" if nodeid.startswith("tests/gateway/") else super()._split_scope(nodeid)
+
+    return ByRunningProduct(config, log)
+
 
 @pytest.fixture(scope="session")
 def servers(tmp_path_factory):
