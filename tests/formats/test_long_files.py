@@ -1,6 +1,9 @@
 """A long file is read from disk in blocks. Here the blocks are tiny, and must change nothing."""
 
+import polars as pl
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from capsettle.contracts.findings import InputError
 from capsettle.formats import limits, recognition
@@ -34,6 +37,10 @@ ODDITIES = {
     "a late accent from Windows": late("Café,2028-07-18T18:00:00Z,5,1,\n").encode("cp1252"),
     "a late NUL": late("M\0,2028-07-18T18:00:00Z,5,1,\n").encode(),
     "a late local time": late("M-9,7/18/2028 14:00,5,1,\n").encode(),
+    "a late local time of receipt": late("M-9,2028-07-18T18:00:00Z,5,1,7/18/2028 15:00\n").encode(),
+    "a late bad time of receipt": late("M-9,2028-07-18T18:00:00Z,5,1,2028-13-18T19:00:00Z\n").encode(),
+    "a longer reading from the same time": late(ROWS[0].replace(",5,", ",15,")).encode(),
+    "a reading from years before": late(ROWS[0].replace("2028", "2020")).encode(),
     "a late bad number": late("M-9,2028-07-18T18:00:00Z,5,lots,\n").encode(),
     "a late time off the interval": late("M-9,2028-07-18T18:01:00Z,5,1,\n").encode(),
     "a late long row": late("M-9,2028-07-18T18:00:00Z,5,1,,2\n").encode(),
@@ -58,21 +65,22 @@ def in_blocks(monkeypatch, tmp_path):
     return read
 
 
-def outcome(read):
+def outcome(read, blank=()):
     try:
         parsed = read()
     except InputError as error:
         return error.problems
-    return parsed.tables["readings"].rows(), parsed.findings, parsed.rejected
+    rows = parsed.tables["readings"].with_columns(pl.lit(None).alias(name) for name in blank)
+    return rows.rows(), parsed.findings, parsed.rejected
 
 
-@pytest.mark.parametrize("coded", [False, True], ids=["named", "coded"])
+@pytest.mark.parametrize("compact", [False, True], ids=["whole", "compact"])
 @pytest.mark.parametrize("oddity", ODDITIES)
-def test_blocks_give_the_rows_and_problems_of_the_tolerant_reader(in_blocks, monkeypatch, oddity, coded):
+def test_blocks_give_the_rows_and_problems_of_the_tolerant_reader(in_blocks, monkeypatch, oddity, compact):
     data = ODDITIES[oddity]
-    quick = outcome(lambda: in_blocks(data, coded_meters=coded))
+    quick = outcome(lambda: in_blocks(data, compact=compact))
     monkeypatch.setattr("capsettle.formats.readers.case_table.clean_rows", lambda *_: None)
-    assert quick == outcome(lambda: read_file(data, "readings.csv"))
+    assert quick == outcome(lambda: read_file(data, "readings.csv"), blank=["received"] if compact else [])
 
 
 @pytest.mark.parametrize("oddity", ["none", "CRLF", "BOM", "a column blank at first"])
@@ -86,3 +94,28 @@ def test_the_limit_on_rows_counts_every_block(in_blocks, monkeypatch):
     assert in_blocks(CLEAN.encode()).tables["readings"].height == len(ROWS)
     monkeypatch.setattr(limits, "ROWS", len(ROWS))
     assert [problem.code for problem in outcome(lambda: in_blocks(CLEAN.encode()))] == ["too_large"]
+
+
+@settings(max_examples=60)
+@given(
+    st.lists(
+        st.tuples(
+            st.sampled_from("AB"),
+            st.sampled_from(["00", "15", "30"]),
+            st.sampled_from([1, 5, 15]),
+            st.sampled_from(["", "0", "1", "2"]),
+            st.integers(1, 2),
+        ),
+        min_size=1,
+        max_size=12,
+    )
+)
+def test_compact_readings_repeat_and_conflict_as_whole_ones_do(readings):
+    lines = (
+        f"{meter},2028-07-18T18:{minute}:00Z,{rest[0]},{rest[1]},{rest[2]}\n"
+        for meter, minute, *rest in readings
+    )
+    data = ("meter,start,minutes,version,kw\n" + "".join(lines)).encode()
+    assert outcome(lambda: read_file(data, "readings.csv", compact=True)) == outcome(
+        lambda: read_file(data, "readings.csv")
+    )

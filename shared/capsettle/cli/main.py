@@ -1,5 +1,6 @@
 """The `capsettle` command."""
 
+import gc
 import importlib
 import pkgutil
 import sys
@@ -15,6 +16,8 @@ from capsettle.runtime.errors import OperatingError
 BAD_INPUT = 2
 COULD_NOT_RUN = 1
 _PROBLEMS_SHOWN = 50
+# Python's own 700 spends a tenth of the start-up looking for garbage among modules.
+_OBJECTS_PER_COLLECTION = 50_000
 
 
 def _print_version(asked: bool) -> None:
@@ -31,17 +34,20 @@ def _options(
     """PJM capacity performance, settled as it happens."""
 
 
-def build_app() -> typer.Typer:
+def build_app(command: str | None = None) -> typer.Typer:
+    """With every command, or just the one that is named, which starts sooner."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_options)
-    for module in pkgutil.iter_modules(commands.__path__):
-        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    modules = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in [command] if command in modules else modules:
+        importlib.import_module(f"{commands.__name__}.{name}").register(app)
     return app
 
 
 def main() -> None:
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
-        build_app()(prog_name="capsettle")
+        build_app(*sys.argv[1:2])(prog_name="capsettle")
     except InputError as error:
         for problem in error.problems[:_PROBLEMS_SHOWN]:
             typer.echo(f"error: {problem}", err=True)

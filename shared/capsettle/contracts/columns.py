@@ -44,7 +44,8 @@ class Column:
     choices: tuple[str, ...] | tuple[int, ...] = ()
     minimum: int | None = None
     maximum: int | None = None
-    coded: bool = False
+    coded: bool = False  # names held as numbers: far quicker to group and match, but they join no text
+    kept: bool = True  # otherwise it is checked, and then left blank
 
     @property
     def dtype(self) -> pl.DataType:
@@ -75,16 +76,15 @@ class Table:
     def empty(self) -> pl.DataFrame:
         return self._empty.clone()
 
-    def with_coded(self, name: str) -> "Table":
-        """With a column of names held as numbers: far quicker to group and match, but it joins no text."""
-        columns = (replace(one, coded=True) if one.name == name else one for one in self.columns)
+    def compact(self, *, coded: str, blank: str) -> "Table":
+        columns = (replace(one, coded=one.name == coded, kept=one.name != blank) for one in self.columns)
         return replace(self, columns=tuple(columns))
 
     def conform(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Exactly this table's columns, from typed rows, with defaults where they are blank or absent."""
 
         def filled(column: Column) -> pl.Expr:
-            given = pl.col(column.name) if column.name in rows.columns else pl.lit(None)
+            given = pl.col(column.name) if column.kept and column.name in rows.columns else pl.lit(None)
             typed = given.cast(column.dtype).alias(column.name)
             return typed if column.default is None else typed.fill_null(column.default)
 

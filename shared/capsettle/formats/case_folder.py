@@ -47,10 +47,10 @@ def read_case(
     *,
     until: datetime | None = None,
     options: ReadOptions | None = None,
-    coded_meters: bool = False,
+    compact: bool = False,
 ) -> LoadedCase:
     """Read every file in the folder; whatever is still open ends at `until`. Any wrong row is an error."""
-    source = Source(str(folder), options or ReadOptions(), coded_meters=coded_meters)
+    source = Source(str(folder), options or ReadOptions(), compact=compact)
     tables = read_tables(folder, source)
     tables = {name: _closed(rows, until, source) for name, rows in tables.items()}
     placed = case_of(tables)
@@ -109,7 +109,7 @@ def _read_files(folder: Path, source: Source) -> Iterator[tuple[str, Parsed]]:
             )
             continue
         try:
-            parsed = read_file(path, name, source.options, coded_meters=source.coded_meters)
+            parsed = read_file(path, name, source.options, compact=source.compact)
         except InputError as error:
             problem = error.problems[0]
             if problem.code == "empty_file" or (problem.code in _NOT_OURS and not table):

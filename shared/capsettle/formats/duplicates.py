@@ -3,10 +3,11 @@
 import polars as pl
 
 from capsettle.contracts.columns import Table
-from capsettle.formats.source import Row, Source, is_rejected, plain_time, printable
+from capsettle.formats.source import REJECTED, Row, Source, is_rejected, plain_time, printable
 
 # How and when a value was obtained is no part of the value.
 _INCIDENTAL = ("received", "estimated", "version")
+_MOST_BITS_PER_ROW = 64
 
 
 def adds_up(table: Table) -> bool:
@@ -26,6 +27,8 @@ def without_duplicates(rows: pl.DataFrame, table: Table, source: Source) -> pl.D
 
 
 def _one_row_per_fact(rows: pl.DataFrame, table: Table, source: Source) -> pl.DataFrame:
+    if isinstance(rows.schema.get("meter"), pl.Categorical) and _readings_are_distinct(rows):
+        return rows
     key = [pl.col(name) for name in table.key]
     if "version" in table.schema and rows["version"].null_count() < rows.height:
         key.append(pl.col("version").fill_null(1))
@@ -46,6 +49,25 @@ def _one_row_per_fact(rows: pl.DataFrame, table: Table, source: Source) -> pl.Da
     twice = reject_conflicts(twice, table, source)
     both = pl.concat([rows.filter(~suspect), twice.drop("_fact", "_differs")], how="diagonal")
     return both.sort("_place").drop("_place")
+
+
+def _readings_are_distinct(rows: pl.DataFrame) -> bool:
+    """True only if they are: each sets a bit of its own, which takes a third of the time of hashing."""
+    shortest = rows["minutes"].min()
+    if REJECTED in rows.columns or not isinstance(shortest, int):
+        return False
+    step = shortest * 60 * 10**6
+    bit, bits = pl.lit(0, pl.Int64), 1
+    for name, unit in (("meter", 1), ("start", step), ("version", 1)):
+        # A blank version is 1.
+        number = pl.col(name).to_physical().fill_null(1)
+        least, most = rows.select(least=number.min(), most=number.max()).row(0)
+        bit += (number.cast(pl.Int64) - least) // unit * bits
+        bits *= (most - least) // unit + 1
+    if bits > min(_MOST_BITS_PER_ROW * rows.height, 2**31):
+        return False
+    own = rows.lazy().select(bit.cast(pl.UInt32)).collect().to_series()
+    return pl.repeat(False, bits, eager=True).scatter(own, True).sum() == rows.height
 
 
 def reject_conflicts(rows: pl.DataFrame, table: Table, source: Source) -> pl.DataFrame:

@@ -37,10 +37,10 @@ def read_file(
     options: ReadOptions | None = None,
     table: Table | None = None,
     *,
-    coded_meters: bool = False,
+    compact: bool = False,
 ) -> Parsed:
     """Read a file that should hold `table`, or any table. Raises `InputError` if none of it can be used."""
-    source = Source(printable(name), options or ReadOptions(), table, coded_meters=coded_meters)
+    source = Source(printable(name), options or ReadOptions(), table, compact=compact)
     found = recognise(data, source)
     parts: dict[str, dict[str, pl.DataFrame]] = {}
     rejected_rows = 0

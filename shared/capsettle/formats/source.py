@@ -64,14 +64,14 @@ def is_rejected(rows: pl.DataFrame) -> pl.Expr:
 class Source:
     """`table` is the one that the caller expects, and `separator` is a text file's field separator.
 
-    With `coded_meters`, readings name their meters by code. Only the rules and the checks can take those.
+    With `compact`, readings name their meters by code and lose `received`: fit only for rules and checks.
     """
 
     name: str
     options: ReadOptions = field(default_factory=ReadOptions)
     table: Table | None = None
     separator: str | None = None
-    coded_meters: bool = False
+    compact: bool = False
     findings: list[Finding] = field(default_factory=list)
     rejected: list[Finding] = field(default_factory=list)
     dropped: Counter[Literal["blank", "repeated"]] = field(default_factory=Counter)
@@ -81,7 +81,8 @@ class Source:
         return self.options.zone or EASTERN_ZONE
 
     def held_as(self, table: Table) -> Table:
-        return table.with_coded("meter") if self.coded_meters and table.name == "readings" else table
+        is_compact = self.compact and table.name == "readings"
+        return table.compact(coded="meter", blank="received") if is_compact else table
 
     def in_zone(self, zone: str) -> "Source":
         """The same file, for times whose zone the format fixes."""

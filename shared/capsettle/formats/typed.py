@@ -7,7 +7,7 @@ import polars as pl
 
 from capsettle.contracts.columns import MAXIMUM_MAGNITUDE, Column, Kind, Table
 from capsettle.formats import limits
-from capsettle.formats.cells.distinct import distinct_values, map_distinct, unread
+from capsettle.formats.cells.distinct import map_distinct, possible_names, unread
 from capsettle.formats.cells.local_time import read_days, read_times
 from capsettle.formats.cells.numbers import read_numbers
 from capsettle.formats.cells.words import expectation, word_parser
@@ -72,7 +72,7 @@ def _names(rows: pl.DataFrame, column: Column, source: Source) -> pl.DataFrame:
         return names.replace("", None)
 
     name, cell = column.name, pl.col(column.name)
-    distinct = distinct_values(rows[name]).cast(pl.String)
+    distinct = possible_names(rows[name])
     if distinct.str.contains(_PLAIN_NAME).all():
         return rows
     rows = rows.with_columns(cell.cast(pl.String))

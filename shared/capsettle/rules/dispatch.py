@@ -45,14 +45,16 @@ def measured_demand(registrations: pl.DataFrame, declared: Declarations, window:
         .filter(pl.col("start") < pl.col("until"))
     )
     measured = with_kind(dispatched, declared.pais).filter(pl.col("obliged") | (pl.col("kind") == "pai"))
-    of_groups = measured.with_row_index("row").group_by(_GROUP).agg("row")
+    # In time order, like most files of readings, so that neighbouring rows read neighbouring memory.
     rows = (
-        members.select("registration", *_GROUP)
-        .join(of_groups, on=_GROUP)
-        .select("registration", "row")
-        .explode("row")
+        measured.sort("start")
+        .join(
+            members.with_row_index("member").group_by(_GROUP).agg("member"), on=_GROUP, maintain_order="left"
+        )
+        .select("member", "start", "kind", "obliged", "n")
+        .explode("member")
     )
-    return rows.select("registration").hstack(measured.select("start", "kind", "obliged", "n")[rows["row"]])
+    return rows.select(members["registration"][rows["member"]], pl.exclude("member"))
 
 
 def _by_clock_hour(spans: pl.DataFrame, window: Window) -> pl.DataFrame:

@@ -16,22 +16,38 @@ _READING = ["meter", "start", "minutes"]
 
 def latest(readings: pl.DataFrame) -> pl.DataFrame:
     """The highest version of each reading."""
-    version = pl.col("version").fill_null(1)
-    corrections = readings.filter(version > version.min())
-    if corrections.is_empty():
+    if (superseded := _superseded(readings)).is_empty():
         return readings
-    # Corrections are few, so only the rows of their meters and times are compared with each other.
-    rivals = readings.select(*_READING, version).with_row_index()
-    for name in ("meter", "start"):
-        rivals = rivals.filter(pl.col(name).is_in(corrections[name].unique().implode()))
-    superseded = rivals.sort("version").filter(~pl.struct(_READING).is_last_distinct())["index"]
     return readings.filter(pl.repeat(True, readings.height, eager=True).scatter(superseded, False))
+
+
+def _superseded(readings: pl.DataFrame) -> pl.Series:
+    """The positions of the readings that have a higher version."""
+    versions = readings["version"].fill_null(1)
+    at = (versions > (versions.min() or 0)).arg_true()
+    if at.is_empty():
+        return at
+    # Corrections are few, so only the rows of their meters and times are compared with each other.
+    keys = readings.select(*_READING, versions)
+    meter, start = (pl.col(name).is_in(keys[name][at].unique().implode()) for name in ("meter", "start"))
+    at = keys.select(meter.arg_true()).to_series()
+    rivals = keys[at].with_columns(at=at).filter(start).sort("version")
+    return rivals.filter(~pl.struct(_READING).is_last_distinct())["at"]
 
 
 def grid_of(readings: pl.DataFrame, meters: pl.Series, window: Window) -> Grid:
     """These meters' latest readings within the window."""
-    within = readings.select(*_READING, "version").with_row_index("source").filter(window.holds_start)
-    return Grid(readings, meters, latest(within))
+    near = _around(readings.select(*_READING, "version", "kw", "comparison_kw"), window)
+    return Grid(near, meters, window, without=_superseded(near))
+
+
+def _around(readings: pl.DataFrame, window: Window) -> pl.DataFrame:
+    """The window's readings and perhaps a few others: in time order they are a slice, which is no copy."""
+    is_inside = readings.select(window.holds_start).to_series()
+    at = is_inside.arg_true()
+    if at.len() and at[-1] - at[0] < 2 * at.len():
+        return readings[at[0] : at[-1] + 1]
+    return readings.filter(is_inside)
 
 
 def by_interval(readings: pl.DataFrame, column: str = "kw") -> pl.DataFrame:
@@ -62,7 +78,7 @@ class SiteLoads:
 
         An estimated comparison load stands in where none was submitted, and `from_baseline` says so.
         """
-        is_hourly = self._lacks_interval.gather(cells).fill_null(True)
+        is_hourly = self._lacks_interval[cells].fill_null(True)
         rows = pl.select(
             load_kw=self._load.at(cells, is_hourly),
             comparison_kw=self._comparison.at(cells, is_hourly),
@@ -70,7 +86,7 @@ class SiteLoads:
         )
         if self._estimates is None:
             return rows.with_columns(from_baseline=pl.lit(False))
-        estimate = pl.lit(self._estimates.gather(cells))
+        estimate = pl.lit(self._estimates[cells])
         return rows.with_columns(
             from_baseline=pl.col("comparison_kw").is_null() & estimate.is_not_null(),
             comparison_kw=pl.coalesce("comparison_kw", estimate),

@@ -20,6 +20,7 @@ from capsettle.rules.further.substitution import substitutions
 from capsettle.rules.meters import unit_meters
 from capsettle.rules.nomination import IS_PRD, level_kw, nominate, registered_sites
 from capsettle.rules.parameters import Parameters
+from capsettle.rules.positions import named
 from capsettle.rules.prd import called_prd, measured_prd
 from capsettle.rules.reduction import KW_PER_MW, resource_reductions
 from capsettle.rules.sites import Workings
@@ -52,9 +53,13 @@ class Measured:
     """`totals` follows `TOTALS`; `sites`, `registrations` and `resources` keep the figures behind it."""
 
     workings: Workings
-    registrations: pl.DataFrame
+    coded_registrations: pl.DataFrame
     totals: pl.DataFrame
     resources: pl.DataFrame
+
+    @cached_property
+    def registrations(self) -> pl.DataFrame:
+        return named(self.coded_registrations)
 
     @cached_property
     def sites(self) -> pl.DataFrame:
@@ -95,7 +100,8 @@ def measure(
     measured = pl.concat(
         [dispatched, measured_prd(called, events, window), *([swaps.borrowed] if swaps else [])]
     )
-    measured = with_tests(measured, heads, declared, window).filter(is_wanted)
+    measured = with_tests(measured, heads, declared, window)
+    measured = measured if only is None else measured.filter(is_wanted)
 
     in_play = heads.filter(pl.col("registration").is_in(measured["registration"].unique().implode()))
     parameters = Parameters(case.parameters, delivery_year(window.day))
@@ -103,7 +109,7 @@ def measure(
     sites = sites.with_columns(incomplete_day=_incomplete_day(case, sites, window))
     workings = Workings(measured, sites, loads.grid_of(case.readings, sites["meter"], window), baselines)
     registrations = workings.by_registration(final=final)
-    registrations = swaps.applied(registrations) if swaps else registrations
+    registrations = swaps.applied(named(registrations)) if swaps else registrations
 
     unpriced = with_kind(called.filter(is_wanted, pl.col("lmp").is_null()), declared.pais)
     key = ["start", "kind", "resource"]

@@ -4,6 +4,7 @@ import polars as pl
 
 from capsettle.rules.calendar import INTERVALS_PER_HOUR
 from capsettle.rules.exact import EXACT, ONE, ZERO, fraction, positive
+from capsettle.rules.positions import named
 
 KW_PER_MW = 1000
 _IS_SCALED = pl.col("is_hourly") & pl.col("load_kw").is_not_null() & (pl.col("n") < INTERVALS_PER_HOUR)
@@ -71,6 +72,7 @@ def resource_reductions(registrations: pl.DataFrame, all_sites: pl.DataFrame) ->
             pl.col("missing", "incomplete_day").any(),
         )
         .collect()
+        .pipe(named)
         .join(nominated, on="resource")
         .with_columns(
             metered_mw=pl.col("reduction_kw") / KW_PER_MW,

@@ -90,7 +90,7 @@ def _assess_day(case: Case, declared: Declarations, scope: Scope, with_sites: bo
         delivery_year(day),
         replace(assessed, performance=assessed.performance.select(PERFORMANCE.names())),
         estimated.report,
-        condensed(calls(measured.registrations)),
+        condensed(calls(measured.coded_registrations)),
         measured.site_detail() if with_sites else SITES.to_frame(),
     )
 

@@ -7,13 +7,16 @@ from functools import cached_property
 
 import polars as pl
 
-from capsettle.rules.grid import Grid, position_in
+from capsettle.rules.declarations import TEST
+from capsettle.rules.grid import Grid
 from capsettle.rules.loads import SiteLoads
 from capsettle.rules.nomination import IS_PRD
+from capsettle.rules.positions import coded, named, position_in
 from capsettle.rules.reduction import registration_reductions, scale, site_reductions
 
 # Batches reuse the same memory, and fresh memory costs as much as the arithmetic.
 ROWS_AT_ONCE = 250_000
+_KINDS = pl.Enum(["pai", "non_pai", TEST])
 _TERMS = ("meter", "type", "method", "cap_kw", "promised_kw", "incomplete_day")
 
 
@@ -33,10 +36,9 @@ class Workings:
                 pl.col("incomplete_day").any(),
             )
         )
-        # In time order, like most files of readings, so that neighbouring rows read neighbouring memory.
-        measured = measured.sort("start").rechunk()
-        self._head = position_in(heads["registration"], measured["registration"])
-        self._measured = measured.hstack(heads.drop("registration", "site")[self._head])
+        self._head = position_in(heads["registration"], measured["registration"]).rechunk()
+        self._heads = heads.drop("site").with_columns(coded(heads["registration"]), coded(heads["resource"]))
+        self._measured = measured.drop("registration").with_columns(pl.col("kind").cast(_KINDS)).rechunk()
         self.sites, self._sites_of_head = sites, heads["site"]
         self._terms = sites.select(
             "loss_factor", "ceiling_kw", "nominated_kw", is_prd=IS_PRD, is_gld=pl.col("method") == "gld"
@@ -46,7 +48,9 @@ class Workings:
         self._loads = SiteLoads(grid, baselines)
 
     def by_registration(self, *, final: bool) -> pl.DataFrame:
-        measured, site_rows = self._measured, self._sites_of_head.list.len().gather(self._head).sum()
+        """A row for each that is measured, with its names `coded`."""
+        measured = self._measured.hstack(self._heads[self._head])
+        site_rows = self._sites_of_head.list.len()[self._head].sum()
         if site_rows <= ROWS_AT_ONCE:
             return registration_reductions(measured, self._all_rows, final=final)
         step = max(1, int(measured.height * ROWS_AT_ONCE // site_rows))
@@ -58,7 +62,8 @@ class Workings:
     def in_full(self) -> pl.DataFrame:
         """With names, terms, `scale`, and the load's `basis`: `interval`, `hour`, or null with no load."""
         rows = self._all_rows
-        when = self._measured.select("start", "kind", "resource", "registration", "obliged")
+        names = self._heads.select("resource", "registration")[self._head]
+        when = named(self._measured.select("start", "kind", *names, "obliged"))
         basis = pl.when("is_hourly").then(pl.lit("hour")).otherwise(pl.lit("interval"))
         return (
             when[rows["measurement"]]
@@ -74,9 +79,9 @@ class Workings:
 
     def _rows(self, batch: slice) -> pl.DataFrame:
         """Each has a `measurement`, its row in this batch of the measured, and a `site`, its row in those."""
-        own_sites = self._sites_of_head.gather(self._head[batch]).to_frame()
+        own_sites = self._sites_of_head[self._head[batch]].to_frame()
         rows = own_sites.with_row_index("measurement").explode("site").drop_nulls().rechunk()
         at, site = rows["measurement"], rows["site"]
-        cells = self._place_of_site.gather(site) + self._place_of_measurement[batch].gather(at)
-        n = self._measured["n"][batch].gather(at)
+        cells = self._place_of_site[site] + self._place_of_measurement[batch][at]
+        n = self._measured["n"][batch][at]
         return site_reductions(rows.hstack([*self._terms[site], n, *self._loads.at(cells)]))

@@ -46,7 +46,7 @@ def settle(
     from capsettle.formats.results import write_results
     from capsettle.rules import settlement
 
-    loaded = read_case(folder, until=until_time(until), options=options, coded_meters=True)
+    loaded = read_case(folder, until=until_time(until), options=options, compact=True)
     case = under_rules_of(rules_year, loaded.case)
     with parameters_required(), ThreadPoolExecutor(_DAYS_AT_ONCE) as pool:
 

@@ -17,6 +17,13 @@ def distinct_values(texts: pl.Series) -> pl.Series:
     return texts.unique(maintain_order=True).drop_nulls()
 
 
+def possible_names(names: pl.Series) -> pl.Series:
+    """Each of the names once. Coded names are listed by their type, perhaps with those of other files."""
+    if isinstance(names.dtype, pl.Categorical):
+        return names.dtype.categories.to_series().drop_nulls().alias(names.name)
+    return distinct_values(names)
+
+
 def map_distinct(texts: pl.Series, parse: Callable[[pl.Series], pl.Series]) -> pl.Series:
     distinct = distinct_values(texts)
     parsed = parse(distinct)

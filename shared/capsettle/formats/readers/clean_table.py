@@ -13,10 +13,11 @@ import polars as pl
 
 from capsettle.contracts.columns import Column, Kind, Table
 from capsettle.formats import limits
-from capsettle.formats.cells.distinct import distinct_values, map_distinct
+from capsettle.formats.cells.distinct import distinct_values, map_distinct, possible_names
 from capsettle.formats.cells.times import parse_iso
 from capsettle.formats.decoding import plain_line_ends
 from capsettle.formats.sheet import Header, Sheet, is_total, may_hold_filler, numbered
+from capsettle.rules.positions import map_runs, once_per_run
 
 BLOCK_BYTES = 16 * limits.MIB
 _NUMBERS = (Kind.NUMBER, Kind.INTEGER)
@@ -52,16 +53,16 @@ def clean_rows(sheet: Sheet, header: Header, table: Table) -> pl.DataFrame | Non
         else:
             break
     lead = rows[:, 0]
-    if lead.has_nulls() or may_hold_filler(distinct_values(lead).cast(pl.String), names[0]):
+    if lead.has_nulls() or may_hold_filler(possible_names(lead), names[0]):
         return None
-    return None if is_total(rows.tail(1)) else numbered(rows, header.row + 1)
+    return None if is_total(rows.tail(1)) else rows
 
 
 def _all_rows(open_csv: Callable[[], BinaryIO], header: Header, typed: dict[str, Column]) -> pl.DataFrame:
     read, blocks = partial(_block_rows, open_csv, header, typed), list(_blocks(open_csv))
     if len(blocks) == 1:
         return _joined(map(read, blocks), header)
-    pool = ThreadPoolExecutor(pl.thread_pool_size())
+    pool = ThreadPoolExecutor(pl.thread_pool_size() + 1)  # one is often waiting for the interpreter
     try:
         return _joined(pool.map(read, blocks), header)
     finally:
@@ -69,12 +70,13 @@ def _all_rows(open_csv: Callable[[], BinaryIO], header: Header, typed: dict[str,
 
 
 def _joined(parts: Iterator[pl.DataFrame], header: Header) -> pl.DataFrame:
-    kept, room = [], limits.ROWS - header.row
+    """The blocks stay apart in memory, since joining them would hold the table twice."""
+    kept, last_row = [], header.row
     for part in parts:
-        if (room := room - part.height) < 0:
+        kept.append(numbered(part, last_row + 1))
+        if (last_row := last_row + part.height) > limits.ROWS:
             raise _UnusualError
-        kept.append(part)
-    return pl.concat(kept, rechunk=True)
+    return pl.concat(kept)
 
 
 def _blocks(open_csv: Callable[[], BinaryIO]) -> Iterator[range]:
@@ -99,18 +101,17 @@ def _block_rows(
     schema = dict.fromkeys(header.cells, pl.String()) | numbers
     skipped = 0 if block.start else header.row
     rows = pl.read_csv(data, has_header=False, schema=schema, skip_lines=skipped, quote_char=None)
-    return rows.with_columns(
-        _instants(rows[name]) if column.kind is Kind.TIME else rows[name].cast(column.dtype)
-        for name, column in typed.items()
-    )
+    for name, column in typed.items():
+        if column.kind is not Kind.TIME:
+            rows = rows.with_columns(rows[name].cast(column.dtype))
+        elif column.kept:
+            rows = rows.with_columns(map_runs(rows[name], partial(map_distinct, parse=_instants)))
+        else:
+            _instants(distinct_values(once_per_run(rows.drop_in_place(name))))
+    return rows.rechunk()
 
 
 def _instants(texts: pl.Series) -> pl.Series:
-    def parse(distinct: pl.Series) -> pl.Series:
-        if (instants := parse_iso(distinct)) is None:
-            raise _UnusualTimeError(texts.name)
-        return instants
-
-    # In time order a row mostly repeats the time above it, which is quicker to see than to look up.
-    is_new = texts.ne_missing(texts.shift()).scatter(0, True)
-    return map_distinct(texts.filter(is_new), parse).gather(is_new.cum_sum() - 1)
+    if (instants := parse_iso(texts)) is None:
+        raise _UnusualTimeError(texts.name)
+    return instants

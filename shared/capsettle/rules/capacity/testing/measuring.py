@@ -9,6 +9,7 @@ from capsettle.rules.declarations import TEST, Declarations
 from capsettle.rules.dispatch import measured_demand
 from capsettle.rules.exact import EXACT
 from capsettle.rules.nomination import IS_PRD
+from capsettle.rules.positions import named
 
 CALLS = pl.Schema(
     {
@@ -39,13 +40,15 @@ def with_tests(
 def calls(registrations: pl.DataFrame) -> pl.DataFrame:
     """`CALLS` and `resource`, from measured registrations: each interval tested, or assessed in an event."""
     in_test = pl.when(_IS_TEST).then(pl.col("reduction_kw", "missing"))
-    registrations = registrations.with_columns(pl.col("missing") | pl.col("incomplete_day"))
+    rows = registrations.lazy().with_columns(pl.col("missing") | pl.col("incomplete_day"))
     counts = _IS_TEST | (pl.col("obliged") & (pl.col("nominated_kw") > 0))
-    return registrations.filter(counts).with_columns(in_test).select(*CALLS, "resource")
+    return rows.filter(counts).with_columns(in_test).select(*CALLS, "resource").collect()
 
 
 def condensed(rows: pl.DataFrame) -> pl.DataFrame:
     """The `CALLS` of one Delivery Year that matter: of events, only a registration's first of each kind."""
-    firsts = rows.filter(~_IS_TEST).group_by("kind", "registration").agg(pl.col("start").min())
+    firsts = (
+        rows.lazy().group_by("kind", "registration").agg(pl.col("start").min()).collect().filter(~_IS_TEST)
+    )
     both = pl.concat([rows.filter(_IS_TEST).select(CALLS.names()), firsts], how="diagonal")
-    return both.sort("start", "registration")
+    return named(both).sort("start", "registration")
