@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks.report import Figure
 from benchmarks.sizes import event
 
-_RUNS = 3
+_RUNS = 7
 _POLARS = """
 import sys, time, polars as pl
 began = time.perf_counter()

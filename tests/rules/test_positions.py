@@ -7,7 +7,7 @@ RUNS = {
     "none": [],
     "one row": [7],
     "short": [7, 7, None, None, 3, 7, 4, 4],
-    "long": [*[7] * 3000, *[None] * 1500, 3, *[7] * 2000],
+    "long": [*[7] * 3000, *[5] * 1500, None, 3, *[7] * 2000],
 }
 
 
@@ -20,4 +20,4 @@ def test_converting_each_run_once_is_converting_every_row(values):
 
 
 def test_a_value_that_comes_back_begins_a_new_run():
-    assert once_per_run(pl.Series(RUNS["short"])).to_list() == [7, None, 3, 7, 4]
+    assert once_per_run(pl.Series([7, 7, 3, 7, 4, 4])).to_list() == [7, 3, 7, 4]

@@ -17,6 +17,7 @@ from capsettle.formats.options import ReadOptions
 from capsettle.formats.readers.case_table import table_named
 from capsettle.formats.reading import Parsed, read_file
 from capsettle.formats.source import Source, findings_about, printable
+from capsettle.formats.threads import side_by_side
 from capsettle.rules.calendar import EASTERN, INSTANT
 from capsettle.rules.case import Case
 
@@ -99,28 +100,38 @@ def _stop_for(problems: list[Finding]) -> None:
 
 
 def _read_files(folder: Path, source: Source) -> Iterator[tuple[str, Parsed]]:
-    for path in sorted(folder.iterdir()):
-        name, table = printable(path.name), table_named(path.name)
-        if name.startswith((".", "~$")) or (path.is_dir() and not table):
-            continue
+    def read(path: Path) -> Parsed | InputError | None:
+        name = printable(path.name)
         if name in _RESULTS or path.suffix.lower() in _PROSE or path.is_dir():
+            return None
+        try:
+            return read_file(path, name, source.options, compact=source.compact)
+        except InputError as error:
+            return error
+
+    paths = [path for path in sorted(folder.iterdir()) if not _is_passed_over(path)]
+    for path, parsed in zip(paths, side_by_side(read, paths), strict=True):
+        name = printable(path.name)
+        if parsed is None:
             source.findings.append(
                 Finding(code="ignored_file", message="is not input and is ignored", file=name)
             )
             continue
-        try:
-            parsed = read_file(path, name, source.options, compact=source.compact)
-        except InputError as error:
-            problem = error.problems[0]
-            if problem.code == "empty_file" or (problem.code in _NOT_OURS and not table):
+        if isinstance(parsed, InputError):
+            problem = parsed.problems[0]
+            if problem.code == "empty_file" or (problem.code in _NOT_OURS and not table_named(path.name)):
                 ignored = {"code": "ignored_file", "message": f"is ignored: it {problem.message}"}
                 source.findings.append(problem.model_copy(update=ignored))
             else:
-                source.rejected.extend(error.problems)
+                source.rejected.extend(parsed.problems)
             continue
         source.findings.extend(parsed.findings)
         source.rejected.extend(one for one in parsed.rejected if one.code != "rejected_with_fact")
         yield name, parsed
+
+
+def _is_passed_over(path: Path) -> bool:
+    return path.name.startswith((".", "~$")) or (path.is_dir() and not table_named(path.name))
 
 
 def _closed(rows: pl.DataFrame, until: datetime | None, source: Source) -> pl.DataFrame:

@@ -3,6 +3,7 @@
 import polars as pl
 
 from capsettle.rules.loads import latest
+from capsettle.rules.positions import position_in
 
 FLAT_HOURS = 6
 SPIKE_TIMES = 10
@@ -33,8 +34,9 @@ def screened(readings: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     suspects = meters.filter(is_suspect)["meter"].implode()
     if not len(suspects[0]):
         return meters, readings.clear()
-    theirs = readings.filter(_METER.is_in(suspects)).with_columns(_METER.cast(pl.String))
-    series = latest(theirs).drop_nulls("kw").sort("meter", "start")
+    theirs = latest(readings.filter(_METER.is_in(suspects))).drop_nulls("kw")
+    by_name = position_in(suspects[0], theirs["meter"])
+    series = theirs.sort(pl.lit(by_name), "start").with_columns(_METER.cast(pl.String))
     if meters["corrected"].any():
         others = meters.filter(~is_suspect, ~pl.col("corrected"))
         meters = pl.concat([others, _summary(series)])
@@ -51,7 +53,6 @@ def _summary(rows: pl.DataFrame) -> pl.DataFrame:
         .group_by("meter")
         .agg(
             _MINUTES.sum(),
-            corrected=version.min() != version.max(),
             count=_KW.count(),
             span=(_START.max() - _START.min()).dt.total_minutes(),
             max_kw=_KW.max(),
@@ -59,6 +60,7 @@ def _summary(rows: pl.DataFrame) -> pl.DataFrame:
         )
         .filter(_COUNT > 0)
         .with_columns(
+            corrected=_METER.is_in(_corrected(rows).implode()),
             estimated=_METER.is_in(rows.filter("estimated")["meter"].implode()),
             may_be_flat=_METER.is_in(_level_for_hours(rows).implode()),
             mean_kw=pl.col("sum_kw") / _COUNT,
@@ -70,6 +72,14 @@ def _summary(rows: pl.DataFrame) -> pl.DataFrame:
         .with_columns(_METER.cast(pl.String))
         .sort("meter")
     )
+
+
+def _corrected(rows: pl.DataFrame) -> pl.Series:
+    """The meters whose readings are not all of one version."""
+    version = pl.col("version")
+    later = rows["meter"].filter(rows["version"] > (rows["version"].min() or 0)).unique()
+    theirs = rows.select("meter", version).filter(_METER.is_in(later.implode()))
+    return theirs.group_by("meter").agg(version.min() != version.max()).filter(version)["meter"]
 
 
 def _level_for_hours(rows: pl.DataFrame) -> pl.Series:

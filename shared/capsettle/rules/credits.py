@@ -35,14 +35,16 @@ def pools(charged: pl.DataFrame) -> pl.DataFrame:
 
 def with_pooled_credits(charged: pl.DataFrame, pooled: pl.DataFrame) -> pl.DataFrame:
     """Add `credit_cents`: each pool, pro rata to Bonus MW."""
-    earns = pl.col("financial_bonus_mw") > 0
-    earners = charged.filter(earns).join(pooled, on=POOL)
-    paid = apportion(
-        earners, pool=POOL, ties=["resource", "seller"], weight="financial_bonus_mw", into="credit_cents"
+    ties, weight = ["resource", "seller"], "financial_bonus_mw"
+    earners = (
+        charged.select(*POOL, *ties, weight)
+        .with_row_index("earner")
+        .filter(pl.col(weight) > 0)
+        .join(pooled.select(*POOL, "pool_cents"), on=POOL)
     )
-    return pl.concat(
-        [paid, charged.filter(~earns).with_columns(credit_cents=pl.lit(0, pl.Int64))], how="diagonal"
-    )
+    paid = apportion(earners, pool=POOL, ties=ties, weight=weight, into="credit_cents")
+    nothing = pl.zeros(charged.height, pl.Int64, eager=True)
+    return charged.with_columns(credit_cents=nothing.scatter(paid["earner"], paid["credit_cents"]))
 
 
 def rest_of_pools(pooled: pl.DataFrame, obligations: pl.DataFrame) -> pl.DataFrame:

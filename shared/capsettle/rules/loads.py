@@ -73,23 +73,23 @@ class SiteLoads:
         if baselines is not None and not baselines.is_empty():
             self._estimates = grid.laid_out(baselines, "comparison_kw")
 
-    def at(self, cells: pl.Series) -> pl.DataFrame:
-        """For each cell, `load_kw` and `comparison_kw`, and whether they are the clock hour's: `is_hourly`.
+    def at(self, cells: pl.Series, is_gld: pl.Series) -> pl.DataFrame:
+        """For each cell, `load_kw`, GLD's `comparison_kw`, and whether they are the hour's: `is_hourly`.
 
         An estimated comparison load stands in where none was submitted, and `from_baseline` says so.
         """
-        is_hourly = self._lacks_interval[cells].fill_null(True)
-        rows = pl.select(
+        is_hourly, gld = self._lacks_interval[cells].fill_null(True), is_gld.arg_true()
+        comparison = self._comparison.at(cells[gld], is_hourly[gld])
+        from_baseline = pl.repeat(False, cells.len(), eager=True)
+        if self._estimates is not None:
+            estimate = self._estimates[cells[gld]]
+            from_baseline.scatter(gld, comparison.is_null() & estimate.is_not_null())
+            comparison = comparison.fill_null(estimate)
+        return pl.select(
             load_kw=self._load.at(cells, is_hourly),
-            comparison_kw=self._comparison.at(cells, is_hourly),
+            comparison_kw=comparison.clear(cells.len()).scatter(gld, comparison),
             is_hourly=is_hourly,
-        )
-        if self._estimates is None:
-            return rows.with_columns(from_baseline=pl.lit(False))
-        estimate = pl.lit(self._estimates[cells])
-        return rows.with_columns(
-            from_baseline=pl.col("comparison_kw").is_null() & estimate.is_not_null(),
-            comparison_kw=pl.coalesce("comparison_kw", estimate),
+            from_baseline=from_baseline,
         )
 
 

@@ -23,7 +23,7 @@ from capsettle.rules.parameters import Parameters
 from capsettle.rules.positions import named
 from capsettle.rules.prd import called_prd, measured_prd
 from capsettle.rules.reduction import KW_PER_MW, resource_reductions
-from capsettle.rules.sites import Workings
+from capsettle.rules.sites import Mapper, Workings
 
 TOTALS = pl.Schema(
     {
@@ -80,6 +80,7 @@ def measure(
     final: bool,
     only: Collection[datetime] | None = None,
     baselines: pl.DataFrame | None = None,
+    each: Mapper = map,
 ) -> Measured:
     """The case must hold the window's readings, and for PRD meters those of its whole day.
 
@@ -108,7 +109,7 @@ def measure(
     sites = nominate(sites.join(in_play, on="resource", how="semi"), parameters, window.day)
     sites = sites.with_columns(incomplete_day=_incomplete_day(case, sites, window))
     workings = Workings(measured, sites, loads.grid_of(case.readings, sites["meter"], window), baselines)
-    registrations = workings.by_registration(final=final)
+    registrations = workings.by_registration(final=final, each=each)
     registrations = swaps.applied(named(registrations)) if swaps else registrations
 
     unpriced = with_kind(called.filter(is_wanted, pl.col("lmp").is_null()), declared.pais)

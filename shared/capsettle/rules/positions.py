@@ -22,26 +22,24 @@ def position_in(distinct: pl.Series, values: pl.Series) -> pl.Series:
     return values.replace_strict(distinct, positions, default=None, return_dtype=pl.UInt32)
 
 
+def begins_run(values: pl.Series) -> pl.Series:
+    """Whether each value is blank, or differs from the one above it. In time order, few times do."""
+    return (values != values.shift()).fill_null(True)
+
+
 def once_per_run(values: pl.Series) -> pl.Series:
-    """Without the values that repeat the one above them, as nearly every time does in time order."""
-    return values.filter(_differs_from_above(values))
+    return values.filter(begins_run(values))
 
 
 def map_runs(values: pl.Series, convert: Callable[[pl.Series], pl.Series]) -> pl.Series:
     """`convert(values)`, for a conversion of each value by itself. A run is converted only once."""
-    is_new = _differs_from_above(values)
+    is_new = begins_run(values)
     converted = convert(values.filter(is_new))
     if not 0 < converted.len() * _LONG_RUN <= values.len():
         return converted[is_new.cum_sum() - 1]
     edges = pairwise([*is_new.arg_true(), values.len()])
     runs = (converted.new_from_index(run, end - first) for run, (first, end) in enumerate(edges))
     return pl.concat(runs, rechunk=True)
-
-
-def _differs_from_above(values: pl.Series) -> pl.Series:
-    if values.len() < 2:
-        return pl.repeat(True, values.len(), eager=True)
-    return pl.concat([pl.Series([True]), values[1:].ne_missing(values[:-1])], rechunk=True)
 
 
 def coded(names: pl.Series) -> pl.Series:

@@ -1,11 +1,9 @@
 """A whole case, settled at once. The services take the same steps on whatever has changed."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
 from itertools import groupby
-from typing import Any
 
 import polars as pl
 
@@ -19,9 +17,8 @@ from capsettle.rules.case import Case, Scope
 from capsettle.rules.declarations import Declarations, declare
 from capsettle.rules.measurement import SITES, measure
 from capsettle.rules.pricing import LINES, PRICED, price
+from capsettle.rules.sites import Mapper
 from capsettle.rules.yearly import yearly_tables
-
-Mapper = Callable[[Callable[[date], Any], list[date]], Iterable[Any]]
 
 
 @dataclass(frozen=True)
@@ -41,7 +38,7 @@ class Results:
 
 
 @dataclass(frozen=True)
-class _Day:
+class AssessedDay:
     year: int
     assessed: Assessed
     baselines: pl.DataFrame
@@ -49,13 +46,20 @@ class _Day:
     sites: pl.DataFrame
 
 
-def settle(case: Case, scope: Scope, *, with_sites: bool = False, each: Mapper = map) -> Results:
-    """Final results. Raises `MissingParameterError` when a rule needs a parameter that the case lacks.
+def settle(case: Case, scope: Scope, *, with_sites: bool = False) -> Results:
+    """Final results. Raises `MissingParameterError` when a rule needs a parameter that the case lacks."""
+    days = assess_days(case, scope, with_sites=with_sites)
+    return settle_days(case, scope, days, with_sites=with_sites)
 
-    No day's MW depend on another's, so `each` may be a thread pool's `map`.
-    """
+
+def assess_days(case: Case, scope: Scope, *, with_sites: bool, each: Mapper = map) -> list[AssessedDay]:
+    """The MW. No day's depend on another's."""
     declared = declare(case.actions, case.dispatches, rules_year=case.rules_year)
-    days = list(each(partial(_assess_day, case, declared, scope, with_sites), declared.days()))
+    return list(each(partial(_assess_day, case, declared, scope, with_sites, each), declared.days()))
+
+
+def settle_days(case: Case, scope: Scope, days: list[AssessedDay], *, with_sites: bool) -> Results:
+    """The money."""
     reports, called = [day.baselines for day in days], [day.calls for day in days]
 
     priced, extra = [], {"baselines": [stack(reports, BASELINE_REPORT)]}
@@ -82,11 +86,13 @@ def settle(case: Case, scope: Scope, *, with_sites: bool = False, each: Mapper =
     )
 
 
-def _assess_day(case: Case, declared: Declarations, scope: Scope, with_sites: bool, day: date) -> _Day:
+def _assess_day(
+    case: Case, declared: Declarations, scope: Scope, with_sites: bool, each: Mapper, day: date
+) -> AssessedDay:
     window, estimated = Window.of_day(day), baselines(case, declared, day)
-    measured = measure(case, declared, window, final=True, baselines=estimated.loads)
+    measured = measure(case, declared, window, final=True, baselines=estimated.loads, each=each)
     assessed = assess(case, declared, window, measured.totals, scope, final=True)
-    return _Day(
+    return AssessedDay(
         delivery_year(day),
         replace(assessed, performance=assessed.performance.select(PERFORMANCE.names())),
         estimated.report,

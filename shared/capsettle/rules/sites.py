@@ -3,7 +3,9 @@
 There are millions, so a row holds only numbers, and points to its names by position.
 """
 
+from collections.abc import Callable, Iterable
 from functools import cached_property
+from typing import Any
 
 import polars as pl
 
@@ -13,6 +15,9 @@ from capsettle.rules.loads import SiteLoads
 from capsettle.rules.nomination import IS_PRD
 from capsettle.rules.positions import coded, named, position_in
 from capsettle.rules.reduction import registration_reductions, scale, site_reductions
+
+# `map`, or one that uses threads: the pieces that it is given do not depend on each other.
+Mapper = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 
 # Batches reuse the same memory, and fresh memory costs as much as the arithmetic.
 ROWS_AT_ONCE = 250_000
@@ -47,17 +52,20 @@ class Workings:
         self._place_of_measurement = grid.place_of_time(measured["start"])
         self._loads = SiteLoads(grid, baselines)
 
-    def by_registration(self, *, final: bool) -> pl.DataFrame:
+    def by_registration(self, *, final: bool, each: Mapper = map) -> pl.DataFrame:
         """A row for each that is measured, with its names `coded`."""
         measured = self._measured.hstack(self._heads[self._head])
         site_rows = self._sites_of_head.list.len()[self._head].sum()
         if site_rows <= ROWS_AT_ONCE:
             return registration_reductions(measured, self._all_rows, final=final)
         step = max(1, int(measured.height * ROWS_AT_ONCE // site_rows))
-        batches = (slice(first, first + step) for first in range(0, measured.height, step))
-        return pl.concat(
-            registration_reductions(measured[batch], self._rows(batch), final=final) for batch in batches
-        )
+
+        def of_batch(batch: slice) -> pl.DataFrame:
+            return registration_reductions(measured[batch], self._rows(batch), final=final)
+
+        batches = [slice(first, first + step) for first in range(0, measured.height, step)]
+        reduced: Iterable[pl.DataFrame] = each(of_batch, batches)
+        return pl.concat(reduced)
 
     def in_full(self) -> pl.DataFrame:
         """With names, terms, `scale`, and the load's `basis`: `interval`, `hour`, or null with no load."""
@@ -83,5 +91,5 @@ class Workings:
         rows = own_sites.with_row_index("measurement").explode("site").drop_nulls().rechunk()
         at, site = rows["measurement"], rows["site"]
         cells = self._place_of_site[site] + self._place_of_measurement[batch][at]
-        n = self._measured["n"][batch][at]
-        return site_reductions(rows.hstack([*self._terms[site], n, *self._loads.at(cells)]))
+        rows = rows.hstack([*self._terms[site], self._measured["n"][batch][at]])
+        return site_reductions(rows.hstack(self._loads.at(cells, rows["is_gld"])))

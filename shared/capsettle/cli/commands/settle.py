@@ -1,10 +1,7 @@
 """`capsettle settle`."""
 
 import os
-from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from datetime import date
-from typing import TypeVar
 
 import typer
 
@@ -21,12 +18,10 @@ from capsettle.cli.settling import (
 )
 from capsettle.formats.flags import with_read_options
 from capsettle.formats.options import ReadOptions
+from capsettle.formats.threads import side_by_side
 
 # Polars' allocator gives memory back within a second, and asking for it again costs a third of the time.
 _KEEP_MEMORY = "dirty_decay_ms:10000,narenas:1,oversize_threshold:0"
-# Each day in hand costs memory, and Polars spreads most steps over the cores by itself.
-_DAYS_AT_ONCE = 2
-_T = TypeVar("_T")
 
 
 @with_read_options
@@ -44,19 +39,15 @@ def settle(
     from capsettle.cli.summary import print_summary, result_findings
     from capsettle.formats.case_folder import read_case
     from capsettle.formats.results import write_results
-    from capsettle.rules import settlement
+    from capsettle.rules.settlement import assess_days, settle_days
 
     loaded = read_case(folder, until=until_time(until), options=options, compact=True)
     case = under_rules_of(rules_year, loaded.case)
-    with parameters_required(), ThreadPoolExecutor(_DAYS_AT_ONCE) as pool:
-
-        def each(assess: Callable[[date], _T], days: list[date]) -> Iterable[_T]:
-            assessed = pool.map(assess, days)
-            pool.submit(lambda: loaded.findings)  # behind the days, and so beside the pricing
-            return assessed
-
-        results = settlement.settle(case, scope, with_sites=sites, each=each)
-    findings = [*result_findings(results), *loaded.findings]
+    with parameters_required(), ThreadPoolExecutor(1) as beside:
+        days = assess_days(case, scope, with_sites=sites, each=side_by_side)
+        of_input = beside.submit(lambda: loaded.findings)  # pricing leaves a core half idle
+        results = settle_days(case, scope, days, with_sites=sites)
+    findings = [*result_findings(results), *of_input.result()]
     write_results(results, findings, out)
     print_summary(results, findings)
     what_if = f", under the rules of {rules_year}," if rules_year else ""
