@@ -6,6 +6,7 @@ from typing import cast
 
 import polars as pl
 
+_FIRST = pl.Series([True])
 _LONG_RUN = 1000  # rows, from which filling a run is quicker than looking up each of its rows
 
 
@@ -23,8 +24,12 @@ def position_in(distinct: pl.Series, values: pl.Series) -> pl.Series:
 
 
 def begins_run(values: pl.Series) -> pl.Series:
-    """Whether each value is blank, or differs from the one above it. In time order, few times do."""
-    return (values != values.shift()).fill_null(True)
+    """False only where a value repeats the one above it, as nearly every time does in time order."""
+    # Chunk by chunk, since Polars copies both sides of a comparison whose chunks do not line up.
+    marks = [pl.Series(dtype=pl.Boolean)]
+    for chunk in filter(len, values.get_chunks()):
+        marks += [_FIRST, chunk[1:].ne_missing(chunk[:-1])]
+    return pl.concat(marks, rechunk=True)
 
 
 def once_per_run(values: pl.Series) -> pl.Series:

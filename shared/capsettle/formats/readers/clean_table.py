@@ -101,14 +101,17 @@ def _block_rows(
     schema = dict.fromkeys(header.cells, pl.String()) | numbers
     skipped = 0 if block.start else header.row
     rows = pl.read_csv(data, has_header=False, schema=schema, skip_lines=skipped, quote_char=None)
-    for name, column in typed.items():
-        if column.kind is not Kind.TIME:
-            rows = rows.with_columns(rows[name].cast(column.dtype))
-        elif column.kept:
-            rows = rows.with_columns(map_runs(rows[name], partial(map_distinct, parse=_instants)))
-        else:
-            _instants(distinct_values(once_per_run(rows.drop_in_place(name))))
-    return rows.rechunk()
+    columns = (_of_its_type(cells, typed[cells.name]) if cells.name in typed else cells for cells in rows)
+    return pl.DataFrame([cells.rechunk() for cells in columns if cells is not None])
+
+
+def _of_its_type(cells: pl.Series, column: Column) -> pl.Series | None:
+    if column.kind is not Kind.TIME:
+        return cells.cast(column.dtype)
+    if column.kept:
+        return map_runs(cells, partial(map_distinct, parse=_instants))
+    _instants(distinct_values(once_per_run(cells)))
+    return None
 
 
 def _instants(texts: pl.Series) -> pl.Series:
