@@ -24,7 +24,9 @@ BILLS = pl.Schema(
 
 def monthly_totals(lines: pl.DataFrame) -> pl.DataFrame:
     event_month = month_of(day_of(pl.col("start"))).alias("event_month")
-    return lines.group_by(event_month, "participant", "line").agg(pl.col("amount_cents").sum())
+    months = lines.select(pl.col("start").unique()).with_columns(event_month)
+    dated = lines.lazy().join(months.lazy(), on="start", how="left")
+    return dated.group_by("event_month", "participant", "line").agg(pl.col("amount_cents").sum()).collect()
 
 
 def first_bill(event_month: pl.Expr) -> pl.Expr:

@@ -10,7 +10,8 @@ from functools import cached_property, reduce
 import polars as pl
 
 from capsettle.rules.calendar import INTERVAL, INTERVALS_PER_HOUR, Window, hour_of
-from capsettle.rules.positions import map_runs, once_per_run, position_in
+from capsettle.rules.positions import position_in
+from capsettle.rules.runs import map_runs, without_long_runs
 
 _MINUTES_PER_INTERVAL = 5
 _INTERVAL_NUMBER = pl.col("start").dt.epoch("us") // (_MINUTES_PER_INTERVAL * 60 * 10**6)
@@ -50,7 +51,7 @@ class Grid:
     ) -> None:
         """Only these meters' readings count: those in the `window`, and not at the positions `without`."""
         self._meters = meters.unique(maintain_order=True).cast(pl.String).alias("meter")
-        starts = once_per_run(readings["start"]).to_frame()
+        starts = without_long_runs(readings["start"]).to_frame()
         starts = starts.filter(window.holds_start) if window else starts
         self._hours = starts.select(hour_of(pl.col("start").unique()).unique().sort())
         self._readings, self._cells = readings, self.cells_of(readings)
@@ -126,7 +127,7 @@ class Grid:
     @cached_property
     def _counted_by_length(self) -> dict[int, pl.Series]:
         minutes, is_placed = self._readings["minutes"], self._cells.is_not_null()
-        return {length: is_placed & (minutes == length) for length in once_per_run(minutes).unique()}
+        return {length: is_placed & (minutes == length) for length in without_long_runs(minutes).unique()}
 
     def _blank(self) -> pl.Series:
         size = self._meters.len() * self._hours.height * INTERVALS_PER_HOUR

@@ -104,7 +104,8 @@ def measure(
     measured = with_tests(measured, heads, declared, window)
     measured = measured if only is None else measured.filter(is_wanted)
 
-    in_play = heads.filter(pl.col("registration").is_in(measured["registration"].unique().implode()))
+    measured = measured.cast({"registration": pl.Enum(heads["registration"])})
+    in_play = heads[measured["registration"].to_physical().unique()]
     parameters = Parameters(case.parameters, delivery_year(window.day))
     sites = nominate(sites.join(in_play, on="resource", how="semi"), parameters, window.day)
     sites = sites.with_columns(incomplete_day=_incomplete_day(case, sites, window))

@@ -1,14 +1,11 @@
 """Readings, prices and published figures sit on their intervals, and a blank one is missing."""
 
-import operator
-from functools import reduce
-
 import polars as pl
 
 from capsettle.contracts.columns import Table
 from capsettle.formats.source import Row, Source, is_rejected, plain_time
 from capsettle.formats.typed import MEASURED
-from capsettle.rules.positions import begins_run
+from capsettle.rules.runs import without_long_runs
 
 # Loggers stamp a little late.
 LATE_SECONDS = 30
@@ -46,9 +43,10 @@ def _without_missing(rows: pl.DataFrame, column: str, source: Source) -> pl.Data
 def _aligned(rows: pl.DataFrame, source: Source) -> pl.DataFrame:
     minutes = pl.col("minutes") if "minutes" in rows.columns else pl.lit(5)
     past = pl.col("start").dt.epoch("us") % (minutes * (60 * _MICROSECONDS))
-    times = rows.select(name for name in ("start", "minutes") if name in rows.columns)
-    changes = times.filter(reduce(operator.or_, map(begins_run, times)))
-    if not changes.select((past != 0).any()).item():
+    times = rows
+    if "minutes" in rows.columns and (lengths := without_long_runs(rows["minutes"])).len() == 1:
+        times = without_long_runs(rows["start"]).to_frame().join(lengths.to_frame(), how="cross")
+    if not times.select((past != 0).any()).item():
         return rows
 
     def message(row: Row) -> str:

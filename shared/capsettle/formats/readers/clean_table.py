@@ -17,7 +17,7 @@ from capsettle.formats.cells.distinct import distinct_values, map_distinct, poss
 from capsettle.formats.cells.times import parse_iso
 from capsettle.formats.decoding import plain_line_ends
 from capsettle.formats.sheet import Header, Sheet, is_total, may_hold_filler, numbered
-from capsettle.rules.positions import map_runs, once_per_run
+from capsettle.rules.runs import map_runs, without_long_runs
 
 BLOCK_BYTES = 16 * limits.MIB
 _NUMBERS = (Kind.NUMBER, Kind.INTEGER)
@@ -110,7 +110,7 @@ def _of_its_type(cells: pl.Series, column: Column) -> pl.Series | None:
         return cells.cast(column.dtype)
     if column.kept:
         return map_runs(cells, partial(map_distinct, parse=_instants))
-    _instants(distinct_values(once_per_run(cells)))
+    _instants(distinct_values(without_long_runs(cells)))
     return None
 
 

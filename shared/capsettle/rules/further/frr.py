@@ -16,12 +16,16 @@ FRR_OBLIGATIONS = pl.Schema({"seller": pl.String(), "delivery_year": pl.String()
 def with_financial_parts(performance: pl.DataFrame) -> pl.DataFrame:
     """Add `financial_shortfall_mw` and `financial_bonus_mw`: all but the physical option's part."""
     mw = pl.col("shortfall_mw", "bonus_mw")
-    return performance.with_columns((mw * (ONE - pl.col("physical_part"))).name.prefix("financial_"))
+    if (performance["physical_part"] > 0).any():
+        mw *= ONE - pl.col("physical_part")
+    return performance.with_columns(mw.name.prefix("financial_"))
 
 
 def frr_obligations(case: Case, performance: pl.DataFrame, year: int) -> pl.DataFrame:
     """`FRR_OBLIGATIONS`, for each seller whose physical commitments were assessed in the year."""
-    rows = performance.filter(pl.col("physical_part") > 0, pl.col("kind").is_in(["pai", "non_pai"]))
+    rows = performance.filter(performance["physical_part"] > 0).filter(
+        pl.col("kind").is_in(["pai", "non_pai"])
+    )
     if rows.is_empty():
         return FRR_OBLIGATIONS.to_frame()
     in_non_pai = tariff.NON_CURTAILMENT_FACTOR.at(day_of(pl.col("start")), case.rules_year) > 0

@@ -1,0 +1,31 @@
+"""In time order nearly every row repeats the time above it, so a column of times is a few long runs."""
+
+from collections.abc import Callable
+
+import polars as pl
+
+_LONG_RUN = 500  # rows, from which working run by run is the quicker way
+
+
+def without_long_runs(values: pl.Series) -> pl.Series:
+    """Every value at least once, and far fewer rows if the runs are long."""
+    runs = _long_runs(values)
+    return values if runs is None else runs["value"].alias(values.name)
+
+
+def map_runs(values: pl.Series, convert: Callable[[pl.Series], pl.Series]) -> pl.Series:
+    """`convert(values)`, for a conversion of each value by itself."""
+    if (runs := _long_runs(values)) is None:
+        return convert(values)
+    converted = convert(runs["value"].alias(values.name))
+    filled = (converted.new_from_index(run, length) for run, length in enumerate(runs["len"]))
+    return pl.concat(filled, rechunk=True)
+
+
+def _long_runs(values: pl.Series) -> pl.DataFrame | None:
+    # Listing short runs is slow, and a sample mostly shows them.
+    sample = values.slice(values.len() // 2, _LONG_RUN)
+    if sample.len() < _LONG_RUN or sample.rle().len() > _LONG_RUN // 10:
+        return None
+    runs = values.rle().struct.unnest()
+    return runs if runs.height * _LONG_RUN <= values.len() else None
