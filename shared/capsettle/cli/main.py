@@ -1,5 +1,6 @@
 """The `capsettle` command."""
 
+import atexit
 import gc
 import importlib
 import pkgutil
@@ -46,6 +47,7 @@ def build_app(command: str | None = None) -> typer.Typer:
 
 def main() -> None:
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)  # nor is it worth looking on the way out
     try:
         build_app(*sys.argv[1:2])(prog_name="capsettle")
     except InputError as error:

@@ -110,8 +110,10 @@ def _read_files(folder: Path, source: Source) -> Iterator[tuple[str, Parsed]]:
             return error
 
     paths = [path for path in sorted(folder.iterdir()) if not _is_passed_over(path)]
-    for path, parsed in zip(paths, side_by_side(read, paths), strict=True):
-        name = printable(path.name)
+    largest_first = sorted(paths, key=lambda path: -path.lstat().st_size)
+    outcomes = dict(zip(largest_first, side_by_side(read, largest_first), strict=True))
+    for path in paths:
+        name, parsed = printable(path.name), outcomes[path]
         if parsed is None:
             source.findings.append(
                 Finding(code="ignored_file", message="is not input and is ignored", file=name)
