@@ -11,9 +11,9 @@ from benchmarks.installation import Installation, as_csv, declared
 from benchmarks.report import Figure, listed, spread
 from benchmarks.sizes import event
 from capsettle.replay.playing import catch_up, close_days
-from capsettle.rules.calendar import INTERVAL
+from capsettle.rules.calendar import INTERVAL, INTERVALS_PER_HOUR
 
-_CORRECTED = slice(13 * 12, 18 * 12, 12)  # the first interval of hours 14 to 18
+_CORRECTED_HOURS = slice(13, 18)
 _YARDSTICK_INTERVALS = 24
 
 
@@ -34,7 +34,7 @@ def stream(folder: Path, scale: float) -> Iterator[Figure]:
         began = time.perf_counter()
         close_days(installation.client)
         yield Figure("Closing both event days", f"{time.perf_counter() - began:.1f} s")
-        yield from _corrections(installation, starts[_CORRECTED])
+        yield from _corrections(installation, starts[::INTERVALS_PER_HOUR][_CORRECTED_HOURS])
 
 
 def _corrections(installation: Installation, starts: list[datetime]) -> Iterator[Figure]:

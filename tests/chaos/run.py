@@ -1,5 +1,6 @@
 """One seeded run, on servers of its own."""
 
+import logging
 import random
 import shutil
 import tempfile
@@ -40,6 +41,7 @@ class Outcome:
 
 def reported(seed, **options):
     """A failed run keeps its folder, with every log."""
+    logging.getLogger("aiokafka").addHandler(logging.NullHandler())  # the outages are of our own making
     began, folder = time.monotonic(), Path(tempfile.mkdtemp(prefix=f"capsettle-chaos-{seed}-"))
     try:
         outcome = run(seed, folder, **options)

@@ -1,4 +1,4 @@
-"""`settle` takes shortcuts for large cases: coded meters, days side by side, and sites in batches."""
+"""`settle` takes shortcuts for large cases: compact readings, and days and batches of sites side by side."""
 
 import shutil
 

@@ -9,7 +9,7 @@ import pytest
 
 from capsettle.client import Client
 from capsettle.formats.case_folder import read_case
-from capsettle.local.programs import POSTGRES, locate
+from capsettle.local.postgres import tools_folder
 from capsettle.local.stack import LocalStack
 from capsettle.replay import playing
 from capsettle.replay.sendings import shuffled
@@ -54,7 +54,7 @@ def _metrics(stack, name):
 @pytest.mark.thorough
 def test_a_restored_backup_and_a_replay_give_the_same_bills(servers, case, tmp_path):
     first, second, backup = isolated(servers), isolated(servers), tmp_path / "backup"
-    tools, sendings = locate(POSTGRES).resolve().parent, shuffled(case, 1)
+    tools, sendings = tools_folder(), shuffled(case, 1)
     before, after = sendings[: len(sendings) * 3 // 4], sendings[len(sendings) * 3 // 4 :]
     options = {"scope": "market", "manual_clock": True}
 

@@ -60,10 +60,11 @@ class Connection:
     ) -> httpx.Response:
         """A successful answer. Raises `InputError` for a fault in the request, else `OperatingError`."""
         deadline, pause_s = time.monotonic() + self.retry_s, _FIRST_PAUSE_S
+        query = query_of(params)
         while True:
             try:
                 response = self._http.request(
-                    method, path, params=query_of(params), json=json, content=content, headers=headers
+                    method, path, params=query, json=json, content=content, headers=headers
                 )
             except httpx.TransportError as error:
                 failure: Exception = OperatingError(

@@ -37,13 +37,18 @@ _SETTINGS = {
 }
 
 
+def tools_folder() -> Path:
+    """Where the server's own `initdb` and `pg_dump` are, which a link on the path does not show."""
+    return locate(POSTGRES).resolve().parent
+
+
 class Postgres(Process):
     stop_signal = signal.SIGINT  # SIGTERM would wait for every client to leave.
     orphan_signal = signal.SIGQUIT
 
     def __init__(self, folder: Path, port: int) -> None:
         super().__init__("PostgreSQL", port, folder / "logs" / "postgres.log")
-        self._bin = locate(POSTGRES).resolve().parent
+        self._bin = tools_folder()
         self._home = folder / "postgres"
         self._password_file = folder / "postgres-password"
         self.url = f"postgresql://{_USER}:{secret(folder, self._password_file.name)}@{HOST}:{port}/postgres"
