@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
-PIP_INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
+INSTALLER := $(BIN)/python -m pip
+PIP_INSTALL := $(INSTALLER) install --quiet --constraint requirements.lock --editable
 PREPARE := $(BIN)/python -m capsettle.local.prepare
 
 .PHONY: install demo test test-all lint bench chaos lock packages
@@ -32,7 +33,7 @@ chaos: install ## Stream events through crashes and outages
 	$(BIN)/python -m tests.chaos --seeds 50
 
 lock: | $(BIN)/pip ## Pin what pyproject.toml asks for; LOCK=--upgrade moves every pin
-	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/python -m pip install --quiet --constraint requirements.lock uv
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --quiet \
 		--no-annotate --custom-compile-command "make lock" --output-file requirements.lock $(LOCK)
 

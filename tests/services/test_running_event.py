@@ -191,6 +191,7 @@ def test_operations_that_overlap_earlier_ones_are_refused(csp):
     csp.operator.withdraw("operations", csp.operator.rows("/v1/operations"))
 
 
+@pytest.mark.thorough
 def test_a_baseline_follows_its_history(csp):
     csp.register(method="gld", summer_kw=2000, baseline="same_day").dispatch()
     csp.report(1000)
@@ -231,6 +232,7 @@ def test_exposure_counts_what_has_been_charged_so_far(csp, running):
     assert figures.rows() == [(csp.name, 0.5, 60_000, 30_000, 6 * CENTS_PER_MW)]
 
 
+@pytest.mark.thorough
 def test_an_exported_case_settles_as_the_installation_does(csp, running, tmp_path):
     csp.register().dispatch()
     csp.report(2000), csp.report(1500, count=1)

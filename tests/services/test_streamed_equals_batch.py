@@ -17,7 +17,17 @@ from tests.cases import worked_cases
 from tests.support.mixed import write_mixed_case
 from tests.support.stack import product
 
-MORE_REFERENCE_CASES = ("prd", "generation", "partial-hours", "stop-loss", "measured-building", "elliott")
+pytestmark = pytest.mark.thorough
+
+REFERENCE_CASES = (
+    "non-pai",
+    "prd",
+    "generation",
+    "partial-hours",
+    "stop-loss",
+    "measured-building",
+    "elliott",
+)
 _ROUNDS = count(1)
 
 
@@ -51,23 +61,17 @@ def _withdraw(market, case, version):
     playing.catch_up(market.operator)
 
 
-def thorough(*values):
-    return [pytest.param(value, marks=pytest.mark.thorough) for value in values]
-
-
-@pytest.mark.parametrize("name", ["non-pai", *thorough(*MORE_REFERENCE_CASES)])
+@pytest.mark.parametrize("name", REFERENCE_CASES)
 def test_a_reference_case(market, name, shared_dir):
     assert_streams_as_it_settles(market, Path(shared_dir, "cases", name))
 
 
-@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(2))
 def test_a_case_that_mixes_every_rule(market, seed, tmp_path):
     write_mixed_case(tmp_path, seed, further=True)
     assert_streams_as_it_settles(market, tmp_path)
 
 
-@pytest.mark.thorough
 def test_a_registration_that_comes_last_and_ties_two_resources_together(market):
     case = read_case(Path(__file__).parents[1] / "cases" / "substitution").case
     case = replace(case, readings=case.readings.with_columns(version=100 * next(_ROUNDS)))
@@ -82,7 +86,6 @@ def test_a_registration_that_comes_last_and_ties_two_resources_together(market):
     _withdraw(market, case, case.readings["version"][0] + 99)
 
 
-@pytest.mark.thorough
 @pytest.mark.parametrize("folder", sorted({case for case, *_ in worked_cases()}), ids=lambda path: path.name)
 def test_a_worked_case(market, folder):
     assert_streams_as_it_settles(market, folder)

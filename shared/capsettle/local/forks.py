@@ -27,14 +27,16 @@ LIBRARIES = (
     "fastapi",
     "faststream.kafka",
     "faststream.redis",
+    "httpcore",
     "httpx",
     "prometheus_client",
+    "pydantic.v1",
     "pydantic_settings",
     "sqlalchemy.dialects.postgresql.psycopg",
     "psycopg",
     "structlog",
     "typer",
-    "uvicorn",
+    "uvicorn.protocols.http.auto",
 )
 
 
