@@ -7,12 +7,13 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
+from benchmarks.ageing import ageing
 from benchmarks.batch import settle
 from benchmarks.bursts import bursts
 from benchmarks.scaling import tenfold
 from benchmarks.streaming import stream
 
-BENCHMARKS = {"settle": settle, "stream": stream, "bursts": bursts, "tenfold": tenfold}
+BENCHMARKS = {"settle": settle, "stream": stream, "bursts": bursts, "ageing": ageing, "tenfold": tenfold}
 
 
 def main() -> None:

@@ -119,3 +119,20 @@ def test_compact_readings_repeat_and_conflict_as_whole_ones_do(readings):
     assert outcome(lambda: read_file(data, "readings.csv", compact=True)) == outcome(
         lambda: read_file(data, "readings.csv")
     )
+
+
+@pytest.mark.parametrize("compact", [False, True], ids=["whole", "compact"])
+@pytest.mark.parametrize(
+    ("odd_row", "code", "column"),
+    [
+        ("X,2028-07-18T18:01:00Z,5,1,2028-07-18T19:00:00Z", "misaligned", "start"),
+        ("X,2028-07-18T18:05:00Z,60,1,2028-07-18T19:00:00Z", "misaligned", "start"),
+        ("X,2028-07-18T18:05:00Z,5,1,2028-02-30T19:00:00Z", "bad_time", "received"),
+    ],
+)
+def test_one_wrong_row_is_found_inside_a_long_run_of_one_time(odd_row, code, column, compact):
+    rows = [f"M-{meter},2028-07-18T18:05:00Z,5,1,2028-07-18T19:00:00Z" for meter in range(4000)]
+    data = HEADER + "\n".join([*rows[:100], odd_row, *rows[100:]])
+    parsed = read_file(data.encode(), "readings.csv", compact=compact)
+    assert [(one.code, one.row, one.column) for one in parsed.rejected] == [(code, 102, column)]
+    assert parsed.tables["readings"].height == len(rows)

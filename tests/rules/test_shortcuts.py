@@ -1,13 +1,14 @@
-"""`settle` takes shortcuts for large cases: compact readings, and days and batches of sites side by side."""
+"""`settle` takes shortcuts for large cases: compact readings, runs of one time, and work side by side."""
 
 import shutil
+import sys
 
 import pytest
 
 from capsettle.cli.summary import result_findings
 from capsettle.formats.case_folder import read_case
 from capsettle.formats.results import write_results
-from capsettle.rules import sites
+from capsettle.rules import runs, sites
 from capsettle.rules.settlement import settle
 from capsettle.simulation import Plan, simulate
 from tests.cases import worked_cases
@@ -20,10 +21,12 @@ def both_ways(capsettle, monkeypatch, tmp_path):
     """Every file that the command writes, and the same worked out plainly."""
 
     def run(folder, scope="market"):
+        monkeypatch.setattr(runs, "_LONG_RUN", sys.maxsize)
         loaded = read_case(folder)
         results = settle(loaded.case, scope, with_sites=True)
         write_results(results, [*result_findings(results), *loaded.findings], tmp_path / "plain")
         monkeypatch.setattr(sites, "ROWS_AT_ONCE", max(1, results.sites.height // 7))
+        monkeypatch.setattr(runs, "_LONG_RUN", 10)
         assert capsettle("settle", folder, "--out", tmp_path / "quick", "--scope", scope, "--sites")[0] == 0
         return [
             {path.name: path.read_text() for path in (tmp_path / way).iterdir()} for way in ("quick", "plain")
