@@ -29,7 +29,8 @@ def main() -> None:
     print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {asked.scale:g} × usual size")
     with ExitStack() as cleanup:
         folder = asked.keep or Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="capsettle-")))
-        for name in asked.names or BENCHMARKS:
+        # `settle` goes first: a child's peak memory starts at its parent's, which the others raise.
+        for name in sorted(asked.names or BENCHMARKS, key=list(BENCHMARKS).index):
             for figure in BENCHMARKS[name](folder, asked.scale):
                 print(figure, flush=True)
 
