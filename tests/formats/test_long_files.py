@@ -36,6 +36,14 @@ ODDITIES = {
     "a late accent": late("Café,2028-07-18T18:00:00Z,5,1,\n").encode(),
     "a late accent from Windows": late("Café,2028-07-18T18:00:00Z,5,1,\n").encode("cp1252"),
     "a late NUL": late("M\0,2028-07-18T18:00:00Z,5,1,\n").encode(),
+    "a late NUL in a number": late("M-9,2028-07-18T18:00:00Z,5,1\0,\n").encode(),
+    "a late NUL in a time": late("M-9,2028-07-18T18:00:00Z,5,1,\0\n").encode(),
+    "a late quoted name": late('"M-9",2028-07-18T18:00:00Z,5,1,\n').encode(),
+    "a late quoted number": late('M-9,2028-07-18T18:00:00Z,5,"1",\n').encode(),
+    "a late quoted time": late('M-9,"2028-07-18T18:00:00Z",5,1,""\n').encode(),
+    "a late line break in quotes": late(
+        '"M-8,2028-07-18T18:00:00Z,5,1,\nM-9",2028-07-18T18:00:00Z,5,1,\n'
+    ).encode(),
     "a late local time": late("M-9,7/18/2028 14:00,5,1,\n").encode(),
     "a late local time of receipt": late("M-9,2028-07-18T18:00:00Z,5,1,7/18/2028 15:00\n").encode(),
     "a late bad time of receipt": late("M-9,2028-07-18T18:00:00Z,5,1,2028-13-18T19:00:00Z\n").encode(),

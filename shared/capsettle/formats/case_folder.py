@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import polars as pl
@@ -100,36 +100,32 @@ def _stop_for(problems: list[Finding]) -> None:
 
 
 def _read_files(folder: Path, source: Source) -> Iterator[tuple[str, Parsed]]:
-    def read(path: Path) -> Parsed | InputError | None:
-        name = printable(path.name)
-        if name in _RESULTS or path.suffix.lower() in _PROSE or path.is_dir():
-            return None
-        try:
-            return read_file(path, name, source.options, compact=source.compact)
-        except InputError as error:
-            return error
-
     paths = [path for path in sorted(folder.iterdir()) if not _is_passed_over(path)]
     largest_first = sorted(paths, key=lambda path: -path.lstat().st_size)
-    outcomes = dict(zip(largest_first, side_by_side(read, largest_first), strict=True))
+    parsed = dict(zip(largest_first, side_by_side(partial(_read, source), largest_first), strict=True))
     for path in paths:
-        name, parsed = printable(path.name), outcomes[path]
-        if parsed is None:
-            source.findings.append(
-                Finding(code="ignored_file", message="is not input and is ignored", file=name)
-            )
-            continue
-        if isinstance(parsed, InputError):
-            problem = parsed.problems[0]
-            if problem.code == "empty_file" or (problem.code in _NOT_OURS and not table_named(path.name)):
-                ignored = {"code": "ignored_file", "message": f"is ignored: it {problem.message}"}
-                source.findings.append(problem.model_copy(update=ignored))
-            else:
-                source.rejected.extend(parsed.problems)
-            continue
-        source.findings.extend(parsed.findings)
-        source.rejected.extend(one for one in parsed.rejected if one.code != "rejected_with_fact")
-        yield name, parsed
+        source.findings.extend(parsed[path].findings)
+        source.rejected.extend(one for one in parsed[path].rejected if one.code != "rejected_with_fact")
+        yield printable(path.name), parsed[path]
+
+
+def _read(source: Source, path: Path) -> Parsed:
+    """A file that cannot be used has no tables, and says why."""
+    name = printable(path.name)
+    if name in _RESULTS or path.suffix.lower() in _PROSE or path.is_dir():
+        return _unused([Finding(code="ignored_file", message="is not input and is ignored", file=name)], [])
+    try:
+        return read_file(path, name, source.options, compact=source.compact)
+    except InputError as error:
+        problem = error.problems[0]
+        if problem.code == "empty_file" or (problem.code in _NOT_OURS and not table_named(path.name)):
+            ignored = {"code": "ignored_file", "message": f"is ignored: it {problem.message}"}
+            return _unused([problem.model_copy(update=ignored)], [])
+        return _unused([], list(error.problems))
+
+
+def _unused(findings: list[Finding], rejected: list[Finding]) -> Parsed:
+    return Parsed(format="", tables={}, findings=findings, rejected=rejected, rejected_rows=0)
 
 
 def _is_passed_over(path: Path) -> bool:

@@ -6,10 +6,11 @@ from pathlib import Path
 import polars as pl
 
 from capsettle.contracts.findings import Finding
-from capsettle.formats.cells.distinct import distinct_values, map_distinct
+from capsettle.formats.cells.distinct import map_distinct
 from capsettle.formats.write import safe_text
 from capsettle.rules.assessment import MW_COLUMNS
 from capsettle.rules.calendar import eastern
+from capsettle.rules.positions import distinct_values
 from capsettle.rules.settlement import Results
 
 _ONLY_SOME_CASES = frozenset(
@@ -66,12 +67,20 @@ def _in_order(rows: pl.DataFrame, key: list[str]) -> pl.DataFrame:
 
 
 def write_results(results: Results, findings: Sequence[Finding], out_dir: Path) -> None:
-    tables = result_tables(results)
-    tables["findings"] = pl.DataFrame([finding.model_dump() for finding in findings], schema=_FINDINGS)
-    write_tables(tables, out_dir)
+    write_figures(results, out_dir)
+    write_findings(findings, out_dir)
+
+
+def write_figures(results: Results, out_dir: Path) -> None:
+    write_tables(tables := result_tables(results), out_dir)
     # Left from an earlier run, one of these would be read as a result of this one.
-    for name in _ONLY_SOME_CASES - tables.keys():
+    for name in {"findings", *_ONLY_SOME_CASES} - tables.keys():
         (out_dir / f"{name}.csv").unlink(missing_ok=True)
+
+
+def write_findings(findings: Sequence[Finding], out_dir: Path) -> None:
+    rows = pl.DataFrame([finding.model_dump() for finding in findings], schema=_FINDINGS)
+    write_tables({"findings": rows}, out_dir)
 
 
 def write_tables(tables: Mapping[str, pl.DataFrame], out_dir: Path) -> None:

@@ -4,6 +4,7 @@ import polars as pl
 
 from capsettle.rules.loads import latest
 from capsettle.rules.positions import position_in
+from capsettle.rules.runs import map_runs
 
 FLAT_HOURS = 6
 SPIKE_TIMES = 10
@@ -94,6 +95,6 @@ def _level_for_hours(rows: pl.DataFrame) -> pl.Series:
             .collect()["meter"]
         )
 
-    on_the_hour = rows.lazy().filter(since_epoch % (60 * _MINUTE_MICROSECONDS) == 0)
-    meters = level(on_the_hour.with_columns(minutes=60))
+    on_the_hour = map_runs(rows["start"], lambda some: some.dt.epoch("us") % (60 * _MINUTE_MICROSECONDS) == 0)
+    meters = level(rows.select("meter", "start", "kw").filter(on_the_hour).lazy().with_columns(minutes=60))
     return meters if meters.is_empty() else level(rows.lazy().filter(_METER.is_in(meters.implode())))

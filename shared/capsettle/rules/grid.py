@@ -10,7 +10,7 @@ from functools import cached_property, reduce
 import polars as pl
 
 from capsettle.rules.calendar import INTERVAL, INTERVALS_PER_HOUR, Window, hour_of
-from capsettle.rules.positions import position_in
+from capsettle.rules.positions import gathered, position_in
 from capsettle.rules.runs import map_runs, without_long_runs
 
 _MINUTES_PER_INTERVAL = 5
@@ -28,7 +28,7 @@ class Averages:
 
     def at(self, cells: pl.Series, is_hourly: pl.Series) -> pl.Series:
         """The interval's own average, or else its clock hour's, which needs data for all twelve intervals."""
-        averages, width = self.values[self.fine[cells]], self.cells_per_interval
+        averages, width = gathered(self.values, self.fine[cells]), self.cells_per_interval
         rows = (is_hourly & cells.is_not_null()).arg_true()
         if rows.is_empty():
             return averages

@@ -4,25 +4,38 @@ from typing import cast
 
 import polars as pl
 
+_SHORT_STRETCH = 3  # rows for each one that is wanted
+
 
 def position_in(distinct: pl.Series, values: pl.Series) -> pl.Series:
     """Where each value stands among the distinct ones; null where it does not."""
     if values.dtype == pl.String:
         # Twice as quick as replacing each name.
         return values.cast(pl.Enum(distinct), strict=False).to_physical().cast(pl.UInt32)
-    if isinstance(values.dtype, pl.Enum):
-        return position_in(distinct, values.dtype.categories)[values.to_physical().cast(pl.UInt32)]
     positions = pl.int_range(distinct.len(), dtype=pl.UInt32, eager=True)
-    if isinstance(values.dtype, pl.Categorical):
+    if isinstance(values.dtype, pl.Categorical | pl.Enum):
         codes, own = values.to_physical(), distinct.cast(values.dtype).to_physical()
         size = max(cast(int, each.max() or 0) for each in (codes, own)) + 1
         return positions.clear(size).scatter(own, positions)[codes].alias(values.name)
     return values.replace_strict(distinct, positions, default=None, return_dtype=pl.UInt32)
 
 
+def gathered(values: pl.Series, positions: pl.Series) -> pl.Series:
+    """`values[positions]`. A column in many chunks is slow to look in, so a short stretch is joined first."""
+    first, last = cast(int | None, positions.min()), cast(int | None, positions.max())
+    if first is None or last is None or last - first > _SHORT_STRETCH * positions.len():
+        return values[positions]
+    return values[first : last + 1].rechunk()[positions - first]
+
+
+def distinct_values(values: pl.Series) -> pl.Series:
+    # Left unordered, a long column in one chunk takes Polars ten times as long.
+    return values.unique(maintain_order=True).drop_nulls()
+
+
 def coded(names: pl.Series) -> pl.Series:
     """Names held as numbers, which take a quarter of the memory. `named` undoes it."""
-    return names.cast(pl.Enum(names.unique(maintain_order=True).drop_nulls()))
+    return names.cast(pl.Enum(distinct_values(names)))
 
 
 def named(rows: pl.DataFrame) -> pl.DataFrame:

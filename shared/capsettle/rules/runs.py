@@ -1,10 +1,11 @@
-"""In time order nearly every row repeats the time above it, so a column of times is a few long runs."""
+"""In time order, a column of times is a few long runs, and a column of meters is the same round again."""
 
 from collections.abc import Callable
 
 import polars as pl
 
 _LONG_RUN = 500  # rows, from which working run by run is the quicker way
+_FEWEST_ROUNDS = 3
 
 
 def without_long_runs(values: pl.Series) -> pl.Series:
@@ -20,6 +21,17 @@ def map_runs(values: pl.Series, convert: Callable[[pl.Series], pl.Series]) -> pl
     converted = convert(runs["value"].alias(values.name))
     filled = (converted.new_from_index(run, length) for run, length in enumerate(runs["len"]))
     return pl.concat(filled, rechunk=True)
+
+
+def map_rounds(values: pl.Series, convert: Callable[[pl.Series], pl.Series]) -> pl.Series:
+    """`convert(values)`, reusing the first round for every row that repeats its place in it."""
+    firsts = values.eq_missing(values.head(1)).arg_true()
+    if firsts.len() < _FEWEST_ROUNDS or firsts[1] < _LONG_RUN:
+        return convert(values)
+    first_round = values[: firsts[1]].rechunk()
+    places = pl.int_range(values.len(), dtype=pl.UInt32, eager=True) % first_round.len()
+    others = values.ne_missing(first_round[places]).arg_true()
+    return convert(first_round)[places].scatter(others, convert(values[others]))
 
 
 def _long_runs(values: pl.Series) -> pl.DataFrame | None:

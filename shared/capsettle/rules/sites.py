@@ -33,6 +33,7 @@ class Workings:
     ) -> None:
         heads = (
             sites.with_row_index("site")
+            .cast({"registration": measured.schema["registration"]})
             .group_by("registration", maintain_order=True)
             .agg(
                 "site",
@@ -42,7 +43,7 @@ class Workings:
             )
         )
         self._head = position_in(heads["registration"], measured["registration"]).rechunk()
-        self._heads = heads.drop("site").with_columns(coded(heads["registration"]), coded(heads["resource"]))
+        self._heads = heads.drop("site").with_columns(coded(heads["resource"]))
         self._measured = measured.drop("registration").with_columns(pl.col("kind").cast(_KINDS)).rechunk()
         self.sites, self._sites_of_head = sites, heads["site"]
         self._terms = sites.select(

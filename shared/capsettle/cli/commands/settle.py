@@ -38,17 +38,18 @@ def settle(
     os.environ.setdefault("_RJEM_MALLOC_CONF", _KEEP_MEMORY)
     from capsettle.cli.summary import print_summary, result_findings
     from capsettle.formats.case_folder import read_case
-    from capsettle.formats.results import write_results
+    from capsettle.formats.results import write_figures, write_findings
     from capsettle.rules.settlement import assess_days, settle_days
 
     loaded = read_case(folder, until=until_time(until), options=options, compact=True)
     case = under_rules_of(rules_year, loaded.case)
     with parameters_required(), ThreadPoolExecutor(1) as beside:
         days = assess_days(case, scope, with_sites=sites, each=side_by_side)
-        of_input = beside.submit(lambda: loaded.findings)  # pricing leaves a core half idle
+        of_input = beside.submit(lambda: loaded.findings)  # pricing and writing leave a core half idle
         results = settle_days(case, scope, days, with_sites=sites)
+        write_figures(results, out)
     findings = [*result_findings(results), *of_input.result()]
-    write_results(results, findings, out)
+    write_findings(findings, out)
     print_summary(results, findings)
     what_if = f", under the rules of {rules_year}," if rules_year else ""
     typer.echo(f"Results in {scope} scope{what_if} are in {out}")

@@ -4,17 +4,14 @@ from collections.abc import Callable
 
 import polars as pl
 
+from capsettle.rules.positions import distinct_values
+
 _MISSING = ["", "nan", "n/a", "na", "#n/a", "null", "none", "-", "--", "—", "–"]
 
 
 def is_blank(text: pl.Expr) -> pl.Expr:
     """Whether a cell is empty, or one of the marks that people and programs write for "no value"."""
     return text.str.strip_chars().str.to_lowercase().is_in(_MISSING).fill_null(True)
-
-
-def distinct_values(texts: pl.Series) -> pl.Series:
-    # Left unordered, a long column in one chunk takes Polars ten times as long.
-    return texts.unique(maintain_order=True).drop_nulls()
 
 
 def possible_names(names: pl.Series) -> pl.Series:

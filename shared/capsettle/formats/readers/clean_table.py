@@ -6,23 +6,24 @@ It goes a block of lines at a time, so that neither the file nor the text of its
 import io
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import lru_cache, partial
 from typing import BinaryIO
 
 import polars as pl
 
 from capsettle.contracts.columns import Column, Kind, Table
 from capsettle.formats import limits
-from capsettle.formats.cells.distinct import distinct_values, map_distinct, possible_names
+from capsettle.formats.cells.distinct import map_distinct, possible_names
 from capsettle.formats.cells.times import parse_iso
 from capsettle.formats.decoding import plain_line_ends
 from capsettle.formats.sheet import Header, Sheet, is_total, may_hold_filler, numbered
-from capsettle.rules.runs import map_runs, without_long_runs
+from capsettle.rules.positions import distinct_values
+from capsettle.rules.runs import map_rounds, map_runs, without_long_runs
 
 BLOCK_BYTES = 16 * limits.MIB
 _NUMBERS = (Kind.NUMBER, Kind.INTEGER)
 _TYPED = (*_NUMBERS, Kind.TIME)
-_UNUSUAL_BYTES = (b'"', b"\0", b"\x1a")
+_UNUSUAL_MARKS = ('"', "\0", "\x1a")
 
 
 class _UnusualError(Exception):
@@ -52,6 +53,9 @@ def clean_rows(sheet: Sheet, header: Header, table: Table) -> pl.DataFrame | Non
             return None
         else:
             break
+    coded = (possible_names(rows[name]) for name in typed if typed[name].coded)
+    if any(each.str.contains_any(list(_UNUSUAL_MARKS)).any() for each in coded):
+        return None
     lead = rows[:, 0]
     if lead.has_nulls() or may_hold_filler(possible_names(lead), names[0]):
         return None
@@ -95,7 +99,9 @@ def _block_rows(
     with open_csv() as stream:
         stream.seek(block.start)
         data = plain_line_ends(stream.read(len(block)))
-    if any(mark in data for mark in _UNUSUAL_BYTES):
+    # A mark in a number or a time does not parse, and coded names are each looked at once, at the end.
+    has_free_text = not block.start or len(typed) < len(header.cells)
+    if has_free_text and any(mark.encode() in data for mark in _UNUSUAL_MARKS):
         raise _UnusualError
     numbers = {name: column.dtype for name, column in typed.items() if column.kind in _NUMBERS}
     schema = dict.fromkeys(header.cells, pl.String()) | numbers
@@ -106,12 +112,22 @@ def _block_rows(
 
 
 def _of_its_type(cells: pl.Series, column: Column) -> pl.Series | None:
+    if column.coded:
+        return map_rounds(cells, lambda names: names.cast(column.dtype))
+    if column.kind is Kind.INTEGER and not cells.has_nulls() and cells.len() and cells.min() == cells.max():
+        return _repeated(cells[0], 1 << cells.len().bit_length()).head(cells.len()).alias(cells.name)
     if column.kind is not Kind.TIME:
-        return cells.cast(column.dtype)
+        return cells
     if column.kept:
         return map_runs(cells, partial(map_distinct, parse=_instants))
     _instants(distinct_values(without_long_runs(cells)))
     return None
+
+
+@lru_cache(maxsize=8)
+def _repeated(value: int, length: int) -> pl.Series:
+    """Most files have one length of reading and one version, and their blocks can share that memory."""
+    return pl.repeat(value, length, dtype=pl.Int64, eager=True)
 
 
 def _instants(texts: pl.Series) -> pl.Series:

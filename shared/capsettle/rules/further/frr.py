@@ -23,9 +23,7 @@ def with_financial_parts(performance: pl.DataFrame) -> pl.DataFrame:
 
 def frr_obligations(case: Case, performance: pl.DataFrame, year: int) -> pl.DataFrame:
     """`FRR_OBLIGATIONS`, for each seller whose physical commitments were assessed in the year."""
-    rows = performance.filter(performance["physical_part"] > 0).filter(
-        pl.col("kind").is_in(["pai", "non_pai"])
-    )
+    rows = performance.filter(pl.col("physical_part") > 0, pl.col("kind").is_in(["pai", "non_pai"]))
     if rows.is_empty():
         return FRR_OBLIGATIONS.to_frame()
     in_non_pai = tariff.NON_CURTAILMENT_FACTOR.at(day_of(pl.col("start")), case.rules_year) > 0
