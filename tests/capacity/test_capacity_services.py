@@ -13,6 +13,7 @@ from capsettle.replay.playing import close_days, play
 from capsettle.rules.capacity import lines
 from tests.support.stack import product
 
+pytestmark = pytest.mark.thorough
 FOLDER = Path(__file__).parents[1] / "cases" / "capacity-greater-of"
 
 

@@ -55,6 +55,7 @@ def test_three_clicks_lead_from_the_board_to_the_site_that_is_short(chromium, af
         expect(page.locator(".readout")).to_contain_text("14:00–14:05 · level 1,000.0 kW · load 2,000.0 kW")
 
 
+@pytest.mark.thorough
 def test_on_a_phone_no_page_is_wider_than_the_screen(chromium, afternoon, product):
     with opened(
         chromium, product.operator, viewport={"width": 360, "height": 740}, color_scheme="dark"
@@ -66,9 +67,8 @@ def test_on_a_phone_no_page_is_wider_than_the_screen(chromium, afternoon, produc
 
 
 def test_an_upload_gets_its_receipt(chromium, afternoon, seller):
-    rows = "".join(
-        f"{meter},{afternoon.at('09:00').isoformat()},5,900\n" for meter in (SILENT, "ZUGZWANG-M1")
-    )
+    start = afternoon.at("09:00").isoformat()
+    rows = f"{SILENT},{start},5,900\n{SHORT},{start},5,lots\n"
     file = {"name": "late.csv", "mimeType": "text/csv", "buffer": f"meter,start,minutes,kw\n{rows}".encode()}
     with opened(chromium, seller) as page:
         page.get_by_role("link", name="Upload").first.click()
@@ -98,6 +98,7 @@ def test_an_operator_declares_a_dispatch_and_ends_it(chromium, afternoon, produc
         expect(event).to_contain_text("Ended")
 
 
+@pytest.mark.thorough
 def test_a_page_that_cannot_update_says_so(chromium, afternoon, seller):
     with opened(chromium, seller) as page:
         page.route("**/live?*", lambda route: route.fulfill(content_type="text/event-stream", body=""))

@@ -23,13 +23,6 @@ def operator(product):
         yield session
 
 
-@pytest.fixture(scope="module", autouse=True)
-def when_empty(operator):
-    return {
-        path: words(operator.get(path).text) for path in ("/", "/events", "/bills", "/coverage", "/upload")
-    }
-
-
 def test_an_empty_installation_says_what_to_do_next(when_empty):
     assert "Upload parameters, resources, commitments and registrations" in when_empty["/"]
     assert "Declare one with the forms" in when_empty["/events"]
@@ -234,6 +227,7 @@ def test_once_the_day_is_closed_missing_data_is_charged_and_the_board_says_final
     assert "Charges $2,700.00 $0.00 in credits" in board
 
 
+@pytest.mark.thorough
 def test_a_test_is_shown_as_one_and_an_open_end_is_projected_by_the_hour(afternoons, product, operator, desk):
     afternoons.next_day()
     start, path = f"{afternoons.day}T14:00", "/events?table=dispatches&change="
@@ -257,6 +251,7 @@ def test_a_test_is_shown_as_one_and_an_open_end_is_projected_by_the_hour(afterno
     assert product.operator.rows("/v1/dispatches")["end"].null_count() == 0
 
 
+@pytest.mark.thorough
 def test_a_correction_to_an_issued_bill_is_on_the_next_statement(own_afternoon, product, operator, desk):
     for day in product.operator.rows("/v1/days")["day"]:
         product.operator.close_day(day)

@@ -85,6 +85,7 @@ def test_the_wheel_holds_every_file_of_the_source(wheel):
         assert {name for name in archive.namelist() if ".dist-info/" not in name} == sources
 
 
+@pytest.mark.thorough
 def test_up_runs_without_kafkas_jars_keeps_its_data_and_leaves_no_process_however_it_ends(
     capsettle, tmp_path
 ):

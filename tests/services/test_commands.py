@@ -17,6 +17,7 @@ def capsettle(*arguments):
     return subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
 
 
+@pytest.mark.thorough
 def test_replay_writes_the_files_of_settle_and_the_alerts(tmp_path):
     case, batch, streamed = tmp_path / "case", tmp_path / "batch", tmp_path / "streamed"
     simulate(case, Plan(sites=48, generators=4, csps=2, hours=1))

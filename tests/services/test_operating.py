@@ -115,6 +115,7 @@ def test_intake_refuses_rather_than_drops_while_assessment_is_behind(strict):
     assert csp.rows("/v1/sites", seller=csp.name)["load_kw"].to_list() == [2000] * 12
 
 
+@pytest.mark.thorough
 def test_retention_keeps_event_days_and_the_history_behind_a_baseline(strict):
     plain, opted_in = Provider(strict, 2).register(), Provider(strict, 3)
     opted_in.register(method="gld", baseline="cbl").dispatch()

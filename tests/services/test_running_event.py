@@ -122,6 +122,7 @@ def test_on_kafka_a_sender_is_its_topic(csp, running, servers):
     assert csp.rows("/v1/readings", meter=csp.meter, versions="all")["sender"].to_list() == [csp.name] * 12
 
 
+@pytest.mark.thorough
 def test_a_finer_reading_changes_the_rest_of_an_hourly_meters_hour(csp):
     csp.register().dispatch()
     csp.report(2000, count=1, minutes=60)
@@ -141,6 +142,7 @@ def test_a_numbered_blank_withdraws_a_reading_and_is_never_zero_load(csp):
     assert csp.rows("/v1/coverage", day=csp.day).select("hours").item() == "00:00–15:00"
 
 
+@pytest.mark.thorough
 def test_coverage_names_the_hours_owed_and_the_deadline(csp):
     csp.register().dispatch()
     csp.report(900, start="00:00", count=10, minutes=60)
@@ -168,6 +170,7 @@ def test_an_earlier_correction_moves_later_charges_through_the_stop_loss(csp):
     ]
 
 
+@pytest.mark.thorough
 def test_the_limit_follows_its_price_after_late_data_has_cleared_the_last_intervals(csp):
     csp.register(area="DOM").dispatch()
     assert csp.billed_cents() == 24 * CENTS_PER_MW
@@ -221,6 +224,7 @@ def test_a_missing_parameter_holds_bills_back_until_it_is_given(csp, running):
     assert csp.billed_cents() == 12 * CENTS_PER_MW
 
 
+@pytest.mark.thorough
 def test_exposure_counts_what_has_been_charged_so_far(csp, running):
     csp.register().dispatch()
     csp.report(2000)
@@ -243,6 +247,7 @@ def test_an_exported_case_settles_as_the_installation_does(csp, running, tmp_pat
     assert bills.select("participant", "amount_cents").rows() == [(csp.name, 11.5 * CENTS_PER_MW)]
 
 
+@pytest.mark.thorough
 def test_sites_add_up_to_their_resource(csp):
     csp.register().dispatch()
     csp.report(2250)
@@ -260,6 +265,7 @@ def test_the_database_refuses_to_change_the_ledger(running, change):
         connection.execute(change.format("billing.ledger"))
 
 
+@pytest.mark.thorough
 def test_a_day_becomes_final_by_itself_at_its_deadline_after_a_reminder(csp):
     csp.register().dispatch()
     deadline = csp.rows("/v1/days").filter(day=csp.day)["deadline"].item()

@@ -1,0 +1,1 @@
+"""A package, so that its one running product stops when its tests are over."""
