@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
@@ -19,9 +20,8 @@ class Topics:
         """Each `(key, body)`. Returns once Kafka has acknowledged them, however often that takes."""
 
         async def send():
-            async with AIOKafkaProducer(
-                bootstrap_servers=self._servers, acks="all", request_timeout_ms=5_000
-            ) as producer:
+            producer = AIOKafkaProducer(bootstrap_servers=self._servers, acks="all", request_timeout_ms=5_000)
+            async with _started(producer):
                 for key, body in records:
                     await producer.send_and_wait(self._prefix + topic, body, key)
 
@@ -32,9 +32,8 @@ class Topics:
 
         async def read():
             name, found = self._prefix + topic, []
-            async with AIOKafkaConsumer(
-                name, bootstrap_servers=self._servers, auto_offset_reset="earliest"
-            ) as consumer:
+            consumer = AIOKafkaConsumer(name, bootstrap_servers=self._servers, auto_offset_reset="earliest")
+            async with _started(consumer):
                 partitions = [
                     TopicPartition(name, each) for each in consumer.partitions_for_topic(name) or ()
                 ]
@@ -60,6 +59,16 @@ class Topics:
             return len(members) if state == "Stable" else 0
 
         return _patiently(ask)
+
+
+@asynccontextmanager
+async def _started(client):
+    """The client's own `async with` leaves it open when Kafka is down at the start."""
+    try:
+        await client.start()
+        yield
+    finally:
+        await client.stop()
 
 
 def _patiently(attempt):
