@@ -37,11 +37,10 @@ def pytest_xdist_make_scheduler(config, log):
     from xdist.scheduler import LoadFileScheduling
 
     class ByRunningProduct(LoadFileScheduling):
-        """A file goes to one worker, and so does a folder whose files share one running product."""
+        """A file goes to one worker, and so do the gateway's files, which share one running product."""
 
         def _split_scope(self, nodeid):
-            folder = nodeid.split("/")[1]
-            return folder if folder in ("gateway", "console") else super()._split_scope(nodeid)
+            return "tests/gateway" if nodeid.startswith("tests/gateway/") else super()._split_scope(nodeid)
 
     return ByRunningProduct(config, log)
 

@@ -1,32 +1,23 @@
 import pytest
 
 from tests.console.afternoon import REGISTRY, SELLER, Afternoons, submit
-from tests.console.browsing import signed_in, words
 from tests.support import stack
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def product(servers, tmp_path_factory):
     with stack.product(servers, tmp_path_factory.mktemp("product"), scope="portfolio") as running:
         yield running
 
 
-@pytest.fixture(scope="package")
-def when_empty(product):
-    """The pages before anything is sent."""
-    paths = ("/", "/events", "/bills", "/coverage", "/upload")
-    with signed_in(product.operator) as session:
-        return {path: words(session.get(path).text) for path in paths}
-
-
-@pytest.fixture(scope="package")
-def afternoons(product, when_empty):
+@pytest.fixture(scope="module")
+def afternoons(product):
     for table, rows in REGISTRY.items():
         submit(product, table, rows)
     return Afternoons(product)
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def seller(product, afternoons):
     with product.participant(SELLER) as client:
         yield client

@@ -67,8 +67,9 @@ def test_on_a_phone_no_page_is_wider_than_the_screen(chromium, afternoon, produc
 
 
 def test_an_upload_gets_its_receipt(chromium, afternoon, seller):
-    start = afternoon.at("09:00").isoformat()
-    rows = f"{SILENT},{start},5,900\n{SHORT},{start},5,lots\n"
+    rows = "".join(
+        f"{meter},{afternoon.at('09:00').isoformat()},5,900\n" for meter in (SILENT, "ZUGZWANG-M1")
+    )
     file = {"name": "late.csv", "mimeType": "text/csv", "buffer": f"meter,start,minutes,kw\n{rows}".encode()}
     with opened(chromium, seller) as page:
         page.get_by_role("link", name="Upload").first.click()

@@ -23,6 +23,13 @@ def operator(product):
         yield session
 
 
+@pytest.fixture(scope="module", autouse=True)
+def when_empty(operator):
+    return {
+        path: words(operator.get(path).text) for path in ("/", "/events", "/bills", "/coverage", "/upload")
+    }
+
+
 def test_an_empty_installation_says_what_to_do_next(when_empty):
     assert "Upload parameters, resources, commitments and registrations" in when_empty["/"]
     assert "Declare one with the forms" in when_empty["/events"]

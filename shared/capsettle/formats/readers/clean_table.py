@@ -100,6 +100,7 @@ def _block_rows(
         stream.seek(block.start)
         data = plain_line_ends(stream.read(len(block)))
     # A mark in a number or a time does not parse, and coded names are each looked at once, at the end.
+    # The first block also holds the header and whatever is above it.
     has_free_text = not block.start or len(typed) < len(header.cells)
     if has_free_text and any(mark.encode() in data for mark in _UNUSUAL_MARKS):
         raise _UnusualError
