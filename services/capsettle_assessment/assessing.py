@@ -11,9 +11,9 @@ from capsettle.contracts.messages.base import instant_key
 from capsettle.contracts.messages.results import WORST_SITES, IntervalAssessed
 from capsettle.contracts.shards import SHARDS
 from capsettle.contracts.tables import PRICES, READINGS, TABLES
-from capsettle.rules.assessment import Assessed, assess
+from capsettle.rules.assess.assessment import Assessed, assess
 from capsettle.rules.calendar import INSTANT, INTERVAL
-from capsettle.rules.measurement import TOTALS
+from capsettle.rules.measure.measurement import TOTALS
 from capsettle.runtime import facts, snapshots
 from capsettle.runtime.fact_rows import is_interval_data
 from capsettle.runtime.service import Calculation, Marks, Runtime

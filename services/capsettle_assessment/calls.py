@@ -10,7 +10,7 @@ from capsettle.contracts.frames import unpack_all
 from capsettle.contracts.messages.base import instant_key
 from capsettle.contracts.messages.results import RegistrationsCalled
 from capsettle.rules.calendar import Window
-from capsettle.rules.capacity.testing.measuring import CALLS, condensed
+from capsettle.rules.measure.dr_tests import CALLS, condensed
 from capsettle.runtime import snapshots
 from capsettle.runtime.service import Calculation, Marks, Runtime
 from capsettle.runtime.transaction import Transaction

@@ -7,7 +7,7 @@ import polars as pl
 
 from capsettle.contracts.messages.emergency import DayDeclared, declarations_of
 from capsettle.rules.calendar import HOUR, hour_of
-from capsettle.rules.declarations import Declarations
+from capsettle.rules.events.declarations import Declarations
 
 
 @dataclass(frozen=True)

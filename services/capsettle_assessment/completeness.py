@@ -5,7 +5,7 @@ from datetime import date
 
 from capsettle.contracts.ownership import counted, meter_owners
 from capsettle.rules.calendar import Window
-from capsettle.rules.loads import incomplete_meters
+from capsettle.rules.measure.loads import incomplete_meters
 from capsettle.runtime.service import Calculation, Marks, Runtime
 from capsettle.runtime.transaction import Transaction
 from capsettle_assessment import batches, marks

@@ -9,7 +9,7 @@ from capsettle.contracts.messages.facts import OperationsChanged, ReferenceChang
 from capsettle.contracts.messages.metering import BaselinesCalculated, ReadingsAccepted
 from capsettle.contracts.tables import COMMITMENTS, OBLIGATIONS, PRICES, PUBLISHED, REGISTRATIONS, RESOURCES
 from capsettle.rules.calendar import HOUR, INTERVAL, eastern_day, floor_to, hour_of, in_force
-from capsettle.rules.prd import LOOK_BACK
+from capsettle.rules.events.prd import LOOK_BACK
 from capsettle.runtime import facts, snapshots
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.transaction import Transaction

@@ -11,13 +11,13 @@ from capsettle.contracts.messages.emergency import declarations_of
 from capsettle.contracts.messages.metering import BaselinesCalculated
 from capsettle.contracts.ownership import counted, meter_owners
 from capsettle.contracts.tables import PRICES, READINGS
-from capsettle.rules.baseline import BASELINE_LOADS
 from capsettle.rules.calendar import Window, eastern_day
 from capsettle.rules.case import Case
-from capsettle.rules.declarations import Declarations
-from capsettle.rules.measurement import Measured, measure
-from capsettle.rules.prd import LOOK_BACK
-from capsettle.rules.settlement import stack
+from capsettle.rules.events.declarations import Declarations
+from capsettle.rules.events.prd import LOOK_BACK
+from capsettle.rules.frames import stack
+from capsettle.rules.measure.baseline import BASELINE_LOADS
+from capsettle.rules.measure.measurement import Measured, measure
 from capsettle.runtime import facts, snapshots
 from capsettle.runtime.facts import Reference
 from capsettle.runtime.transaction import Transaction

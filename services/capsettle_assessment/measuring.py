@@ -10,8 +10,8 @@ import polars as pl
 from capsettle.contracts.frames import pack
 from capsettle.contracts.messages.results import WORST_SITES, WORST_SITES_KEPT
 from capsettle.contracts.shards import SHARDS
-from capsettle.rules.capacity.testing import measuring as testing
-from capsettle.rules.measurement import TOTALS, Measured
+from capsettle.rules.measure import dr_tests as testing
+from capsettle.rules.measure.measurement import TOTALS, Measured
 from capsettle.runtime.facts import Reference
 from capsettle.runtime.service import Calculation, Marks, Runtime
 from capsettle.runtime.transaction import Transaction

@@ -6,9 +6,9 @@ from fastapi.responses import Response
 
 from capsettle.contracts.messages.results import WORST_SITES, IntervalAssessed
 from capsettle.contracts.ownership import visible
-from capsettle.rules.assessment import INTERVALS, UNASSESSED
-from capsettle.rules.measurement import SITES
-from capsettle.rules.settlement import stack
+from capsettle.rules.assess.assessment import INTERVALS, UNASSESSED
+from capsettle.rules.frames import stack
+from capsettle.rules.measure.measurement import SITES
 from capsettle.runtime import snapshots
 from capsettle.runtime.http.access import Caller, Running
 from capsettle.runtime.http.listing import Listing, Page, Span, matching, with_final

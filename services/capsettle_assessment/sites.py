@@ -7,8 +7,8 @@ import polars as pl
 
 from capsettle.contracts.messages.emergency import declarations_of
 from capsettle.rules.calendar import HOUR, eastern_day, floor_to
-from capsettle.rules.measurement import Measured
-from capsettle.rules.meters import part_of
+from capsettle.rules.measure.measurement import Measured
+from capsettle.rules.portfolio.meters import part_of
 from capsettle.runtime import snapshots
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.facts import Reference

@@ -9,8 +9,8 @@ from capsettle.contracts.frames import pack, unpack_all
 from capsettle.contracts.ownership import counted, meter_owners
 from capsettle.contracts.tables import READINGS
 from capsettle.rules.explain.books import MegawattWorkings
-from capsettle.rules.measurement import TOTALS
-from capsettle.rules.meters import part_of
+from capsettle.rules.measure.measurement import TOTALS
+from capsettle.rules.portfolio.meters import part_of
 from capsettle.runtime.http.access import Operator, Running
 from capsettle.runtime.http.listing import Instant
 from capsettle_assessment import batches

@@ -15,7 +15,7 @@ from capsettle.formats.source import Source, printable
 from capsettle.formats.write import clean_csv
 from capsettle.rules.explain.answers import Explanation, NothingToExplainError, Question, UnsettledError
 from capsettle.rules.explain.asking import explain
-from capsettle.rules.reconciliation import TOLERANCE, WhoseBillError, reconcile
+from capsettle.rules.explain.reconciliation import TOLERANCE, WhoseBillError, reconcile
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import Caller, Operator, Running
 from capsettle.runtime.http.intake import Sent

@@ -10,11 +10,11 @@ import polars as pl
 from capsettle.contracts.frames import unpack
 from capsettle.contracts.messages.base import instant_key
 from capsettle.contracts.messages.results import IntervalAssessed, IntervalPriced
-from capsettle.rules.assessment import INTERVALS
+from capsettle.rules.assess.assessment import INTERVALS
 from capsettle.rules.case import Case, Scope
 from capsettle.rules.explain.books import MegawattWorkings
-from capsettle.rules.pricing import PRICED
-from capsettle.rules.settlement import stack
+from capsettle.rules.frames import stack
+from capsettle.rules.price.pricing import PRICED
 from capsettle.runtime import snapshots
 from capsettle.runtime.errors import BlockedError
 from capsettle.runtime.service import Runtime

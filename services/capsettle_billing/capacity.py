@@ -11,13 +11,13 @@ from capsettle.contracts.messages.results import RegistrationsCalled, ShortagesC
 from capsettle.formats.checks import prd_transfers
 from capsettle.rules.calendar import delivery_year, eastern_day, midnight, year_name, year_span
 from capsettle.rules.capacity import lines
+from capsettle.rules.capacity.dr_tests.outcomes import TESTS
 from capsettle.rules.capacity.greater_of import PERFORMANCE_CHARGES
-from capsettle.rules.capacity.testing.measuring import CALLS, condensed
-from capsettle.rules.capacity.testing.outcomes import TESTS
 from capsettle.rules.capacity.workings import WORKINGS
 from capsettle.rules.capacity.year import CapacityYear, capacity_year, capacity_years
 from capsettle.rules.case import Case
-from capsettle.rules.declarations import TEST
+from capsettle.rules.kinds import TEST
+from capsettle.rules.measure.dr_tests import CALLS, condensed
 from capsettle.runtime import facts, snapshots
 from capsettle.runtime.errors import BlockedError
 from capsettle.runtime.service import Calculation, Marks, Runtime

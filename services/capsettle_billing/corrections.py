@@ -10,19 +10,19 @@ from capsettle.contracts.frames import pack, unpack, unpack_all
 from capsettle.contracts.messages.base import instant_key
 from capsettle.contracts.messages.results import IntervalAssessed, IntervalPriced
 from capsettle.rules import tariff
-from capsettle.rules.bills import BILLS
-from capsettle.rules.calendar import midnight
-from capsettle.rules.capacity import lines as daily_lines
-from capsettle.rules.capacity.workings import WORKINGS
-from capsettle.rules.settlement import stack
-from capsettle.rules.statements.causes import CAUSES
-from capsettle.rules.statements.corrections import (
+from capsettle.rules.billing.bills import BILLS
+from capsettle.rules.billing.corrections import (
     BILLED_PERFORMANCE,
+    CAUSES,
     CORRECTIONS,
     Basis,
     billed_performance,
     corrections,
 )
+from capsettle.rules.calendar import midnight
+from capsettle.rules.capacity import lines as daily_lines
+from capsettle.rules.capacity.workings import WORKINGS
+from capsettle.rules.frames import stack
 from capsettle.runtime import snapshots
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.transaction import Transaction

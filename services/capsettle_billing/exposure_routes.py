@@ -9,9 +9,9 @@ from fastapi.responses import Response
 from capsettle.contracts.messages.base import instant_key
 from capsettle.contracts.messages.results import IntervalPriced
 from capsettle.rules.calendar import delivery_year, eastern_day
-from capsettle.rules.exposure import exposure
-from capsettle.rules.pricing import PRICED
-from capsettle.rules.settlement import stack
+from capsettle.rules.frames import stack
+from capsettle.rules.price.exposure import exposure
+from capsettle.rules.price.pricing import PRICED
 from capsettle.runtime import snapshots
 from capsettle.runtime.http.access import Caller, Running
 from capsettle.runtime.http.listing import Day, Listing, Page, matching

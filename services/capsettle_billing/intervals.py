@@ -8,11 +8,11 @@ import polars as pl
 from capsettle.contracts.frames import by_start, pack, unpack_all
 from capsettle.contracts.messages.base import instant_key
 from capsettle.contracts.messages.results import IntervalAssessed, IntervalPriced
-from capsettle.rules.assessment import MW_COLUMNS
+from capsettle.rules.assess.assessment import MW_COLUMNS
+from capsettle.rules.assess.no_data import with_measured_charge
 from capsettle.rules.exact import EXACT
-from capsettle.rules.no_data import with_measured_charge
-from capsettle.rules.pricing import ACCOUNTS, LINES, PRICED, Priced
-from capsettle.rules.settlement import stack
+from capsettle.rules.frames import stack
+from capsettle.rules.price.pricing import ACCOUNTS, LINES, PRICED, Priced
 from capsettle.runtime import snapshots
 from capsettle.runtime.transaction import Transaction
 from capsettle_billing import capacity, ledger

@@ -10,9 +10,9 @@ from fastapi.responses import Response
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from capsettle.formats.billing.documents import month_from
-from capsettle.rules.bills import BILLS
+from capsettle.rules.billing import issuing
+from capsettle.rules.billing.bills import BILLS
 from capsettle.rules.calendar import EASTERN, INSTANT, eastern_day
-from capsettle.rules.statements import issuing
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import Operator, Running
 from capsettle.runtime.http.listing import Listing, Page

@@ -5,10 +5,9 @@ from datetime import date
 import polars as pl
 
 from capsettle.contracts.frames import pack, unpack
-from capsettle.rules.statements.causes import CAUSES
-from capsettle.rules.statements.corrections import CORRECTIONS
-from capsettle.rules.statements.issuing import ISSUED
-from capsettle.rules.statements.statement import Issue
+from capsettle.rules.billing.corrections import CAUSES, CORRECTIONS
+from capsettle.rules.billing.issuing import ISSUED
+from capsettle.rules.billing.statements import Issue
 from capsettle.runtime.transaction import Transaction
 from capsettle_billing.corrections import Pending
 

@@ -9,9 +9,9 @@ from datetime import datetime
 
 import polars as pl
 
-from capsettle.rules.bills import CHARGE_LINES, monthly_totals
+from capsettle.rules.billing.bills import CHARGE_LINES, monthly_totals
 from capsettle.rules.calendar import INSTANT
-from capsettle.rules.pricing import LINES
+from capsettle.rules.price.pricing import LINES
 from capsettle.runtime.transaction import Transaction
 
 ENTRIES = pl.Schema(

@@ -7,7 +7,7 @@ import polars as pl
 from capsettle.contracts.findings import Finding
 from capsettle.contracts.messages.emergency import declarations_of
 from capsettle.formats.checks import replacements
-from capsettle.rules.bills import bills
+from capsettle.rules.billing.bills import bills
 from capsettle.rules.calendar import eastern_day
 from capsettle.rules.capacity import lines as daily
 from capsettle.rules.case import Case

@@ -7,12 +7,12 @@ import polars as pl
 
 from capsettle.contracts.messages.base import instant_key
 from capsettle.contracts.messages.results import IntervalAssessed
-from capsettle.rules.assessment import PERFORMANCE
+from capsettle.rules.assess.assessment import PERFORMANCE
 from capsettle.rules.calendar import HOUR, INSTANT, floor_to, midnight, year_span
 from capsettle.rules.case import Case, Scope
-from capsettle.rules.pricing import Priced, apply_limits, price
-from capsettle.rules.settlement import stack
-from capsettle.rules.stop_loss import ACCOUNT
+from capsettle.rules.frames import stack
+from capsettle.rules.price.pricing import Priced, apply_limits, price
+from capsettle.rules.price.stop_loss import ACCOUNT
 from capsettle.runtime import snapshots
 from capsettle.runtime.service import Calculation, Marks, Runtime
 from capsettle.runtime.transaction import Transaction

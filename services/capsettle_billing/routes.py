@@ -9,8 +9,8 @@ from fastapi.responses import Response
 from capsettle.contracts.messages.results import IntervalPriced
 from capsettle.contracts.ownership import visible
 from capsettle.rules.calendar import year_name
-from capsettle.rules.pricing import PRICED
-from capsettle.rules.settlement import stack
+from capsettle.rules.frames import stack
+from capsettle.rules.price.pricing import PRICED
 from capsettle.runtime import snapshots
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import Caller, Running

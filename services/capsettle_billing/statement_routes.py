@@ -7,10 +7,9 @@ from fastapi import APIRouter
 from fastapi.responses import Response
 
 from capsettle.formats.billing.documents import Format, StatementDocument, statement_file
-from capsettle.rules.statements import issuing
-from capsettle.rules.statements.causes import CAUSES, with_causes
-from capsettle.rules.statements.corrections import CORRECTIONS
-from capsettle.rules.statements.statement import DRAFT, NoStatementError, chosen, statement, summaries
+from capsettle.rules.billing import issuing
+from capsettle.rules.billing.corrections import CAUSES, CORRECTIONS, with_causes
+from capsettle.rules.billing.statements import DRAFT, NoStatementError, chosen, statement, summaries
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import Caller, Running
 from capsettle.runtime.http.listing import Listing, Page, matching

@@ -10,8 +10,8 @@ import polars as pl
 from capsettle.contracts.frames import pack, unpack_all
 from capsettle.contracts.messages.results import StopLossUsed
 from capsettle.rules.calendar import INSTANT
-from capsettle.rules.pricing import ACCOUNTS
-from capsettle.rules.stop_loss import ACCOUNT
+from capsettle.rules.price.pricing import ACCOUNTS
+from capsettle.rules.price.stop_loss import ACCOUNT
 from capsettle.runtime.transaction import Transaction
 
 YEAR_TOTALS = pl.Schema(

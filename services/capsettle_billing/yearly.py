@@ -3,9 +3,9 @@
 import polars as pl
 
 from capsettle.contracts.messages.results import IntervalAssessed
-from capsettle.rules.assessment import PERFORMANCE
-from capsettle.rules.settlement import stack
-from capsettle.rules.yearly import yearly_tables
+from capsettle.rules.assess.assessment import PERFORMANCE
+from capsettle.rules.frames import stack
+from capsettle.rules.settlement import yearly_tables
 from capsettle.runtime import snapshots
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.transaction import Transaction

@@ -9,7 +9,7 @@ from capsettle.contracts.messages.emergency import DayDeclared
 from capsettle.contracts.receipts import Receipt
 from capsettle.rules import tariff
 from capsettle.rules.calendar import DAY, EASTERN, INSTANT, INTERVAL, Window, day_of, floor_to, midnight
-from capsettle.rules.declarations import Declarations, declare
+from capsettle.rules.events.declarations import Declarations, declare
 from capsettle.runtime import facts, snapshots
 from capsettle.runtime.owned_tables import Change, OwnedTables
 from capsettle.runtime.service import Runtime

@@ -10,8 +10,9 @@ from capsettle.contracts.messages.emergency import EVENTS
 from capsettle.rules.areas import outermost
 from capsettle.rules.calendar import INTERVAL
 from capsettle.rules.case import Case
-from capsettle.rules.declarations import TEST, Declarations, declare
-from capsettle.rules.settlement import stack
+from capsettle.rules.events.declarations import Declarations, declare
+from capsettle.rules.frames import stack
+from capsettle.rules.kinds import DISPATCH, PAI, TEST
 
 _NAMED_BY = ("kind", "area", "lead_minutes", "registration", "start")
 
@@ -22,7 +23,7 @@ def events_of(case: Case, declared: Declarations, now: datetime) -> pl.DataFrame
     # A run that another five minutes would lengthen is still open.
     ended = _pai_runs(soon.pais).with_columns(ended=True)
     runs = _pai_runs(declared.pais).join(ended, on=["area", "start", "end"], how="left")
-    pais = runs.select("area", "start", end=pl.when("ended").then("end"), kind=pl.lit("pai"))
+    pais = runs.select("area", "start", end=pl.when("ended").then("end"), kind=pl.lit(PAI))
     both = pl.concat([EVENTS.to_frame(), pais, _dispatches(case.dispatches)], how="diagonal")
     names = pl.Series("event", [_name(row) for row in both.select(_NAMED_BY).to_dicts()], pl.String)
     return stack([both.with_columns(names)], EVENTS).sort("start", "event")
@@ -30,7 +31,7 @@ def events_of(case: Case, declared: Declarations, now: datetime) -> pl.DataFrame
 
 def _dispatches(dispatches: pl.DataFrame) -> pl.DataFrame:
     end = pl.when(pl.col("end").is_not_null().all()).then(pl.col("end").max())
-    kind = pl.when(kind=TEST).then("kind").otherwise(pl.lit("dispatch"))
+    kind = pl.when(kind=TEST).then("kind").otherwise(pl.lit(DISPATCH))
     return dispatches.with_columns(kind=kind).group_by(_NAMED_BY).agg(end)
 
 

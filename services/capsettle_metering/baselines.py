@@ -10,12 +10,18 @@ from capsettle.contracts.messages.metering import BaselinesCalculated
 from capsettle.contracts.ownership import counted, meter_owners
 from capsettle.contracts.shards import routes
 from capsettle.contracts.tables import READINGS
-from capsettle.rules.baseline import BASELINE_LOADS, BASELINE_REPORT, HISTORY_DAYS, baselines, opted_in
-from capsettle.rules.baseline.history import dispatched_hours
 from capsettle.rules.calendar import DAY, Window, day_of, hour_of, in_force, midnight
 from capsettle.rules.case import Case
-from capsettle.rules.nomination import registered_sites
-from capsettle.rules.settlement import stack
+from capsettle.rules.frames import stack
+from capsettle.rules.measure.baseline import (
+    BASELINE_LOADS,
+    BASELINE_REPORT,
+    HISTORY_DAYS,
+    baselines,
+    opted_in,
+)
+from capsettle.rules.measure.baseline.history import dispatched_hours
+from capsettle.rules.portfolio.nomination import registered_sites
 from capsettle.runtime import snapshots
 from capsettle.runtime.facts import Reference
 from capsettle.runtime.service import Calculation, Marks, Runtime

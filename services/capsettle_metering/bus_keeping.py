@@ -6,7 +6,7 @@ import polars as pl
 
 from capsettle.contracts.topics import Topic, intake_topic
 from capsettle.rules.case import Case
-from capsettle.rules.nomination import DEMAND_TYPES
+from capsettle.rules.portfolio.nomination import DEMAND_TYPES
 from capsettle.runtime.service import Runtime
 
 _EVERY_S = 1

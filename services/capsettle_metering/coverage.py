@@ -12,11 +12,11 @@ from capsettle.contracts.messages.emergency import DayDeclared, declarations_of
 from capsettle.contracts.ownership import authorised, meter_owners
 from capsettle.rules.calendar import HOUR, INSTANT, INTERVAL, Window, eastern, hour_of, in_force
 from capsettle.rules.case import Case
-from capsettle.rules.declarations import TEST
-from capsettle.rules.dispatch import reach
-from capsettle.rules.meters import meter_routes
-from capsettle.rules.nomination import DEMAND_TYPES, IS_PRD, registered_sites
-from capsettle.rules.prd import called_prd
+from capsettle.rules.events.dispatch import reach
+from capsettle.rules.events.prd import called_prd
+from capsettle.rules.kinds import TEST
+from capsettle.rules.portfolio.meters import meter_routes
+from capsettle.rules.portfolio.nomination import DEMAND_TYPES, IS_PRD, registered_sites
 from capsettle.runtime.facts import Reference
 from capsettle.runtime.transaction import Transaction
 

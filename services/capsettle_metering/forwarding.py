@@ -13,6 +13,7 @@ from capsettle.contracts.shards import routes
 from capsettle.contracts.tables import LEAD_MINUTES
 from capsettle.rules.calendar import HOUR, INSTANT, Window, floor_to, hour_of
 from capsettle.rules.case import Case
+from capsettle.rules.kinds import PAI
 from capsettle.runtime.facts import Reference
 from capsettle.runtime.service import Calculation, Marks, Runtime
 from capsettle.runtime.transaction import Transaction
@@ -56,7 +57,7 @@ def on_day(tx: Transaction, day: DayDeclared) -> None:
     """An hour stays wanted even if its event is cancelled, so that assessment's copy never goes stale."""
     if day.events.is_empty():
         return
-    begins = (floor_to(start, HOUR) for start in day.events.filter(pl.col("kind") != "pai")["start"])
+    begins = (floor_to(start, HOUR) for start in day.events.filter(pl.col("kind") != PAI)["start"])
     near = {*day.hours(), *(hour - n * HOUR for hour in begins for n in range(_LEAD_HOURS + 1))}
     hours = sorted({*Window.of_day(day.day).hours(), *near})
     newly_wanted = tx.execute(

@@ -5,8 +5,8 @@ from datetime import date
 from pydantic import Field
 
 from capsettle.contracts.access import system
-from capsettle.rules.baseline import HISTORY_DAYS
 from capsettle.rules.calendar import DAY, eastern_day
+from capsettle.rules.measure.baseline import HISTORY_DAYS
 from capsettle.runtime import facts
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.settings import Environment

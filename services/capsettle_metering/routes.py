@@ -11,9 +11,9 @@ from capsettle.contracts.messages.metering import BaselinesCalculated
 from capsettle.contracts.ownership import meter_owners, owned, visible
 from capsettle.contracts.receipts import Receipt
 from capsettle.contracts.tables import READINGS
-from capsettle.rules.baseline import BASELINE_REPORT
 from capsettle.rules.calendar import EASTERN_ZONE
-from capsettle.rules.settlement import stack
+from capsettle.rules.frames import stack
+from capsettle.rules.measure.baseline import BASELINE_REPORT
 from capsettle.runtime import snapshots
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import UPLOAD_SCHEMA, Caller, Running, Writer

@@ -11,10 +11,10 @@ from capsettle.contracts.messages.facts import ReferenceChanged
 from capsettle.contracts.messages.metering import VERSIONED_READINGS, ReadingsAccepted
 from capsettle.contracts.messages.results import WORST_SITES, IntervalAssessed, IntervalPriced
 from capsettle.contracts.tables import TABLES
-from capsettle.rules.assessment import INTERVALS, PERFORMANCE, UNASSESSED
+from capsettle.rules.assess.assessment import INTERVALS, PERFORMANCE, UNASSESSED
+from capsettle.rules.assess.netting import netted
 from capsettle.rules.calendar import HOUR, eastern_day, floor_to
-from capsettle.rules.netting import netted
-from capsettle.rules.pricing import LINES
+from capsettle.rules.price.pricing import LINES
 from capsettle.runtime.fact_rows import to_facts
 
 START = datetime(2028, 7, 18, 18, tzinfo=UTC)

@@ -15,7 +15,7 @@ from capsettle.formats.results import presented, result_tables
 from capsettle.formats.source import Source
 from capsettle.formats.write import to_csv
 from capsettle.rules.explain.books import CaseBooks
-from capsettle.rules.reconciliation import WhoseBillError, reconcile
+from capsettle.rules.explain.reconciliation import WhoseBillError, reconcile
 from tests.analyst.conftest import EXAMPLE
 
 MONTHLY, BY_INTERVAL = "bill_month,line,amount\n", "start,resource,expected_mw,actual_mw,charge_rate,charge\n"

@@ -13,7 +13,7 @@ from capsettle.client import Client
 from capsettle.contracts.findings import InputError
 from capsettle.formats.case_folder import read_case
 from capsettle.replay import playing
-from capsettle.rules.bills import BILLS
+from capsettle.rules.billing.bills import BILLS
 from capsettle.runtime.errors import OperatingError
 from tests.analyst.conftest import EXAMPLE
 from tests.support.stack import product

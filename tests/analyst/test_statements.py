@@ -15,11 +15,11 @@ from hypothesis import strategies as st
 from capsettle.contracts.findings import InputError
 from capsettle.contracts.tables import case_of
 from capsettle.formats.case_folder import read_case
-from capsettle.rules.bills import bills
+from capsettle.rules.billing import issuing
+from capsettle.rules.billing.bills import bills
+from capsettle.rules.billing.corrections import LINE, basis_of, corrections
+from capsettle.rules.billing.statements import statement
 from capsettle.rules.settlement import settle
-from capsettle.rules.statements import issuing
-from capsettle.rules.statements.corrections import LINE, basis_of, corrections
-from capsettle.rules.statements.statement import statement
 
 CASES = Path(__file__).parents[1] / "cases"
 KEYS = st.tuples(

@@ -5,7 +5,7 @@ import time
 import polars as pl
 
 from capsettle.replay.collecting import collect
-from capsettle.rules.pricing import LINES
+from capsettle.rules.price.pricing import LINES
 from capsettle.rules.settlement import settle
 
 ALERT_MW = 0.01

@@ -5,8 +5,8 @@ from fractions import Fraction
 
 from capsettle.formats.case_folder import read_case
 from capsettle.formats.results import write_results
-from capsettle.rules.assessment import MW_COLUMNS
-from capsettle.rules.further.frr import FRR_OBLIGATIONS
+from capsettle.rules.assess.assessment import MW_COLUMNS
+from capsettle.rules.price.frr import FRR_OBLIGATIONS
 from capsettle.rules.settlement import settle
 from tests.support import reference
 

@@ -5,8 +5,8 @@ from decimal import Decimal
 import polars as pl
 import pytest
 
+from capsettle.rules.assess.retroactive_replacements import TESTS, business_days_after
 from capsettle.rules.calendar import EASTERN
-from capsettle.rules.further.retroactive import TESTS, business_days_after
 from capsettle.rules.settlement import settle
 from tests.rules.variations import totals, varied, worked
 

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from capsettle.rules import runs
-from capsettle.rules.positions import gathered
+from capsettle.rules.frames import runs
+from capsettle.rules.frames.lookup import gathered
 
 NAMES = st.sampled_from(["A", "B", "C", "D", "a name of more than twelve bytes", None])
 

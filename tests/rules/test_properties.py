@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 from capsettle.contracts.tables import TABLES, case_of
 from capsettle.formats.case_folder import read_case
 from capsettle.formats.results import result_tables
-from capsettle.rules.assessment import PERFORMANCE, assess
-from capsettle.rules.bills import CHARGE_LINES
+from capsettle.rules.assess.assessment import PERFORMANCE, assess
+from capsettle.rules.billing.bills import CHARGE_LINES
 from capsettle.rules.calendar import Window
-from capsettle.rules.declarations import declare
-from capsettle.rules.measurement import TOTALS
-from capsettle.rules.pricing import apply_limits, price
+from capsettle.rules.events.declarations import declare
+from capsettle.rules.measure.measurement import TOTALS
+from capsettle.rules.price.pricing import apply_limits, price
 from capsettle.rules.settlement import settle
 from tests.rules.variations import rows_of
 from tests.support.mixed import write_mixed_case

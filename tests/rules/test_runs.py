@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from capsettle.rules.runs import map_runs, without_long_runs
+from capsettle.rules.frames.runs import map_runs, without_long_runs
 
 RUNS = {
     "none": [],

@@ -8,7 +8,8 @@ import pytest
 from capsettle.cli.summary import result_findings
 from capsettle.formats.case_folder import read_case
 from capsettle.formats.results import write_results
-from capsettle.rules import runs, sites
+from capsettle.rules.frames import runs
+from capsettle.rules.measure import sites
 from capsettle.rules.settlement import settle
 from capsettle.simulation import Plan, simulate
 from tests.cases import worked_cases

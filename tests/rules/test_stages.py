@@ -4,9 +4,9 @@ import polars as pl
 import pytest
 
 from capsettle.rules.calendar import Window
-from capsettle.rules.declarations import declare
-from capsettle.rules.measurement import measure
-from capsettle.rules.meters import meter_routes, part_of
+from capsettle.rules.events.declarations import declare
+from capsettle.rules.measure.measurement import measure
+from capsettle.rules.portfolio.meters import meter_routes, part_of
 from tests.rules.variations import varied, worked
 
 

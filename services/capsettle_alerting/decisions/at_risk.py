@@ -9,11 +9,11 @@ from capsettle.contracts.messages.emergency import DECLARED_DISPATCHES, PAIS
 from capsettle.contracts.tables import READINGS
 from capsettle.rules.calendar import INSTANT, INTERVAL, Window, eastern_day, floor_to, in_force
 from capsettle.rules.case import Case
-from capsettle.rules.commitments import commitments_of
-from capsettle.rules.declarations import Declarations
-from capsettle.rules.measurement import measure
-from capsettle.rules.ownership import holdings
-from capsettle.rules.reduction import KW_PER_MW
+from capsettle.rules.events.declarations import Declarations
+from capsettle.rules.measure.measurement import measure
+from capsettle.rules.measure.reduction import KW_PER_MW
+from capsettle.rules.portfolio.commitments import commitments_of
+from capsettle.rules.portfolio.holdings import holdings
 from capsettle_alerting.decisions import wording
 from capsettle_alerting.decisions.lifecycle import Condition
 from capsettle_alerting.decisions.measured import as_mw

@@ -8,13 +8,14 @@ from capsettle.contracts.messages.base import instant_key
 from capsettle.rules.areas import inside
 from capsettle.rules.calendar import eastern_day, in_force
 from capsettle.rules.case import Case
-from capsettle.rules.nomination import DEMAND_TYPES, IS_PRD, registered_sites
+from capsettle.rules.kinds import DISPATCH, PAI, TEST
+from capsettle.rules.portfolio.nomination import DEMAND_TYPES, IS_PRD, registered_sites
 from capsettle_alerting.decisions import wording
 from capsettle_alerting.decisions.lifecycle import Condition
 from capsettle_alerting.decisions.rules import RuleBook
 from capsettle_alerting.decisions.spells import Event
 
-_NAMES = {"pai": "Performance Assessment Intervals", "dispatch": "Dispatch", "test": "Test"}
+_NAMES = {PAI: "Performance Assessment Intervals", DISPATCH: "Dispatch", TEST: "Test"}
 
 
 def reached(case: Case, event: Event) -> list[str]:
@@ -25,7 +26,7 @@ def reached(case: Case, event: Event) -> list[str]:
         sites = sites.filter(registration=event.registration)
     if event.lead_minutes:
         sites = sites.filter(IS_PRD | (pl.col("lead_minutes") == event.lead_minutes))
-    supply = case.resources.filter(is_inside, ~pl.col("type").is_in(DEMAND_TYPES), event.kind == "pai")
+    supply = case.resources.filter(is_inside, ~pl.col("type").is_in(DEMAND_TYPES), event.kind == PAI)
     resources = pl.concat([sites["resource"].unique(), supply["resource"]]).implode()
     sellers = case.commitments.filter(in_force(day), pl.col("resource").is_in(resources))["seller"]
     return sellers.unique().sort().to_list()

@@ -5,9 +5,9 @@ These functions take results of any number of intervals, with a `final` column a
 
 import polars as pl
 
-from capsettle.rules.no_data import POOL, with_measured, with_measured_charge
-from capsettle.rules.reduction import KW_PER_MW
-from capsettle.rules.stop_loss import account
+from capsettle.rules.assess.no_data import POOL, with_measured, with_measured_charge
+from capsettle.rules.measure.reduction import KW_PER_MW
+from capsettle.rules.price.stop_loss import account
 from capsettle_alerting.decisions.wording import NAMED
 
 _SELLER = ["start", "seller"]

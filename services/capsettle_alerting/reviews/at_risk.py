@@ -1,5 +1,6 @@
 """At-risk alerts, which last only as long as a lead time."""
 
+from capsettle.rules.kinds import PAI
 from capsettle_alerting import alerts
 from capsettle_alerting.decisions import at_risk
 from capsettle_alerting.decisions.lifecycle import Condition
@@ -12,7 +13,7 @@ IN_A_LEAD_TIME = """EXISTS (
 
 
 def _review(at: Moment) -> bool:
-    dispatches = {event.event: event for event in events.declared(at.tx) if event.kind != "pai"}
+    dispatches = {event.event: event for event in events.declared(at.tx) if event.kind != PAI}
     watched = [
         dispatch
         for dispatch in dispatches.values()

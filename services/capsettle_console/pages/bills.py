@@ -6,7 +6,7 @@ from contextlib import suppress
 import polars as pl
 from fastapi import Request, Response
 
-from capsettle.rules.bills import CHARGE_LINES
+from capsettle.rules.billing.bills import CHARGE_LINES
 from capsettle.rules.calendar import INTERVAL, floor_to
 from capsettle.runtime.errors import RefusedError
 from capsettle_console.pages.rendering import PageNumber, form_of, go_to, page_router, paged, render

@@ -7,8 +7,8 @@ from typing import Any, Literal
 import polars as pl
 
 from capsettle.rules import calendar
-from capsettle.rules.limits import ACCOUNT, account
-from capsettle.rules.no_data import with_measured_charge
+from capsettle.rules.assess.no_data import with_measured_charge
+from capsettle.rules.price.stop_loss import ACCOUNT, account
 from capsettle_console.pages.figures import standing
 from capsettle_console.pages.figures.calls import call_list
 from capsettle_console.pages.figures.charts import performance_chart

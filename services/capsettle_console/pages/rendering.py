@@ -18,7 +18,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from fastapi.routing import APIRoute
 
 from capsettle.contracts.findings import InputError
-from capsettle.rules.flags import MEANINGS
+from capsettle.rules.assess.flags import MEANINGS
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.problems import Problem, problem_for
 from capsettle_console.pages.wording import FILTERS

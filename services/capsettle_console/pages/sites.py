@@ -8,9 +8,9 @@ import polars as pl
 from fastapi import Request, Response
 
 from capsettle.contracts.tables import LEAD_MINUTES
+from capsettle.rules.assess.no_data import with_measured_charge
 from capsettle.rules.calendar import INTERVAL, eastern_day, in_force
-from capsettle.rules.no_data import with_measured_charge
-from capsettle.rules.nomination import DEMAND_TYPES
+from capsettle.rules.portfolio.nomination import DEMAND_TYPES
 from capsettle.runtime.errors import RefusedError
 from capsettle_console.pages.figures import site_sums, standing
 from capsettle_console.pages.figures.charts import performance_chart, site_chart

@@ -3,14 +3,15 @@
 from datetime import date, datetime
 from decimal import Decimal
 
+from capsettle.rules.billing.statements import label
 from capsettle.rules.calendar import EASTERN, INTERVAL
-from capsettle.rules.statements.labels import label
+from capsettle.rules.kinds import NON_PAI, PAI
 
 Number = Decimal | float | int
 NONE = "–"
 _NAMES = {
-    "pai": "PAI",
-    "non_pai": "Non-PAI",
+    PAI: "PAI",
+    NON_PAI: "Non-PAI",
     "prd": "PRD",
     "fsl": "Firm Service Level",
     "gld": "Guaranteed Load Drop",

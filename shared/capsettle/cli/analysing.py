@@ -39,10 +39,10 @@ def case_books(
 ) -> Iterator["CaseBooks"]:
     """Within it, a question that has no answer is bad input."""
     from capsettle.formats.case_folder import read_case
+    from capsettle.rules.billing.statements import NoStatementError
     from capsettle.rules.explain.answers import NothingToExplainError
     from capsettle.rules.explain.books import CaseBooks
-    from capsettle.rules.reconciliation import WhoseBillError
-    from capsettle.rules.statements.statement import NoStatementError
+    from capsettle.rules.explain.reconciliation import WhoseBillError
 
     loaded = read_case(case, until=until_time(until), options=options)
     try:

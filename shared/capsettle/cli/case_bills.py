@@ -9,11 +9,10 @@ import polars as pl
 from capsettle.cli.analysing import refused
 from capsettle.formats.billing.earlier import read_basis
 from capsettle.formats.billing.issued import IssuedFolder
+from capsettle.rules.billing import issuing
+from capsettle.rules.billing.corrections import CAUSES, CORRECTIONS, basis_of, corrections, with_causes
+from capsettle.rules.billing.statements import DRAFT, Issue, Statement, chosen, statement
 from capsettle.rules.explain.books import CaseBooks
-from capsettle.rules.statements import issuing
-from capsettle.rules.statements.causes import CAUSES, with_causes
-from capsettle.rules.statements.corrections import CORRECTIONS, basis_of, corrections
-from capsettle.rules.statements.statement import DRAFT, Issue, Statement, chosen, statement
 
 
 def issue(books: CaseBooks, path: Path, month: date | None) -> dict[str, object]:

@@ -8,8 +8,9 @@ from rich.console import Console
 from capsettle.cli.summary import KINDS
 from capsettle.cli.terminal import dollars, table
 from capsettle.client import Client
-from capsettle.rules.bills import CHARGE_LINES
+from capsettle.rules.billing.bills import CHARGE_LINES
 from capsettle.rules.calendar import EASTERN, INTERVAL, floor_to
+from capsettle.rules.kinds import PAI
 
 _STYLES = {"critical": "bold red", "warning": "yellow", "info": "cyan"}
 _SELLERS_NAMED = 3
@@ -51,7 +52,7 @@ class Commentary:
 
 
 def _interval(sellers: pl.DataFrame) -> str:
-    kind = KINDS["pai" if "pai" in sellers["kind"] else sellers["kind"][0]]
+    kind = KINDS[PAI if PAI in sellers["kind"] else sellers["kind"][0]]
     mw = sellers.group_by("seller").agg(pl.col("measured_mw", "no_data_mw").sum().cast(pl.Float64))
     short = mw.select("seller", "measured_mw").filter(pl.col("measured_mw") >= WORTH_TELLING_MW)
     short = short.sort("measured_mw", descending=True)

@@ -25,7 +25,7 @@ from capsettle.formats.recognition import file_bytes
 from capsettle.formats.source import Source, printable
 from capsettle.formats.write import clean_csv
 from capsettle.rules.explain.books import CaseBooks
-from capsettle.rules.reconciliation import reconcile
+from capsettle.rules.explain.reconciliation import reconcile
 
 _PUBLISHED_FILE = "published.csv"
 

@@ -9,14 +9,15 @@ from rich.table import Table
 
 from capsettle.cli.terminal import dollars, table, terminal
 from capsettle.contracts.findings import Finding
-from capsettle.rules.bills import CHARGE_LINES
+from capsettle.rules.assess.flags import MEANINGS
+from capsettle.rules.assess.retroactive_replacements import TESTS
+from capsettle.rules.billing.bills import CHARGE_LINES
+from capsettle.rules.billing.results import Results
 from capsettle.rules.calendar import EASTERN, INTERVAL, eastern_day
 from capsettle.rules.capacity import lines as daily
-from capsettle.rules.flags import MEANINGS
-from capsettle.rules.further.retroactive import TESTS
-from capsettle.rules.settlement import Results
+from capsettle.rules.kinds import NON_PAI, PAI, TEST
 
-KINDS = {"pai": "PAI", "non_pai": "Non-PAI Event", "test": "Test"}
+KINDS = {PAI: "PAI", NON_PAI: "Non-PAI Event", TEST: "Test"}
 _FINDINGS_SHOWN_PER_CODE = 3
 # These are true of the whole settlement, so one line says it better than a line for each resource.
 _OF_THE_CASE = ("worst_case_ratio", "credit_rate_unknown")

@@ -9,8 +9,8 @@ from capsettle.client.client import Client
 from capsettle.contracts.findings import Finding, InputError
 from capsettle.contracts.tables import READINGS, REGISTRATIONS, TABLES
 from capsettle.formats.write import clean_csv
-from capsettle.rules.baseline import opted_in
 from capsettle.rules.calendar import HOUR, Window
+from capsettle.rules.measure.baseline import opted_in
 
 
 def write_case(client: Client, folder: Path) -> None:

@@ -5,7 +5,7 @@ import polars as pl
 from capsettle.contracts.access import OPERATOR_SENDER
 from capsettle.rules.calendar import day_of, in_force
 from capsettle.rules.case import Case
-from capsettle.rules.meters import meter_routes
+from capsettle.rules.portfolio.meters import meter_routes
 
 PUBLIC_TABLES = frozenset({"parameters", "published", "actions", "prices", "winter_peak_days"})
 

@@ -5,7 +5,7 @@ import zlib
 import polars as pl
 
 from capsettle.rules.case import Case
-from capsettle.rules.meters import meter_routes
+from capsettle.rules.portfolio.meters import meter_routes
 
 # Stored readings and results are filed by shard, so changing this needs a migration.
 SHARDS = 16

@@ -8,6 +8,7 @@ from capsettle.contracts import capacity_tables, further_tables
 from capsettle.contracts.columns import Column, Kind, Table
 from capsettle.rules.areas import AREAS, EVENT_AREAS
 from capsettle.rules.case import Case
+from capsettle.rules.kinds import NON_PAI, PAI
 
 RESOURCE_TYPES = ("generation", "storage", "demand", "prd", "efficiency", "transmission_upgrade", "import")
 LEAD_MINUTES = (30, 60, 120)
@@ -108,7 +109,7 @@ PUBLISHED = Table(
     key=("start", "kind"),
     columns=(
         _START,
-        Column("kind", Kind.CHOICE, choices=("pai", "non_pai")),
+        Column("kind", Kind.CHOICE, choices=(PAI, NON_PAI)),
         Column("balancing_ratio", Kind.NUMBER, optional=True, minimum=0, maximum=1),
         _amount("credit_rate", optional=True),
     ),

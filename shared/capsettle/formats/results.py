@@ -8,10 +8,10 @@ import polars as pl
 from capsettle.contracts.findings import Finding
 from capsettle.formats.cells.distinct import map_distinct
 from capsettle.formats.write import safe_text
-from capsettle.rules.assessment import MW_COLUMNS
+from capsettle.rules.assess.assessment import MW_COLUMNS
+from capsettle.rules.billing.results import Results
 from capsettle.rules.calendar import eastern
-from capsettle.rules.positions import distinct_values
-from capsettle.rules.settlement import Results
+from capsettle.rules.frames.lookup import distinct_values
 
 _ONLY_SOME_CASES = frozenset(
     {"sites", "capacity", "tests", "baselines", "frr_obligations", "replacement_requests", "alerts"}

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from capsettle.rules.loads import latest
-from capsettle.rules.positions import position_in
-from capsettle.rules.runs import map_runs
+from capsettle.rules.frames.lookup import position_in
+from capsettle.rules.frames.runs import map_runs
+from capsettle.rules.measure.loads import latest
 
 FLAT_HOURS = 6
 SPIKE_TIMES = 10

@@ -3,12 +3,13 @@
 import polars as pl
 
 from capsettle.client import Client
-from capsettle.rules.assessment import INTERVALS, UNASSESSED
-from capsettle.rules.bills import BILLS
+from capsettle.rules.assess.assessment import INTERVALS, UNASSESSED
+from capsettle.rules.billing.bills import BILLS
+from capsettle.rules.billing.results import Results
 from capsettle.rules.calendar import HOUR, hour_of
-from capsettle.rules.measurement import SITES
-from capsettle.rules.pricing import LINES, PRICED
-from capsettle.rules.settlement import Results, stack
+from capsettle.rules.frames import stack
+from capsettle.rules.measure.measurement import SITES
+from capsettle.rules.price.pricing import LINES, PRICED
 
 
 def collect(client: Client, *, with_sites: bool = False) -> Results:

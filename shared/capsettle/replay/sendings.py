@@ -12,7 +12,7 @@ from capsettle.contracts.columns import Table
 from capsettle.contracts.tables import DISPATCHES, LEAD_MINUTES, READINGS, TABLES
 from capsettle.rules.calendar import INSTANT, INTERVAL, floor_to
 from capsettle.rules.case import Case
-from capsettle.rules.declarations import declare
+from capsettle.rules.events.declarations import declare
 
 _MOST_READINGS = 200_000
 _SHUFFLED_PIECES = {READINGS.name: 16}

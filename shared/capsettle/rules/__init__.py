@@ -1,1 +1,16 @@
-"""The tariff: pure functions over Polars frames, with no I/O and no clock."""
+"""The tariff: pure functions over Polars frames, with no I/O and no clock.
+
+The folders are the stages of a settlement. Each may import only those before it, which import-linter checks:
+
+    frames/     tools for large frames; no tariff
+    portfolio/  who owns, has committed and has registered what, on each day
+    events/     which intervals PJM called, where, and for which registrations
+    measure/    from meter readings to each resource's reduction or output
+    assess/     from those MW to each seller's shortfall and Bonus MW
+    price/      from MW to the charges and credits of each interval
+    capacity/   the charges and credits that accrue by the day
+    billing/    from amounts to monthly bills, adjustments and statements
+
+`settlement.py` runs the stages over a whole case, and `explain/` shows how any amount came about. The other
+files here serve every stage; `bill_lines.py` defines each charge and credit.
+"""

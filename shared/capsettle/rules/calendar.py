@@ -115,3 +115,16 @@ class Window:
 def in_force(day: date | pl.Expr) -> pl.Expr:
     """Whether `first_day` to `last_day` includes the day; a blank bound is open."""
     return (pl.col("first_day") <= day).fill_null(True) & (pl.col("last_day") >= day).fill_null(True)
+
+
+def within(rows: pl.DataFrame, year: int) -> pl.DataFrame:
+    """The rows in force at some time in the year, with `first_day` and `last_day` cut to it."""
+    first, last = year_span(year)
+    return rows.with_columns(
+        first_day=pl.max_horizontal("first_day", first), last_day=pl.min_horizontal("last_day", last)
+    ).filter(pl.col("first_day") <= pl.col("last_day"))
+
+
+def each_day(rows: pl.DataFrame, year: int) -> pl.DataFrame:
+    days = within(rows, year).with_columns(day=pl.date_ranges("first_day", "last_day"))
+    return days.drop("first_day", "last_day").explode("day")

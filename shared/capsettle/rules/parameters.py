@@ -45,3 +45,10 @@ class Parameters:
         """The value for each row's `area`; null where there is none, so `require` it first."""
         values = pl.Series([self.find(name, area) for area in AREAS], dtype=EXACT)
         return pl.col("area").replace_strict(list(AREAS), values, return_dtype=EXACT)
+
+
+def with_parameters(rows: pl.DataFrame, parameters: Parameters, *names: str) -> pl.DataFrame:
+    """A column for each parameter, which every row's area must have."""
+    for name in names:
+        parameters.require(name, rows["area"].unique())
+    return rows.with_columns(parameters.of_area(name).alias(name) for name in names)

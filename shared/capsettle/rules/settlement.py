@@ -1,40 +1,36 @@
 """A whole case, settled at once. The services take the same steps on whatever has changed."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 from itertools import groupby
 
 import polars as pl
 
-from capsettle.rules.assessment import INTERVALS, PERFORMANCE, UNASSESSED, Assessed, assess
-from capsettle.rules.baseline import BASELINE_REPORT, baselines
-from capsettle.rules.bills import bills, monthly_totals
+from capsettle.rules.assess.assessment import INTERVALS, PERFORMANCE, UNASSESSED, Assessed, assess
+from capsettle.rules.assess.retroactive_replacements import retroactive_requests
+from capsettle.rules.billing.bills import bills, monthly_totals
+from capsettle.rules.billing.results import Results
 from capsettle.rules.calendar import Window, delivery_year
-from capsettle.rules.capacity.testing.measuring import CALLS, calls, condensed
 from capsettle.rules.capacity.year import capacity_year, capacity_years, performance_charges
 from capsettle.rules.case import Case, Scope
-from capsettle.rules.declarations import Declarations, declare
-from capsettle.rules.measurement import SITES, measure
-from capsettle.rules.pricing import LINES, PRICED, price
-from capsettle.rules.sites import Mapper
-from capsettle.rules.yearly import yearly_tables
+from capsettle.rules.events.declarations import Declarations, declare
+from capsettle.rules.frames import stack
+from capsettle.rules.measure.baseline import BASELINE_REPORT, baselines
+from capsettle.rules.measure.dr_tests import CALLS, calls, condensed
+from capsettle.rules.measure.measurement import SITES, measure
+from capsettle.rules.measure.sites import Mapper
+from capsettle.rules.price.frr import frr_obligations
+from capsettle.rules.price.pricing import LINES, PRICED, price
 
 
-@dataclass(frozen=True)
-class Results:
-    """Frames that follow `INTERVALS`, `PRICED`, `UNASSESSED`, `LINES`, `BILLS` and, if asked for, `SITES`.
-
-    `extra` holds, by name, the tables that only some cases have.
-    """
-
-    intervals: pl.DataFrame
-    performance: pl.DataFrame
-    unassessed: pl.DataFrame
-    lines: pl.DataFrame
-    bills: pl.DataFrame
-    sites: pl.DataFrame | None = None
-    extra: dict[str, pl.DataFrame] = field(default_factory=dict)
+def yearly_tables(case: Case, performance: pl.DataFrame, year: int) -> dict[str, pl.DataFrame]:
+    """By name, from all of the year's `PERFORMANCE` rows. A table with no rows is left out."""
+    tables = {
+        "frr_obligations": frr_obligations(case, performance, year),
+        "replacement_requests": retroactive_requests(case, performance, year),
+    }
+    return {name: rows for name, rows in tables.items() if rows.height}
 
 
 @dataclass(frozen=True)
@@ -99,8 +95,3 @@ def _assess_day(
         condensed(calls(measured.coded_registrations)),
         measured.site_detail() if with_sites else SITES.to_frame(),
     )
-
-
-def stack(frames: list[pl.DataFrame], schema: pl.Schema) -> pl.DataFrame:
-    """The frames' rows in one, with just the schema's columns; there need not be any."""
-    return pl.concat([schema.to_frame(), *(frame.select(schema.names()) for frame in frames)])

@@ -6,10 +6,10 @@ import polars as pl
 import pytest
 
 from capsettle.contracts.tables import TABLES, case_of
-from capsettle.rules.baseline import BASELINE_LOADS, BASELINE_REPORT, HISTORY_DAYS, baselines
-from capsettle.rules.baseline.day_types import nerc_holidays
 from capsettle.rules.calendar import DAY, EASTERN, HOUR, eastern_day, midnight
-from capsettle.rules.declarations import declare
+from capsettle.rules.events.declarations import declare
+from capsettle.rules.measure.baseline import BASELINE_LOADS, BASELINE_REPORT, HISTORY_DAYS, baselines
+from capsettle.rules.measure.baseline.day_types import nerc_holidays
 
 WEDNESDAY = date(2028, 7, 19)
 

@@ -6,7 +6,7 @@ import pytest
 
 from capsettle.contracts.findings import InputError
 from capsettle.rules.calendar import day_of
-from capsettle.rules.capacity.winter_peak import winter_peaks
+from capsettle.rules.portfolio.winter_peak import winter_peaks
 
 SITES = (
     "registration,resource,meter,method,plc_kw,loss_factor,summer_kw,pnode,strike_price,first_day,last_day\n"

@@ -10,8 +10,8 @@ import pytest
 from capsettle.contracts.tables import TABLES, case_of
 from capsettle.rules.capacity import lines
 from capsettle.rules.capacity.greater_of import PERFORMANCE_CHARGES
-from capsettle.rules.capacity.testing.measuring import CALLS
 from capsettle.rules.capacity.year import capacity_year
+from capsettle.rules.measure.dr_tests import CALLS
 from capsettle.rules.parameters import MissingParameterError
 from capsettle.rules.settlement import settle
 

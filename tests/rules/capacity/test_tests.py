@@ -5,7 +5,7 @@ import pytest
 
 from capsettle.rules.calendar import EASTERN
 from capsettle.rules.capacity import lines
-from capsettle.rules.capacity.testing.retests import Attempt, judge
+from capsettle.rules.capacity.dr_tests.retests import Attempt, judge
 from capsettle.rules.parameters import MissingParameterError
 from capsettle.rules.settlement import settle
 

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from capsettle.contracts.messages.results import WORST_SITES_KEPT
-from capsettle.rules.reduction import KW_PER_MW
+from capsettle.rules.measure.reduction import KW_PER_MW
 
 # Further down than each resource's kept sites, the ranking could skip one.
 _SHORT_SHOWN = min(6, WORST_SITES_KEPT)

@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from capsettle.rules.calendar import INTERVAL
+from capsettle.rules.kinds import PAI
 from capsettle_console.pages import wording
 from capsettle_console.pages.figures.plotting import Chart
 
@@ -19,7 +20,7 @@ def performance_chart(intervals: pl.DataFrame, start: datetime, end: datetime, *
     heights = [sum(row[column] for column in _STACKED.values()) for row in past]
     highest = max(heights + [row["expected_mw"] for row in past + ahead], default=0)
     chart = Chart(start, end, highest, "MW")
-    chart.shade("pai", intervals.filter("is_pai")["start"])
+    chart.shade(PAI, intervals.filter("is_pai")["start"])
     floors = [0.0] * len(past)
     for name, column in _STACKED.items():
         tops = [floor + row[column] for floor, row in zip(floors, past, strict=True)]
@@ -51,7 +52,7 @@ def site_chart(
     levels = [(*_span(row), row["level_kw"]) for row in rows if row["level_kw"] is not None]
     values = [0, *(value for *_, value in loads + levels)]
     chart = Chart(start, end, max(values), "kW", min(values))
-    chart.shade("pai", (row["start"] for row in rows if row["kind"] == "pai"))
+    chart.shade(PAI, (row["start"] for row in rows if row["kind"] == PAI))
     chart.shade("no-data", (row["start"] for row in past if row["missing"]))
     chart.band("load", ((begin, until, min(0, kw), max(0, kw)) for begin, until, kw in loads))
     over = (row for row in past if not row["missing"] and row["short_kw"] > 0)

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from capsettle.rules.calendar import INTERVAL, floor_to
-from capsettle.rules.declarations import TEST
+from capsettle.rules.kinds import DISPATCH, NON_PAI, PAI, TEST
 
 _IMMINENT = timedelta(hours=3)  # beyond the longest lead time
 
@@ -44,7 +44,7 @@ class Episode:
     def kinds(self) -> list[str]:
         """The kinds of result that belong to it. A dispatch's intervals can be PAIs too."""
         own = {event["kind"] for event in self.events}
-        return ["pai", "non_pai"] if "dispatch" in own else sorted(own)
+        return [PAI, NON_PAI] if DISPATCH in own else sorted(own)
 
     def holds(self, event: str) -> bool:
         return any(each["event"] == event for each in self.events)

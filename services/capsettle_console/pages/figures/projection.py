@@ -4,7 +4,7 @@ from datetime import datetime
 
 import polars as pl
 
-from capsettle.rules.limits import account
+from capsettle.rules.price.stop_loss import account
 from capsettle_console.pages.figures.standing import IS_DEMAND
 
 FURTHER = pl.Schema({"seller": pl.String(), "further_cents": pl.Int64()})

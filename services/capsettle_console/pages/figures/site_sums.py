@@ -5,7 +5,8 @@ from datetime import datetime
 import polars as pl
 
 from capsettle.rules.calendar import INTERVAL
-from capsettle.rules.reduction import KW_PER_MW
+from capsettle.rules.kinds import PAI
+from capsettle.rules.measure.reduction import KW_PER_MW
 from capsettle_console.pages.figures import standing
 
 _MEASURED_KW = pl.when(~pl.col("missing")).then("short_kw").fill_null(0)
@@ -30,7 +31,7 @@ def by_interval(sites: pl.DataFrame, now: datetime) -> pl.DataFrame:
     """Like `standing.by_interval`, with no dollars."""
     return (
         sites.group_by("start")
-        .agg(**_sums(), is_pai=(pl.col("kind") == "pai").any())
+        .agg(**_sums(), is_pai=(pl.col("kind") == PAI).any())
         .with_columns(
             **dict.fromkeys(("excused_mw", "bonus_mw", *standing.CENTS), 0),
             ended=pl.col("start") + INTERVAL <= now,

@@ -5,7 +5,8 @@ from datetime import datetime, timedelta
 import polars as pl
 
 from capsettle.rules.calendar import INTERVAL
-from capsettle.rules.nomination import DEMAND_TYPES
+from capsettle.rules.kinds import PAI
+from capsettle.rules.portfolio.nomination import DEMAND_TYPES
 
 IS_DEMAND = pl.col("type").is_in(DEMAND_TYPES)
 GROUPS = {"demand": IS_DEMAND, "supply": ~IS_DEMAND}
@@ -38,7 +39,7 @@ def as_of(rows: pl.DataFrame, now: datetime) -> pl.DataFrame:
 def by_interval(rows: pl.DataFrame) -> pl.DataFrame:
     return (
         rows.group_by("start", "ended")
-        .agg(pl.col(*MW, *CENTS).sum(), is_pai=(pl.col("kind") == "pai").any())
+        .agg(pl.col(*MW, *CENTS).sum(), is_pai=(pl.col("kind") == PAI).any())
         .sort("start")
     )
 

@@ -19,6 +19,7 @@ from capsettle.cli.terminal import dollars, table, terminal
 from capsettle.contracts.findings import Finding, InputError
 from capsettle.formats.flags import with_read_options
 from capsettle.formats.options import ReadOptions
+from capsettle.rules.kinds import NON_PAI, PAI
 
 if TYPE_CHECKING:
     import polars as pl
@@ -46,8 +47,9 @@ def exposure(
     """What an hour of falling short would cost each resource, and how long its stop-loss would last."""
     from capsettle.formats.case_folder import read_case
     from capsettle.formats.results import write_tables
-    from capsettle.rules import exposure, settlement
+    from capsettle.rules import settlement
     from capsettle.rules.calendar import eastern_day
+    from capsettle.rules.price import exposure
 
     delivered, ratio = Decimal(str(performance)) / 100, Decimal(str(balancing_ratio))
     if delivered.is_nan() or ratio.is_nan():
@@ -77,8 +79,8 @@ def _print(rows: "pl.DataFrame", title: str) -> None:
         (
             f"{row['resource']} ({row['seller']})",
             f"{row['shortfall_mw']:,.3f}",
-            *cost(row, "pai"),
-            *cost(row, "non_pai"),
+            *cost(row, PAI),
+            *cost(row, NON_PAI),
             dollars(max(0, row["limit_cents"] - row["charged_cents"])),
         )
         for row in rows.iter_rows(named=True)

@@ -12,7 +12,7 @@ from capsettle.contracts.messages.base import Snapshot
 from capsettle.contracts.tables import DISPATCHES
 from capsettle.contracts.topics import Topic
 from capsettle.rules.calendar import INSTANT
-from capsettle.rules.declarations import Declarations
+from capsettle.rules.events.declarations import Declarations
 
 PAIS = pl.Schema({"start": INSTANT, "area": pl.String()})
 DECLARED_DISPATCHES = pl.Schema({**DISPATCHES.schema, "until": INSTANT})

@@ -10,9 +10,9 @@ from capsettle.contracts.frames import Rows
 from capsettle.contracts.messages.base import Message, Snapshot
 from capsettle.contracts.shards import SHARDS
 from capsettle.contracts.topics import Topic
-from capsettle.rules.baseline import BASELINE_LOADS, BASELINE_REPORT
 from capsettle.rules.calendar import INSTANT
 from capsettle.rules.exact import EXACT
+from capsettle.rules.measure.baseline import BASELINE_LOADS, BASELINE_REPORT
 
 VERSIONED_READINGS = pl.Schema(
     {

@@ -8,11 +8,11 @@ from pydantic import AwareDatetime, Field
 from capsettle.contracts.frames import Rows
 from capsettle.contracts.messages.base import Message, Snapshot, instant_key
 from capsettle.contracts.topics import Topic
-from capsettle.rules.assessment import INTERVALS, PERFORMANCE, UNASSESSED
-from capsettle.rules.capacity.testing.measuring import CALLS
+from capsettle.rules.assess.assessment import INTERVALS, PERFORMANCE, UNASSESSED
 from capsettle.rules.capacity.workings import SHORTAGES
-from capsettle.rules.measurement import SITES
-from capsettle.rules.pricing import LINES, PRICED
+from capsettle.rules.measure.dr_tests import CALLS
+from capsettle.rules.measure.measurement import SITES
+from capsettle.rules.price.pricing import LINES, PRICED
 
 WORST_SITES_KEPT = 10
 WORST_SITES = pl.Schema({**SITES, "peers": pl.Int64()})

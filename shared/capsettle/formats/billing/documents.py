@@ -10,10 +10,10 @@ from pydantic import BaseModel, Field
 from capsettle.contracts.findings import Finding
 from capsettle.formats.results import presented
 from capsettle.formats.write import to_csv, to_xlsx
+from capsettle.rules.billing.statements import Statement
 from capsettle.rules.calendar import EASTERN
+from capsettle.rules.explain.reconciliation import Reconciliation
 from capsettle.rules.explain.steps import dollars
-from capsettle.rules.reconciliation import Reconciliation
-from capsettle.rules.statements.statement import Statement
 
 Format = Literal["json", "csv", "xlsx"]
 Rows = list[dict[str, Any]]

@@ -9,9 +9,9 @@ from capsettle.contracts.columns import Column, Kind
 from capsettle.formats.billing.mapped import in_cents, mapped_cells, money, typed_rows
 from capsettle.formats.recognition import file_bytes
 from capsettle.formats.source import Source
-from capsettle.rules.assessment import MW_COLUMNS
+from capsettle.rules.assess.assessment import MW_COLUMNS
+from capsettle.rules.billing.corrections import Basis, billed_performance
 from capsettle.rules.capacity.workings import WORKINGS
-from capsettle.rules.statements.corrections import Basis, billed_performance
 
 _DOLLARS = ("amount", "charge", "credit", "change")
 _OPTIONAL = ("participant", "resource", "start", "adjusts_month")

@@ -14,10 +14,11 @@ from capsettle.formats.billing.earlier import read_basis, read_results
 from capsettle.formats.results import presented, write_results
 from capsettle.formats.source import Source
 from capsettle.formats.write import to_csv
-from capsettle.rules.settlement import Results, stack
-from capsettle.rules.statements.corrections import CORRECTIONS, Basis
-from capsettle.rules.statements.issuing import ISSUED
-from capsettle.rules.statements.statement import Issue
+from capsettle.rules.billing.corrections import CORRECTIONS, Basis
+from capsettle.rules.billing.issuing import ISSUED
+from capsettle.rules.billing.results import Results
+from capsettle.rules.billing.statements import Issue
+from capsettle.rules.frames import stack
 
 _RECORD, _LINES, _CORRECTIONS = "issue.json", "issued.csv", "corrections.csv"
 _READ_ONLY = 0o444

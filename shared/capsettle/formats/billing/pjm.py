@@ -13,11 +13,12 @@ from capsettle.formats.billing.mapped import in_cents, mapped_cells, money, stop
 from capsettle.formats.cells.distinct import is_blank
 from capsettle.formats.sheet import squash
 from capsettle.formats.source import Source, quoted
+from capsettle.rules.billing.bills import INTEREST, INTEREST_CREDIT
+from capsettle.rules.billing.quantities import LINES_OF_KIND
 from capsettle.rules.calendar import INTERVAL, intervals_touched
 from capsettle.rules.capacity import lines as daily
-from capsettle.rules.further.instalments import INTEREST, INTEREST_CREDIT
-from capsettle.rules.reconciliation import COMPARED, IS_CREDIT, NET, SIDES
-from capsettle.rules.statements.quantities import LINES_OF_KIND
+from capsettle.rules.explain.reconciliation import COMPARED, IS_CREDIT, NET, SIDES
+from capsettle.rules.kinds import NON_PAI, PAI, TEST
 
 Negative = Literal["credits", "charges"]
 
@@ -34,7 +35,7 @@ _BY_MONTH = (Column("bill_month", Kind.DAY), Column("event_month", Kind.DAY), *_
 _BY_INTERVAL = (
     _START,
     Column("resource", Kind.TEXT),
-    Column("kind", Kind.CHOICE, choices=("pai", "non_pai", "test")),
+    Column("kind", Kind.CHOICE, choices=(PAI, NON_PAI, TEST)),
     *_EITHER,
     *(money(side, optional=True) for side in SIDES),
     *(Column(name, Kind.NUMBER, optional=True) for name in COMPARED),
@@ -170,7 +171,7 @@ def read_ratios(
             "has times only on the hour; give its minutes: 60 if a ratio is an hour's, or else 5",
         )
     each = intervals_touched(
-        rows.unique("start").with_columns(end=pl.col("start") + length, kind=pl.lit("pai"))
+        rows.unique("start").with_columns(end=pl.col("start") + length, kind=pl.lit(PAI))
     )
     rates = published.select("start", "kind", "credit_rate")
     return PUBLISHED.conform(each.join(rates, on=["start", "kind"], how="left")).sort("start")

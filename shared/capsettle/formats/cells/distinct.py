@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import polars as pl
 
-from capsettle.rules.positions import distinct_values
+from capsettle.rules.frames.lookup import distinct_values
 
 _MISSING = ["", "nan", "n/a", "na", "#n/a", "null", "none", "-", "--", "—", "–"]
 

@@ -8,7 +8,7 @@ from capsettle.contracts.findings import Finding
 from capsettle.formats.source import findings_about
 from capsettle.rules.calendar import year_of
 from capsettle.rules.case import Case
-from capsettle.rules.nomination import IS_PRD, registered_sites
+from capsettle.rules.portfolio.nomination import IS_PRD, registered_sites
 
 
 def errors(case: Case) -> Iterator[Finding]:

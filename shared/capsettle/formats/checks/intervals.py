@@ -5,7 +5,7 @@ import polars as pl
 from capsettle.contracts.columns import Table
 from capsettle.formats.source import Row, Source, is_rejected, plain_time
 from capsettle.formats.typed import MEASURED
-from capsettle.rules.runs import without_long_runs
+from capsettle.rules.frames.runs import without_long_runs
 
 # Loggers stamp a little late.
 LATE_SECONDS = 30

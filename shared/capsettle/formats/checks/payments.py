@@ -9,7 +9,7 @@ from capsettle.contracts.findings import Finding
 from capsettle.formats.checks.references import unknown, unknown_resources
 from capsettle.formats.source import Source, findings_about, quoted
 from capsettle.rules import tariff
-from capsettle.rules.bills import bills_through_may
+from capsettle.rules.billing.bills import bills_through_may
 from capsettle.rules.calendar import month_name
 from capsettle.rules.case import Case
 

@@ -10,8 +10,8 @@ from capsettle.contracts.findings import Finding
 from capsettle.formats.checks.references import unknown
 from capsettle.formats.source import Source, findings_about, plain_number
 from capsettle.rules.calendar import in_force
-from capsettle.rules.capacity.transfers import with_transfers
 from capsettle.rules.case import Case
+from capsettle.rules.portfolio.commitments import with_transfers
 
 SMALLEST_MW = Decimal("0.1")
 

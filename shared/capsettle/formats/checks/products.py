@@ -9,7 +9,7 @@ from capsettle.contracts.findings import Finding
 from capsettle.formats.source import Source, findings_about
 from capsettle.rules import tariff
 from capsettle.rules.case import Case
-from capsettle.rules.ownership import IS_BASE
+from capsettle.rules.portfolio.holdings import IS_BASE
 
 _COMBINABLE = ("generation", "storage", "demand", "efficiency")
 

@@ -7,7 +7,7 @@ import polars as pl
 from capsettle.contracts.findings import Finding
 from capsettle.formats.source import findings_about
 from capsettle.rules.case import Case
-from capsettle.rules.meters import unit_meters
+from capsettle.rules.portfolio.meters import unit_meters
 
 
 def unknown(rows: pl.DataFrame, column: str, known: pl.Series) -> pl.DataFrame:

@@ -12,8 +12,8 @@ from capsettle.formats.source import Source, findings_about, plain_number
 from capsettle.rules.areas import lineage
 from capsettle.rules.calendar import DAY, in_force, year_of
 from capsettle.rules.case import Case
-from capsettle.rules.commitments import commitments_of
-from capsettle.rules.further.replacement import IS_IN_EFFECT, IS_RETROACTIVE
+from capsettle.rules.portfolio.commitments import commitments_of
+from capsettle.rules.portfolio.replacements import IS_IN_EFFECT, IS_RETROACTIVE
 
 _EFFICIENCY_ONLY_FOR_ITS_LIKE = date(2019, 6, 1)
 UNCOVERED = "replacement_uncovered"  # a fault that more commitments could mend

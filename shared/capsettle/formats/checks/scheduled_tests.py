@@ -9,10 +9,10 @@ import polars as pl
 
 from capsettle.contracts.findings import Finding
 from capsettle.formats.source import findings_about, plain_time
-from capsettle.rules.baseline.day_types import with_day_type
 from capsettle.rules.calendar import HOUR, day_of, eastern
 from capsettle.rules.case import Case
-from capsettle.rules.declarations import TEST
+from capsettle.rules.kinds import TEST
+from capsettle.rules.measure.baseline.day_types import with_day_type
 
 _EARLIEST, _LATEST_START = pl.time(11), pl.time(16)
 _APRIL = 4

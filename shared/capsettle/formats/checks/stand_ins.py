@@ -12,7 +12,7 @@ from capsettle.formats.checks.references import unknown
 from capsettle.formats.source import Source, findings_about
 from capsettle.rules import tariff
 from capsettle.rules.case import Case
-from capsettle.rules.further.substitution_tests import refusals
+from capsettle.rules.measure.substitution import refusals
 from capsettle.rules.parameters import MissingParameterError
 
 _IS_OF_SYSTEM = pl.col("reason") == "dispatch_system"

@@ -7,8 +7,8 @@ import polars as pl
 from capsettle.contracts.findings import Finding
 from capsettle.formats.checks.references import unknown_resources
 from capsettle.formats.source import findings_about
+from capsettle.rules.assess.supply import IS_UNIT
 from capsettle.rules.case import Case
-from capsettle.rules.supply import IS_UNIT
 
 
 def errors(case: Case) -> Iterator[Finding]:

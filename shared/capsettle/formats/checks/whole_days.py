@@ -7,10 +7,10 @@ import polars as pl
 from capsettle.contracts.findings import Finding
 from capsettle.rules.calendar import Window, in_force
 from capsettle.rules.case import Case
-from capsettle.rules.declarations import declare
-from capsettle.rules.dispatch import reach
-from capsettle.rules.loads import incomplete_meters
-from capsettle.rules.nomination import IS_PRD, registered_sites
+from capsettle.rules.events.declarations import declare
+from capsettle.rules.events.dispatch import reach
+from capsettle.rules.measure.loads import incomplete_meters
+from capsettle.rules.portfolio.nomination import IS_PRD, registered_sites
 
 _NAMED = 3
 

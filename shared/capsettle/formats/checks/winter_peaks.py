@@ -8,10 +8,9 @@ import polars as pl
 from capsettle.contracts.columns import Table
 from capsettle.contracts.findings import Finding
 from capsettle.formats.source import Row, Source, findings_about, plain_number
-from capsettle.rules.calendar import day_of, hour_of, year_name, year_of
-from capsettle.rules.capacity.days import within
-from capsettle.rules.capacity.winter_peak import PEAK_DAYS, YEARS_BEFORE, winter_peaks
+from capsettle.rules.calendar import day_of, hour_of, within, year_name, year_of
 from capsettle.rules.case import Case
+from capsettle.rules.portfolio.winter_peak import PEAK_DAYS, YEARS_BEFORE, winter_peaks
 
 _WINTER_MONTHS = (12, 1, 2)
 _ROUNDING_KW = Decimal("0.5")

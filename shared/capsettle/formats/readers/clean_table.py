@@ -17,8 +17,8 @@ from capsettle.formats.cells.distinct import map_distinct, possible_names
 from capsettle.formats.cells.times import parse_iso
 from capsettle.formats.decoding import plain_line_ends
 from capsettle.formats.sheet import Header, Sheet, is_total, may_hold_filler, numbered
-from capsettle.rules.positions import distinct_values
-from capsettle.rules.runs import map_rounds, map_runs, without_long_runs
+from capsettle.rules.frames.lookup import distinct_values
+from capsettle.rules.frames.runs import map_rounds, map_runs, without_long_runs
 
 BLOCK_BYTES = 16 * limits.MIB
 _NUMBERS = (Kind.NUMBER, Kind.INTEGER)

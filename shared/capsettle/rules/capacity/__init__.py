@@ -1,1 +1,1 @@
-"""The rest of a capacity bill: what is charged or credited by the day. `year.capacity_year` does it all."""
+"""The fifth stage: the charges and credits that accrue by the day. Start at `year.capacity_year`."""

@@ -4,16 +4,16 @@ from datetime import date
 
 import polars as pl
 
-from capsettle.rules.calendar import is_summer, year_span
+from capsettle.rules.calendar import each_day, is_summer, within
 from capsettle.rules.capacity.rates import weighted_price
-from capsettle.rules.capacity.winter_peak import with_winter_peaks
 from capsettle.rules.case import Case
-from capsettle.rules.commitments import commitments_of
 from capsettle.rules.exact import ONE, ZERO, fraction, positive
-from capsettle.rules.nomination import nominate, registered_sites
-from capsettle.rules.ownership import in_season
+from capsettle.rules.measure.reduction import KW_PER_MW
 from capsettle.rules.parameters import Parameters
-from capsettle.rules.reduction import KW_PER_MW
+from capsettle.rules.portfolio.commitments import commitments_of
+from capsettle.rules.portfolio.holdings import in_season
+from capsettle.rules.portfolio.nomination import nominate, registered_sites
+from capsettle.rules.portfolio.winter_peak import with_winter_peaks
 
 HOLDING = ["resource", "seller"]
 HOLDING_DAY = [*HOLDING, "day"]
@@ -21,19 +21,6 @@ _TERMS = (
     *(*HOLDING, "type", "area", "first_day", "last_day", "product", "plan", "auction"),
     *("owned_mw", "ucap_mw", "icap_mw", "cleared_mw", "clearing_price"),
 )
-
-
-def within(rows: pl.DataFrame, year: int) -> pl.DataFrame:
-    """The rows in force at some time in the year, with `first_day` and `last_day` cut to it."""
-    first, last = year_span(year)
-    return rows.with_columns(
-        first_day=pl.max_horizontal("first_day", first), last_day=pl.min_horizontal("last_day", last)
-    ).filter(pl.col("first_day") <= pl.col("last_day"))
-
-
-def each_day(rows: pl.DataFrame, year: int) -> pl.DataFrame:
-    days = within(rows, year).with_columns(day=pl.date_ranges("first_day", "last_day"))
-    return days.drop("first_day", "last_day").explode("day")
 
 
 def committed_days(case: Case, year: int) -> pl.DataFrame:

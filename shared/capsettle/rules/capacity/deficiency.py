@@ -10,13 +10,12 @@ from capsettle.rules.capacity.rates import (
     penalty_rate,
     told_price,
     told_rate,
-    with_parameters,
     with_price,
 )
 from capsettle.rules.capacity.shortages import IS_UPGRADE, TERMS, told_shortage
 from capsettle.rules.capacity.workings import Charge, Row, mw, rate
 from capsettle.rules.exact import ZERO
-from capsettle.rules.parameters import Parameters
+from capsettle.rules.parameters import Parameters, with_parameters
 
 _KEPT = ("resource", "area", "day", "price", *TERMS)
 

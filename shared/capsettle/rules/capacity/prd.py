@@ -4,12 +4,12 @@ import polars as pl
 
 from capsettle.rules.capacity import lines
 from capsettle.rules.capacity.days import with_registered
-from capsettle.rules.capacity.rates import penalty_rate, told_rate, with_parameters
+from capsettle.rules.capacity.rates import penalty_rate, told_rate
 from capsettle.rules.capacity.workings import Charge, Row, money, mw, number, rate, to_cents
 from capsettle.rules.case import Case
 from capsettle.rules.exact import ZERO, at_least_one_watt, fraction
-from capsettle.rules.nomination import IS_PRD
-from capsettle.rules.parameters import Parameters
+from capsettle.rules.parameters import Parameters, with_parameters
+from capsettle.rules.portfolio.nomination import IS_PRD
 
 _PROVIDER_DAY = ["seller", "area", "day"]
 _POOL = "forecast_pool_requirement"

@@ -29,13 +29,6 @@ def weighted_price() -> pl.Expr:
     return fraction((weight * pl.col("clearing_price")).sum(), weight.sum()).alias("price")
 
 
-def with_parameters(rows: pl.DataFrame, parameters: Parameters, *names: str) -> pl.DataFrame:
-    """A column for each parameter, which every row's area must have."""
-    for name in names:
-        parameters.require(name, rows["area"].unique())
-    return rows.with_columns(parameters.of_area(name).alias(name) for name in names)
-
-
 def with_price(rows: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
     """Where the seller's own `price` is blank or zero, the area's stands in, and `area_priced` says so."""
     area_priced = pl.col("price").fill_null(0) == 0

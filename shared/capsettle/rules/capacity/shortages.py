@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from capsettle.rules.calendar import year_span
-from capsettle.rules.capacity.days import HOLDING_DAY, each_day, with_registered
+from capsettle.rules.calendar import each_day, year_span
+from capsettle.rules.capacity.days import HOLDING_DAY, with_registered
 from capsettle.rules.capacity.rates import DEMAND_UCAP_FACTOR
 from capsettle.rules.capacity.workings import Row, mw, number
 from capsettle.rules.case import Case

@@ -12,16 +12,17 @@ from capsettle.rules.capacity.allocation import allocations
 from capsettle.rules.capacity.auction import auction_credit
 from capsettle.rules.capacity.days import committed_days, held_days, with_registered
 from capsettle.rules.capacity.deficiency import deficiency_charge, upgrade_delay_charge
-from capsettle.rules.capacity.obligations import daily_obligations, reliability_charge
+from capsettle.rules.capacity.dr_tests.charges import demand_test_charge, prd_test_charge
+from capsettle.rules.capacity.dr_tests.outcomes import TESTS, outcomes
 from capsettle.rules.capacity.rating_tests import rating_test_charge
+from capsettle.rules.capacity.reliability import reliability_charge
 from capsettle.rules.capacity.shortages import shortages
-from capsettle.rules.capacity.testing.charges import demand_test_charge, prd_test_charge
-from capsettle.rules.capacity.testing.outcomes import TESTS, outcomes
 from capsettle.rules.capacity.workings import SHORTAGES, WORKINGS, Charge
 from capsettle.rules.case import Case, Scope
-from capsettle.rules.declarations import TEST
+from capsettle.rules.kinds import TEST
 from capsettle.rules.parameters import Parameters
-from capsettle.rules.pricing import LINES
+from capsettle.rules.portfolio.obligations import daily_obligations
+from capsettle.rules.price.pricing import LINES
 
 
 @dataclass(frozen=True)

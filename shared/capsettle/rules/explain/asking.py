@@ -6,7 +6,7 @@ from difflib import get_close_matches
 
 import polars as pl
 
-from capsettle.rules.bills import bills, instalments
+from capsettle.rules.billing.bills import bills, instalments
 from capsettle.rules.calendar import INTERVAL, eastern_day, floor_to, in_force
 from capsettle.rules.capacity import lines as daily
 from capsettle.rules.case import Case
@@ -16,7 +16,7 @@ from capsettle.rules.explain.books import Books
 from capsettle.rules.explain.entries import OF_INTEREST, daily_workings, entries, fitting, interest
 from capsettle.rules.explain.interval import explain_interval
 from capsettle.rules.explain.steps import dollars
-from capsettle.rules.meters import meter_routes
+from capsettle.rules.portfolio.meters import meter_routes
 
 _MOST_PARTS = 300
 _NAMES_OFFERED = 8

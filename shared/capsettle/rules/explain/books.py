@@ -8,18 +8,20 @@ from typing import Protocol, Self
 
 import polars as pl
 
-from capsettle.rules import loads
-from capsettle.rules.assessment import PERFORMANCE, Assessed, assess
-from capsettle.rules.baseline import baselines
-from capsettle.rules.bills import monthly_totals
+from capsettle.rules.assess.assessment import PERFORMANCE, Assessed, assess
+from capsettle.rules.billing.bills import monthly_totals
+from capsettle.rules.billing.results import Results
 from capsettle.rules.calendar import Window, day_of, eastern_day, year_of
 from capsettle.rules.capacity.workings import WORKINGS
 from capsettle.rules.case import Case, Scope
-from capsettle.rules.declarations import declare
-from capsettle.rules.measurement import Measured, measure
-from capsettle.rules.meters import meter_routes
-from capsettle.rules.pricing import price
-from capsettle.rules.settlement import Results, settle, stack
+from capsettle.rules.events.declarations import declare
+from capsettle.rules.frames import stack
+from capsettle.rules.measure import loads
+from capsettle.rules.measure.baseline import baselines
+from capsettle.rules.measure.measurement import Measured, measure
+from capsettle.rules.portfolio.meters import meter_routes
+from capsettle.rules.price.pricing import price
+from capsettle.rules.settlement import settle
 
 _SITE_TERMS = ("registration", "meter", "area", "plc_kw", "winter_peak_kw", "winter_kw", "strike_price")
 

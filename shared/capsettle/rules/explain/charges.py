@@ -9,12 +9,13 @@ from capsettle.rules.calendar import day_of, month_of, year_span
 from capsettle.rules.case import Case
 from capsettle.rules.explain.answers import Step
 from capsettle.rules.explain.steps import Row, parameter, summed, worked
-from capsettle.rules.limits import ACCOUNT, limit_terms
+from capsettle.rules.kinds import NON_PAI, PAI
 from capsettle.rules.parameters import Parameters
+from capsettle.rules.price.stop_loss import ACCOUNT, limit_terms
 
 _RATE, _BASE = "Attachment DD §10A(e)", "Manual 18 §8.4A"
 _ROUNDED = "Rounded half up to a cent."
-_FACTORS = {"pai": tariff.NON_PERFORMANCE_FACTOR, "non_pai": tariff.NON_CURTAILMENT_FACTOR}
+_FACTORS = {PAI: tariff.NON_PERFORMANCE_FACTOR, NON_PAI: tariff.NON_CURTAILMENT_FACTOR}
 
 
 def financial_steps(row: Row, side: str) -> Iterator[Step]:

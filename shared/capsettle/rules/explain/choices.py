@@ -5,16 +5,17 @@ from datetime import datetime
 
 import polars as pl
 
-from capsettle.rules.bills import CHARGE_LINES
+from capsettle.rules.billing.bills import CHARGE_LINES
+from capsettle.rules.billing.statements import label
 from capsettle.rules.calendar import EASTERN
 from capsettle.rules.explain.answers import Explanation, Part, Question
 from capsettle.rules.explain.steps import Row, dollars, staged, summed, worked
-from capsettle.rules.statements.labels import label
+from capsettle.rules.kinds import CAPACITY, NON_PAI, PAI
 
 WHO, WHAT = ("participant",), ("event_month", "line")
 LEVELS = (WHO, WHAT, ("resource",), ("start", "kind"))
 _CENTS, _IS_CHARGE = pl.col("amount_cents"), pl.col("line").is_in(CHARGE_LINES)
-_KINDS = {"pai": "PAI", "non_pai": "Non-PAI Event", "capacity": "daily penalties"}
+_KINDS = {PAI: "PAI", NON_PAI: "Non-PAI Event", CAPACITY: "daily penalties"}
 
 
 def narrowed(rows: pl.DataFrame, asked: Question) -> tuple[Question, tuple[str, ...] | None]:

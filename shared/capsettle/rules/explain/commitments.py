@@ -6,11 +6,11 @@ import polars as pl
 
 from capsettle.rules.calendar import eastern_day, in_force
 from capsettle.rules.case import Case
-from capsettle.rules.commitments import commitments_of
 from capsettle.rules.explain.answers import Step
 from capsettle.rules.explain.steps import Row, worked
-from capsettle.rules.nomination import DEMAND_TYPES
-from capsettle.rules.ownership import IS_BASE, in_season
+from capsettle.rules.portfolio.commitments import commitments_of
+from capsettle.rules.portfolio.holdings import IS_BASE, in_season
+from capsettle.rules.portfolio.nomination import DEMAND_TYPES
 
 
 def commitment_steps(row: Row, case: Case) -> Iterator[Step]:

@@ -8,9 +8,10 @@ from capsettle.rules.calendar import eastern_day
 from capsettle.rules.case import Case
 from capsettle.rules.explain.answers import Step
 from capsettle.rules.explain.steps import Row, worked
-from capsettle.rules.further.buyers import claims_on
+from capsettle.rules.kinds import NON_PAI, PAI
+from capsettle.rules.price.buyers import claims_on
 
-CREDITING = {"pai": "Attachment DD §10A(g)", "non_pai": "Attachment DD §10B(c)"}
+CREDITING = {PAI: "Attachment DD §10A(g)", NON_PAI: "Attachment DD §10B(c)"}
 APPORTIONED = "In whole cents, by largest remainder, so that the pool balances."
 
 
@@ -21,7 +22,7 @@ def pool_steps(pool: Row) -> Iterator[Step]:
     yield worked(pool, "Charges", "all_charges_cents", "", reference, note)
     if not pool["all_bonus_mw"]:
         yield worked(pool, "Pool for Bonus MW", "pool_cents", "", reference, "No one has any Bonus MW.")
-    elif pool["kind"] == "non_pai" and pool["all_shortfall_mw"]:
+    elif pool["kind"] == NON_PAI and pool["all_shortfall_mw"]:
         covered = "min(1, {all_bonus_mw:all Bonus MW} / {all_shortfall_mw:all shortfall MW})"
         yield worked(
             pool, "Pool for Bonus MW", "pool_cents", f"{{all_charges_cents:charges}} × {covered}", reference

@@ -8,13 +8,14 @@ from capsettle.rules.explain.answers import Step
 from capsettle.rules.explain.books import MegawattWorkings
 from capsettle.rules.explain.sites import MEASUREMENT, registration_steps, site_steps
 from capsettle.rules.explain.steps import Row, staged, summed, worked
+from capsettle.rules.kinds import NON_PAI, PAI
 from capsettle.rules.parameters import Parameters
 
 SITES_TOLD = 3
 _REGISTRATIONS_TOLD = 6
 ASSESSMENT = {
-    "pai": "Attachment DD §10A(c)",
-    "non_pai": "Attachment DD §10B(a)",
+    PAI: "Attachment DD §10A(c)",
+    NON_PAI: "Attachment DD §10B(a)",
     "test": "Attachment DD §11A",
 }
 
@@ -45,7 +46,7 @@ def _resource(row: Row, registrations: pl.DataFrame) -> Iterator[Step]:
         row, "Reduction", "reduction_kw", reductions, "measured registration", MEASUREMENT[row["type"]]
     )
     yield from share_steps(row)
-    has_reserves = row["reserve_mw"] and row["kind"] == "pai" and row["type"] == "demand"
+    has_reserves = row["reserve_mw"] and row["kind"] == PAI and row["type"] == "demand"
     whole = "({reduction_kw} / 1000 + {reserve_mw:reserves})" if has_reserves else "{reduction_kw} / 1000"
     yield worked(row, "Actual", "actual_mw", shared(row, whole), reference)
     if row["all_kw"]:

@@ -4,13 +4,13 @@ from datetime import UTC, date, datetime, timedelta
 
 import polars as pl
 
+from capsettle.rules.billing.bills import INTEREST, INTEREST_CREDIT
 from capsettle.rules.calendar import INSTANT, INTERVAL, day_of, midnight, month_of
 from capsettle.rules.capacity import lines as daily
-from capsettle.rules.declarations import TEST
 from capsettle.rules.explain.answers import Question
 from capsettle.rules.explain.books import Books
-from capsettle.rules.further.instalments import INTEREST, INTEREST_CREDIT
-from capsettle.rules.settlement import stack
+from capsettle.rules.frames import stack
+from capsettle.rules.kinds import PAI, TEST
 
 OF_INTEREST = "interest"  # a `kind`, beside those of intervals and of the daily lines
 ENTRIES = pl.Schema(
@@ -68,7 +68,7 @@ def entries(books: Books, instalments: pl.DataFrame, asked: Question, *, with_un
 
 
 def _line_of_row() -> pl.Expr:
-    earns, is_pai = pl.col("bonus_mw") > 0, pl.col("kind") == "pai"
+    earns, is_pai = pl.col("bonus_mw") > 0, pl.col("kind") == PAI
     return (
         pl.when(kind=TEST)
         .then(pl.lit(TEST))

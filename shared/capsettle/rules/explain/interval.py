@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import polars as pl
 
-from capsettle.rules.assessment import PERFORMANCE
-from capsettle.rules.bills import CHARGE_LINES
+from capsettle.rules.assess.assessment import PERFORMANCE
+from capsettle.rules.assess.flags import MEANINGS
+from capsettle.rules.billing.bills import CHARGE_LINES
 from capsettle.rules.calendar import delivery_year, eastern_day
-from capsettle.rules.declarations import TEST
 from capsettle.rules.explain import credits
 from capsettle.rules.explain.answers import (
     Explanation,
@@ -23,12 +23,12 @@ from capsettle.rules.explain.commitments import commitment_steps
 from capsettle.rules.explain.demand import SITES_TOLD, demand_steps, is_barred
 from capsettle.rules.explain.steps import Row, dollars, figure, staged, worked
 from capsettle.rules.explain.supply import aggregate_steps, supply_steps
-from capsettle.rules.flags import MEANINGS
-from capsettle.rules.nomination import DEMAND_TYPES
+from capsettle.rules.frames import stack
+from capsettle.rules.kinds import TEST
 from capsettle.rules.parameters import Parameters
-from capsettle.rules.pricing import Priced, price
-from capsettle.rules.settlement import stack
-from capsettle.rules.stop_loss import ACCOUNT
+from capsettle.rules.portfolio.nomination import DEMAND_TYPES
+from capsettle.rules.price.pricing import Priced, price
+from capsettle.rules.price.stop_loss import ACCOUNT
 
 
 def explain_interval(books: Books, entry: Row, asked: Question, *, sees_market: bool) -> Explanation:

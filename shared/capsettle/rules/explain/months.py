@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import polars as pl
 
+from capsettle.rules.billing.bills import INTEREST
 from capsettle.rules.calendar import delivery_year
 from capsettle.rules.case import Case
 from capsettle.rules.explain.answers import Parameter, Step
 from capsettle.rules.explain.credits import APPORTIONED
 from capsettle.rules.explain.steps import Row, dollars, parameter, staged, summed, worked
-from capsettle.rules.further.instalments import INTEREST
 from capsettle.rules.parameters import Parameters
 
 _INSTALMENTS = "Attachment DD §10A(j)"

@@ -6,9 +6,9 @@ from datetime import datetime
 import polars as pl
 
 from capsettle.rules.calendar import EASTERN, INTERVAL, SUMMER_MONTHS, eastern_day
-from capsettle.rules.declarations import TEST
 from capsettle.rules.explain.answers import Step
 from capsettle.rules.explain.steps import Row, figure, parameter, summed, worked
+from capsettle.rules.kinds import TEST
 from capsettle.rules.parameters import Parameters
 
 MEASUREMENT = {

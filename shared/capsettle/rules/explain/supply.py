@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from capsettle.rules.assess.supply import UNIT_TYPES
 from capsettle.rules.explain.answers import Step
 from capsettle.rules.explain.books import MegawattWorkings
 from capsettle.rules.explain.demand import outcome, share_steps, shared
 from capsettle.rules.explain.sites import covering, told_readings
 from capsettle.rules.explain.steps import Row, staged, worked
-from capsettle.rules.meters import METERED_TYPES
-from capsettle.rules.supply import UNIT_TYPES
+from capsettle.rules.kinds import PAI
+from capsettle.rules.portfolio.meters import METERED_TYPES
 
 _ASSESSMENT, _EXCUSAL = "Attachment DD §10A(c)", "Attachment DD §10A(d); Manual 18 §8.4A"
 _RATIO_SOURCES = {
@@ -119,7 +120,7 @@ def _excusals(row: Row) -> Iterator[Step]:
 def aggregate_steps(row: Row, performance: pl.DataFrame) -> Iterator[Step]:
     if row.get("member_shortfall_mw") is None:
         return
-    members = performance.filter(kind="pai", seller=row["seller"], aggregate=row["aggregate"])
+    members = performance.filter(kind=PAI, seller=row["seller"], aggregate=row["aggregate"])
     terms = row | members.select(pl.col("^member_.*_mw$").sum().name.prefix("all_")).row(0, named=True)
     own, other = ("shortfall", "bonus") if row["member_shortfall_mw"] else ("bonus", "shortfall")
     all_own, all_other = (f"{{all_member_{side}_mw:members' {side}}}" for side in (own, other))

@@ -1,0 +1,51 @@
+"""Shortfalls and surpluses that offset each other, as within an Aggregate Resource (Manual 18 §4.9)."""
+
+import polars as pl
+
+from capsettle.rules.areas import lineage
+from capsettle.rules.exact import ZERO, at_least_one_watt, fraction, positive
+from capsettle.rules.kinds import PAI
+
+_AGGREGATE = ["start", "seller", "aggregate"]
+
+
+def netted(rows: pl.DataFrame, under: str, over: str, within: list[str]) -> pl.DataFrame:
+    """A net shortfall is shared among those that were under, and a net surplus among those over.
+
+    Each group's totals stay, as the two columns' names after `all_`.
+    """
+
+    def shared(own: str, other: str) -> pl.Expr:
+        total = pl.col(f"all_{own}")
+        kept = fraction(positive(total - pl.col(f"all_{other}")), total).fill_null(ZERO)
+        return at_least_one_watt(pl.col(own) * kept)
+
+    totals = pl.col(under, over).sum().over(within).name.prefix("all_")
+    return rows.with_columns(totals).with_columns(
+        shortfall_mw=shared(under, over), bonus_mw=shared(over, under)
+    )
+
+
+def net_aggregates(performance: pl.DataFrame) -> pl.DataFrame:
+    """A net shortfall stays with the members that fell short, so each is charged at its own area's rate."""
+    is_member = pl.col("aggregate").is_not_null() & (pl.col("kind") == PAI)
+    members = performance.filter(is_member)
+    if members.is_empty():
+        return performance
+    alone = members.with_columns(member_shortfall_mw="shortfall_mw", member_bonus_mw="bonus_mw")
+    together = netted(alone, "member_shortfall_mw", "member_bonus_mw", _AGGREGATE)
+    return pl.concat([performance.filter(~is_member), together], how="diagonal")
+
+
+def with_modelled_areas(commitments: pl.DataFrame) -> pl.DataFrame:
+    """A member's `area` becomes its aggregate's: the smallest that holds all of the members."""
+    members = commitments.drop_nulls("aggregate").group_by("aggregate").agg(pl.col("area").unique())
+    if members.is_empty():
+        return commitments
+    modelled = {name: _smallest_holding(areas) for name, areas in members.rows()}
+    of_aggregate = pl.col("aggregate").replace_strict(modelled, default=None)
+    return commitments.with_columns(area=pl.coalesce(of_aggregate, "area"))
+
+
+def _smallest_holding(areas: list[str]) -> str:
+    return next(above for above in lineage(areas[0]) if all(above in lineage(area) for area in areas))

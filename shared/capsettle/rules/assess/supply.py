@@ -1,0 +1,126 @@
+"""Generation, storage, imports, efficiency and transmission upgrades in a PAI (Attachment DD §10A)."""
+
+from datetime import date
+
+import polars as pl
+
+from capsettle.rules.assess.base_capacity import with_base_shortfall
+from capsettle.rules.assess.offers import with_offer_validity
+from capsettle.rules.assess.units import with_unit_figures
+from capsettle.rules.case import Case
+from capsettle.rules.exact import ONE, ZERO, at_least_one_watt, positive
+from capsettle.rules.kinds import PAI
+from capsettle.rules.portfolio.meters import METERED_TYPES
+from capsettle.rules.portfolio.nomination import DEMAND_TYPES
+
+UNIT_TYPES = ("generation", "storage")
+IS_UNIT = pl.col("type").is_in(UNIT_TYPES)
+_BAD_OFFER = IS_UNIT & ~pl.col("offer_valid").fill_null(True)  # Manual 11 §2.3.7
+
+
+def resource_output(
+    case: Case,
+    pais: pl.DataFrame,
+    totals: pl.DataFrame,
+    operations: pl.DataFrame,
+    holdings: pl.DataFrame,
+    day: date,
+) -> pl.DataFrame:
+    """A row per PAI and resource inside its area, with its operations and its whole `output_mw`."""
+    key = ["resource", "start"]
+    metered = pl.col("metered_mw").fill_null(ZERO)
+    reserve = pl.when(IS_UNIT).then("reserve_mw").fill_null(ZERO)
+    rows = (
+        case.resources.filter(~pl.col("type").is_in(DEMAND_TYPES))
+        .select("resource", "type", "area")
+        .join(pais, on="area")
+        .join(totals.filter(kind=PAI).select(*key, "metered_mw", "missing"), on=key, how="left")
+        .join(operations, on=key, how="left")
+    )
+    rows = with_offer_validity(with_unit_figures(rows, case.units, operations, holdings), case, holdings, day)
+    return rows.with_columns(
+        missing=pl.col("type").is_in(METERED_TYPES) & pl.col("missing").fill_null(True),
+        output_mw=positive(metered + reserve),
+    )
+
+
+def with_expected(rows: pl.DataFrame) -> pl.DataFrame:
+    """Add `expected_mw`, of which `base_expected_mw`, to holdings that have a `balancing_ratio`."""
+    ratio, base_ucap = pl.col("balancing_ratio"), pl.col("base_ucap_mw")
+    # In the transition years an older product's commitment had to be met in full before any bonus.
+    base = pl.when(IS_UNIT).then(base_ucap * pl.when("in_transition").then(ONE).otherwise(ratio))
+    expected = pl.coalesce(
+        base + (pl.col("ucap_mw") - base_ucap) * ratio,
+        pl.when(type="transmission_upgrade").then("ucap_mw").when(type="import").then(ZERO),
+        "icap_mw",
+    )
+    return rows.with_columns(expected_mw=expected, base_expected_mw=base.otherwise("base_icap_mw"))
+
+
+def supply_performance(
+    output: pl.DataFrame, holdings: pl.DataFrame, ratios: pl.DataFrame, day: date
+) -> pl.DataFrame:
+    """A row per PAI, resource and seller."""
+    is_efficiency = pl.col("type") == "efficiency"
+    is_upgrade = pl.col("type") == "transmission_upgrade"
+    in_service = pl.when(pl.col("in_service") <= day).then("ucap_mw").otherwise(ZERO)
+    delivered = pl.when(is_efficiency).then("approved_mw").otherwise("output_mw").fill_null(ZERO)
+    rows = (
+        output.join(holdings.drop("type", "area"), on="resource")
+        .join(ratios.select("start", "balancing_ratio"), on="start")
+        .with_columns(
+            kind=pl.lit(PAI),
+            actual_mw=pl.when(is_upgrade).then(in_service).otherwise(pl.col("share") * delivered),
+        )
+    )
+    return _after_excusals(_with_outages(with_expected(rows))).with_columns(
+        no_data_mw=pl.when("missing").then("shortfall_mw").otherwise(ZERO)
+    )
+
+
+def _after_excusals(rows: pl.DataFrame) -> pl.DataFrame:
+    expected, actual = pl.col("expected_mw"), pl.col("actual_mw")
+    for_outage, for_dispatch = _excusals(expected)
+    bonus_cap = pl.when(IS_UNIT).then(pl.col("share") * pl.coalesce("scheduled_bonus_mw", "scheduled_mw"))
+    bonus = pl.when(_BAD_OFFER).then(ZERO).otherwise(pl.min_horizontal(actual, bonus_cap) - expected)
+    rows = (
+        rows.with_columns(outage_excused_mw=for_outage, dispatch_excused_mw=for_dispatch)
+        .with_columns(excused_mw=pl.col("outage_excused_mw") + pl.col("dispatch_excused_mw"))
+        .with_columns(
+            shortfall_mw=at_least_one_watt(expected - actual - pl.col("excused_mw")),
+            bonus_mw=at_least_one_watt(bonus),
+        )
+    )
+    if not (rows["base_expected_mw"] > 0).any():
+        return rows.with_columns(base_part=ZERO)
+    # Output meets the Capacity Performance commitment first, so that one is judged as if it stood alone.
+    alone = expected - pl.col("base_expected_mw")
+    short_alone = positive(alone - actual - pl.sum_horizontal(_excusals(alone)))
+    return with_base_shortfall(rows, positive(pl.col("shortfall_mw") - short_alone))
+
+
+def _with_outages(rows: pl.DataFrame) -> pl.DataFrame:
+    """Add the seller's MW that are on a planned outage, `planned_mw`, and on any outage, `out_mw`."""
+    # Outages fall first on the part of the unit that sells energy only.
+    spare = positive(pl.col("installed_mw") - pl.col("capacity_mw"))
+    planned_outage = pl.col("planned_outage_mw").fill_null(ZERO)
+    any_outage = planned_outage + pl.col("forced_outage_mw").fill_null(ZERO)
+    return rows.with_columns(
+        planned_mw=pl.col("share") * positive(planned_outage - spare),
+        out_mw=pl.col("share") * positive(any_outage - spare),
+    )
+
+
+def _excusals(expected: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+    """The MW excused for a planned outage, and for being scheduled down."""
+    actual, owned, share, planned, out = map(
+        pl.col, ("actual_mw", "owned_mw", "share", "planned_mw", "out_mw")
+    )
+    for_outage = positive(expected - pl.max_horizontal(owned - planned, actual))
+    available = pl.min_horizontal(expected, owned - out, share * pl.col("emergency_max_mw"))
+    for_dispatch = positive(available - pl.max_horizontal(share * pl.col("scheduled_mw"), actual))
+    excusable = IS_UNIT & ~_BAD_OFFER
+    return (
+        pl.when(excusable, planned > 0).then(for_outage).otherwise(ZERO),
+        pl.when(excusable, pl.col("scheduled_mw").is_not_null()).then(for_dispatch).otherwise(ZERO),
+    )

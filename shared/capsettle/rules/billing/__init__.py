@@ -1,0 +1,1 @@
+"""The last stage: monthly bills, adjustments to issued ones, and statements. Start at `bills.bills`."""

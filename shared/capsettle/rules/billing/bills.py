@@ -1,0 +1,142 @@
+"""When each amount is billed: instalments, and interest on extra ones (Attachment DD §10A(j), §10B(d))."""
+
+import polars as pl
+
+from capsettle.rules import tariff
+from capsettle.rules.calendar import day_of, month_name, month_of
+from capsettle.rules.capacity import lines as daily
+from capsettle.rules.case import Case, Scope
+from capsettle.rules.exact import apportion, fraction, whole_cents
+
+CHARGE, CREDIT = "non_performance_charge", "bonus_performance_credit"
+INTEREST, INTEREST_CREDIT = "non_performance_interest", "bonus_interest_credit"
+_MONTHS_PER_YEAR = 12
+_CENTS, _LINE = pl.col("amount_cents"), pl.col("line")
+CHARGE_LINES = ("non_performance_charge", "non_curtailment_charge", INTEREST, *daily.CHARGES)
+SPREAD_LINES = ("non_performance_charge", "bonus_performance_credit")
+
+BILLS = pl.Schema(
+    {
+        "bill_month": pl.Date(),
+        "event_month": pl.Date(),
+        "participant": pl.String(),
+        "line": pl.String(),
+        "amount_cents": pl.Int64(),
+    }
+)
+
+
+def extended(totals: pl.DataFrame, instalments: pl.DataFrame, scope: Scope) -> pl.DataFrame:
+    """Totals with their usual `bill_count` become parts, each with the count over which it is spread."""
+    if instalments.is_empty():
+        return totals
+    for_all = instalments.filter(pl.col("seller").is_null()).select(month="event_month", for_all="bills")
+    elections = instalments.select(
+        "interest_rate", month="event_month", participant="seller", elected="bills"
+    )
+    usual, elected = pl.col("usual_count"), pl.col("elected")
+    rows = (
+        totals.with_columns(month=month_name(pl.col("event_month")), usual_count="bill_count")
+        .join(for_all, on="month", how="left")
+        .join(elections, on=["month", "participant"], how="left")
+        .with_columns(elected=pl.when(_LINE == CHARGE, elected > usual).then(elected))
+        .with_columns(
+            bill_count=pl.coalesce(elected, pl.when(_LINE.is_in([CHARGE, CREDIT])).then("for_all"), usual)
+        )
+    )
+    # Each instalment after May bears simple interest from 1 June until its own month has ended.
+    months_owed = (elected - usual) * (elected - usual + 1) // 2
+    accrued = fraction(pl.col("interest_rate") * _CENTS * months_owed, elected * _MONTHS_PER_YEAR)
+    interest = rows.drop_nulls("elected").with_columns(
+        amount_cents=whole_cents(accrued).fill_null(0),
+        line=pl.lit(INTEREST),
+        principal_cents=_CENTS,
+        months_owed=months_owed,
+    )
+    parts = _with_credits_following(rows, interest) if scope == "market" else [rows]
+    return pl.concat([*parts, interest], how="diagonal_relaxed")
+
+
+def _with_credits_following(rows: pl.DataFrame, interest: pl.DataFrame) -> list[pl.DataFrame]:
+    """What is collected later is paid out later, and so is the interest."""
+    of_month = (
+        rows.filter(line=CHARGE)
+        .group_by("event_month")
+        .agg(
+            all_cents=_CENTS.sum(),
+            late_cents=_CENTS.filter(pl.col("elected").is_not_null()).sum(),
+            late_count=pl.col("elected").max(),
+        )
+        .join(interest.group_by("event_month").agg(pool_cents=_CENTS.sum()), on="event_month")
+    )
+    is_affected = (_LINE == CREDIT) & pl.col("event_month").is_in(of_month["event_month"].implode())
+    late = whole_cents(fraction(pl.col("late_cents"), pl.col("all_cents")) * _CENTS).fill_null(0)
+    credits = rows.filter(is_affected).join(of_month, on="event_month").with_columns(credit_cents=_CENTS)
+    paid_late = credits.with_columns(bill_count="late_count")
+    earned = apportion(
+        paid_late, pool=["event_month"], ties=["participant"], weight="credit_cents", into="amount_cents"
+    )
+    unearned = of_month.join(credits, on="event_month", how="anti").with_columns(
+        participant=pl.lit(None, pl.String),
+        line=pl.lit("unallocated"),
+        amount_cents="pool_cents",
+        bill_count="late_count",
+    )
+    return [
+        rows.filter(~is_affected),
+        credits.with_columns(amount_cents=_CENTS - late),
+        paid_late.with_columns(amount_cents=late),
+        earned.with_columns(
+            line=pl.lit(INTEREST_CREDIT), all_credit_cents=pl.col("credit_cents").sum().over("event_month")
+        ),
+        unearned,
+    ]
+
+
+def monthly_totals(lines: pl.DataFrame) -> pl.DataFrame:
+    event_month = month_of(day_of(pl.col("start"))).alias("event_month")
+    months = lines.select(pl.col("start").unique()).with_columns(event_month)
+    dated = lines.lazy().join(months.lazy(), on="start", how="left")
+    return dated.group_by("event_month", "participant", "line").agg(pl.col("amount_cents").sum()).collect()
+
+
+def first_bill(event_month: pl.Expr) -> pl.Expr:
+    return event_month.dt.offset_by(f"{tariff.FIRST_BILL_LAG_MONTHS}mo")
+
+
+def bills_through_may(event_month: pl.Expr) -> pl.Expr:
+    """How many bills of the event's Delivery Year are left, from the first; zero or less when none is."""
+    months_to_may = (17 - event_month.dt.month().cast(pl.Int64)) % 12
+    return months_to_may - tariff.FIRST_BILL_LAG_MONTHS + 1
+
+
+def instalments(case: Case, totals: pl.DataFrame, scope: Scope) -> pl.DataFrame:
+    """For lines that are not daily: each `spread_cents` over its `bill_count`, a row for each bill."""
+    month, cents, count, earlier = map(pl.col, ("event_month", "amount_cents", "bill_count", "earlier"))
+    usual = pl.when(pl.col("line").is_in(SPREAD_LINES)).then(bills_through_may(month).clip(1)).otherwise(1)
+    is_daily = pl.col("line").is_in(daily.ALL)
+    return (
+        extended(totals.filter(~is_daily).with_columns(bill_count=usual), case.instalments, scope)
+        .with_columns(earlier=pl.int_ranges(count))
+        .explode("earlier")
+        .with_columns(
+            bill_month=first_bill(month).dt.offset_by(pl.format("{}mo", earlier)),
+            amount_cents=cents // count + (earlier < cents % count).cast(pl.Int64),
+            spread_cents=cents,
+        )
+    )
+
+
+def bills(case: Case, totals: pl.DataFrame, scope: Scope) -> pl.DataFrame:
+    """From totals by `event_month`, `participant` and `line` to the non-zero lines of each month's bill."""
+    cents, is_daily = pl.col("amount_cents"), pl.col("line").is_in(daily.ALL)
+    key = ["bill_month", "event_month", "participant", "line"]
+    return (
+        instalments(case, totals, scope)
+        .select(BILLS.names())
+        .vstack(daily.billed(totals.filter(is_daily)))
+        .group_by(key)
+        .agg(cents.sum())
+        .filter(cents != 0)
+        .sort(key)
+    )

@@ -1,0 +1,198 @@
+"""What has changed since a bill was issued, and which submissions caused it.
+
+A line's corrections add up to the change in its total.
+"""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import polars as pl
+
+from capsettle.rules.billing.bills import INTEREST, INTEREST_CREDIT
+from capsettle.rules.billing.quantities import LINES_OF_KIND, QUANTITIES, first_difference, with_ratios
+from capsettle.rules.billing.results import Results
+from capsettle.rules.calendar import INSTANT, day_of, eastern, month_of
+from capsettle.rules.capacity.workings import WORKINGS
+from capsettle.rules.exact import EXACT
+from capsettle.rules.frames import stack
+
+BILLED_PERFORMANCE = pl.Schema(
+    {
+        "start": INSTANT,
+        **dict.fromkeys(("kind", "resource", "seller", "flags"), pl.String()),
+        **dict.fromkeys(QUANTITIES, EXACT),
+        **dict.fromkeys(("charge_cents", "credit_cents"), pl.Int64()),
+    }
+)
+CORRECTIONS = pl.Schema(
+    {
+        "event_month": pl.Date(),
+        **dict.fromkeys(("participant", "line", "resource"), pl.String()),
+        "start": INSTANT,
+        **dict.fromkeys(("quantity", "before", "after"), pl.String()),
+        "change_cents": pl.Int64(),  # of the line's total, so a larger credit is positive too
+    }
+)
+LINE = ["event_month", "participant", "line"]
+_CENTS, _CHANGE = pl.col("amount_cents"), pl.col("change_cents")
+# A submission, with a line of the ledger that it moved. `sender` is blank for an operator.
+CAUSES = pl.Schema(
+    {
+        "event_month": pl.Date(),
+        **dict.fromkeys(("participant", "line", "resource"), pl.String()),
+        "start": INSTANT,  # blank for a daily line
+        "at": INSTANT,
+        **dict.fromkeys(("author", "sender", "action", "detail"), pl.String()),
+    }
+)
+# Whose submissions are named: the participant's own, the operators' too, or everyone's.
+Naming = Literal["own", "operators", "all"]
+
+
+@dataclass(frozen=True)
+class Basis:
+    """What bills rest on: `BILLS`, `BILLED_PERFORMANCE`, and the `WORKINGS` of the daily lines.
+
+    An interval that is the same in two of them may be left out of both.
+    """
+
+    bills: pl.DataFrame
+    performance: pl.DataFrame
+    daily: pl.DataFrame
+
+
+def billed_performance(performance: pl.DataFrame, intervals: pl.DataFrame) -> pl.DataFrame:
+    return stack([with_ratios(performance, intervals)], BILLED_PERFORMANCE)
+
+
+def basis_of(results: Results) -> Basis:
+    daily = results.extra.get("capacity", WORKINGS.to_frame())
+    return Basis(results.bills, billed_performance(results.performance, results.intervals), daily)
+
+
+def corrections(before: Basis, after: Basis, last_issued: date) -> pl.DataFrame:
+    """`CORRECTIONS` to the lines that were due, wholly or in part, by the last issued bill; largest first."""
+    lines = _both(_lines(before), _lines(after), LINE)
+    lines = lines.filter(pl.min_horizontal("first", "first_after") <= last_issued)
+    detail = stack([*_of_intervals(before, after), _of_days(before, after)], CORRECTIONS)
+    detail = detail.join(lines, on=LINE, how="semi")
+    told = detail.group_by(LINE).agg(told_cents=_CHANGE.sum())
+    whole = lines.join(told, on=LINE, how="left").with_columns(
+        resource=pl.lit(None, pl.String), start=pl.lit(None, INSTANT)
+    )
+    is_interest = pl.col("line").is_in([INTEREST, INTEREST_CREDIT])
+    rest = whole.with_columns(
+        change_cents=_moved("amount_cents") - pl.col("told_cents").fill_null(0),
+        quantity=pl.when(is_interest).then(pl.lit("interest")).otherwise(pl.lit("share of a pool or a sale")),
+        before=_dollars(_CENTS),
+        after=_dollars(pl.col("amount_cents_after")),
+    ).filter(_CHANGE != 0)
+    respread = whole.filter(_moved("amount_cents") == 0, _moved("instalments") != 0).with_columns(
+        change_cents=pl.lit(0, pl.Int64),
+        quantity=pl.lit("instalments"),
+        before=pl.col("instalments").cast(pl.String),
+        after=pl.col("instalments_after").cast(pl.String),
+    )
+    return stack([detail, rest, respread], CORRECTIONS).sort(-_CHANGE.abs(), *LINE, "start", "resource")
+
+
+def _lines(basis: Basis) -> pl.DataFrame:
+    owned = basis.bills.drop_nulls("participant").group_by(LINE)
+    return owned.agg(_CENTS.sum(), first=pl.col("bill_month").min(), instalments=pl.len())
+
+
+def _of_intervals(before: Basis, after: Basis) -> list[pl.DataFrame]:
+    rows = _both(before.performance, after.performance, ["start", "kind", "resource", "seller"])
+    was, now = (pl.col(name).is_not_null() for name in ("charge_cents", "charge_cents_after"))
+    was_cut = pl.any_horizontal(pl.col("flags", "flags_after").str.contains("stop_loss")).fill_null(False)
+    otherwise = {
+        "charge": pl.when(was_cut).then(pl.lit("stop-loss")).otherwise(pl.lit("rate or plan")),
+        "credit": pl.lit("pool or credit rate"),
+    }
+    moved = first_difference(dict.fromkeys(QUANTITIES, 6), "_after").struct
+    return [
+        rows.filter(_moved(f"{side}_cents") != 0, kind=kind).with_columns(
+            event_month=month_of(day_of(pl.col("start"))),
+            participant="seller",
+            line=pl.lit(line),
+            quantity=pl.when(was & now)
+            .then(pl.coalesce(moved["quantity"], otherwise[side]))
+            .otherwise(pl.lit("assessed")),
+            before=pl.when(was & now)
+            .then(pl.coalesce(moved["one"], _dollars(pl.col(f"{side}_cents"))))
+            .otherwise(_yes(was)),
+            after=pl.when(was & now)
+            .then(pl.coalesce(moved["other"], _dollars(pl.col(f"{side}_cents_after"))))
+            .otherwise(_yes(now)),
+            change_cents=_moved(f"{side}_cents"),
+        )
+        for kind, lines in LINES_OF_KIND.items()
+        for side, line in lines.items()
+    ]
+
+
+def _of_days(before: Basis, after: Basis) -> pl.DataFrame:
+    """Of a month's runs of like days, only those that the other side lacks are told."""
+    key, run = [*LINE, "resource"], ["line", "participant", "resource", "first_day", "last_day", "formula"]
+    told = pl.format("{} to {}: {}", "first_day", "last_day", "formula").sort().str.join(" | ")
+    gone, new = (
+        one.daily.join(other.daily, on=run, how="anti", nulls_equal=True)
+        .with_columns(event_month=month_of(pl.col("first_day")))
+        .group_by(key)
+        .agg(_CENTS.sum(), told=told)
+        for one, other in ((before, after), (after, before))
+    )
+    return (
+        _both(gone, new, key)
+        .with_columns(
+            start=pl.lit(None, INSTANT),
+            quantity=pl.lit("daily amount"),
+            before="told",
+            after="told_after",
+            change_cents=_moved("amount_cents"),
+        )
+        .filter(_CHANGE != 0)
+    )
+
+
+def _both(before: pl.DataFrame, after: pl.DataFrame, key: list[str]) -> pl.DataFrame:
+    return before.join(after, on=key, how="full", coalesce=True, nulls_equal=True, suffix="_after")
+
+
+def _moved(name: str) -> pl.Expr:
+    return pl.col(f"{name}_after").cast(pl.Int64).fill_null(0) - pl.col(name).cast(pl.Int64).fill_null(0)
+
+
+def _dollars(cents: pl.Expr) -> pl.Expr:
+    return (cents.fill_null(0).cast(pl.Decimal(38, 2)) / 100).cast(pl.String)
+
+
+def _yes(holds: pl.Expr) -> pl.Expr:
+    return pl.when(holds).then(pl.lit("yes")).otherwise(pl.lit("no"))
+
+
+def with_causes(corrections: pl.DataFrame, causes: pl.DataFrame, naming: Naming) -> pl.DataFrame:
+    """Add `cause`. A correction with no resource has the causes of its whole line."""
+    sender, what = pl.col("sender"), pl.col("action").str.strip_prefix("submit_").str.replace_all("_", " ")
+    is_named = {"own": sender == pl.col("participant"), "all": pl.lit(True)}
+    is_named["operators"] = is_named["own"] | sender.is_null()
+    when = eastern(pl.col("at")).dt.strftime("%Y-%m-%d %H:%M %Z")
+    who = pl.concat_str("author", sender, separator=" of ", ignore_nulls=True)
+    text = (
+        pl.when(is_named[naming])
+        .then(pl.format("{} {}, by {} at {}", what, "detail", who, when))
+        .when(sender.is_null())
+        .then(pl.format("{}, by an operator at {}", what, when))
+        .otherwise(pl.lit("another participant's data"))
+    )
+    told = causes.sort("at").with_columns(cause=text)
+    joined, key = pl.col("cause").unique(maintain_order=True).str.join("; "), [*LINE, "resource", "start"]
+    return (
+        corrections.join(
+            told.group_by(key).agg(joined), on=key, how="left", nulls_equal=True, maintain_order="left"
+        )
+        .join(told.group_by(LINE).agg(of_line=joined), on=LINE, how="left", maintain_order="left")
+        .with_columns(pl.coalesce("cause", pl.when(pl.col("start").is_null()).then("of_line")))
+        .drop("of_line")
+    )

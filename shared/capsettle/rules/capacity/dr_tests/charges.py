@@ -1,0 +1,103 @@
+"""Test failure charges, on each seller's net shortfall in a zone."""
+
+from datetime import date
+
+import polars as pl
+
+from capsettle.rules.calendar import DAY, each_day, year_span
+from capsettle.rules.capacity import lines
+from capsettle.rules.capacity.days import HOLDING, HOLDING_DAY
+from capsettle.rules.capacity.prd import told_zonal_price, weighted_zonal_price, with_zonal_price
+from capsettle.rules.capacity.rates import (
+    DEMAND_UCAP_FACTOR,
+    penalty_rate,
+    told_rate,
+    weighted_price,
+    with_price,
+)
+from capsettle.rules.capacity.workings import Charge, Row, money, mw, number, rate, to_cents
+from capsettle.rules.exact import ZERO, at_least_one_watt, fraction
+from capsettle.rules.parameters import Parameters, with_parameters
+from capsettle.rules.portfolio.holdings import in_season
+
+_ZONE = ["seller", "zone"]
+_DOLLARS = pl.col("shortfall_mw") * pl.col("factor") * pl.col("rate")
+
+
+def demand_test_charge(tested: pl.DataFrame, committed: pl.DataFrame, parameters: Parameters) -> Charge:
+    """`tested` holds the Demand Resource registrations whose tests stand."""
+    first, last = date(parameters.year, 6, 1), date(parameters.year, 9, 30)
+    summer_average = (
+        committed.filter(pl.col("day") <= last, type="demand")
+        .group_by(*HOLDING, "product")
+        .agg(pl.col("icap_mw").sum(), weighted_price())
+        .with_columns(pl.col("icap_mw") / ((last - first) // DAY + 1))
+    )
+    products = tested.join(summer_average, on=HOLDING).filter(in_season(pl.col("day")), pl.col("icap_mw") > 0)
+    products = products.with_columns(
+        committed_mw=pl.col("icap_mw") * fraction(pl.col("nominated_mw"), pl.col("resource_mw"))
+    ).drop_nulls("committed_mw")
+    commitments = products.group_by("registration", "seller").agg(pl.col("committed_mw").sum())
+    zones = _net(tested.join(commitments, on=["registration", "seller"]))
+    rows = (
+        products.rename({"price": "clearing_price"})
+        .with_columns(cleared_mw="committed_mw", ucap_mw=ZERO)
+        .group_by(*_ZONE, "product")
+        .agg(pl.col("committed_mw").sum(), weighted_price())
+        .with_columns(part=fraction(pl.col("committed_mw"), pl.col("committed_mw").sum().over(_ZONE)))
+        .join(zones, on=_ZONE)
+        .with_columns(pl.col("shortfall_mw") * pl.col("part"), area="zone")
+    )
+    days = _charged(with_price(rows, parameters), parameters, DEMAND_UCAP_FACTOR.on(first).value)
+    reference = "Attachment DD §11A(c), (d); Manual 18 §8.7, §9.1.6"
+    return Charge(lines.DEMAND_TEST, reference, days.filter(in_season(pl.col("day"))), _told)
+
+
+def prd_test_charge(
+    tested: pl.DataFrame, committed: pl.DataFrame, registered: pl.DataFrame, parameters: Parameters
+) -> Charge:
+    """`tested` holds the PRD registrations whose tests stand; `registered`, each holding on their days."""
+    provider_day = ["seller", "area", "day"]
+    areas = registered.group_by(provider_day).agg(pl.col("icap_mw", "registered_mw").sum())
+    part = fraction(pl.col("nominated_mw"), pl.col("registered_mw")).fill_null(ZERO)
+    tested = (
+        tested.join(registered.select(*HOLDING_DAY, "area"), on=HOLDING_DAY)
+        .join(areas, on=provider_day)
+        .with_columns(committed_mw=pl.col("icap_mw") * part)
+    )
+    zones = _net(tested)
+    failing = tested.join(zones, on=_ZONE, how="semi").select(*provider_day, "zone").unique()
+    promised = with_zonal_price(committed.filter(type="prd").join(failing, on=provider_day), parameters)
+    rows = zones.join(promised.group_by(_ZONE).agg(weighted_zonal_price()), on=_ZONE)
+    days = _charged(rows.with_columns(area="zone"), parameters, "forecast_pool_requirement")
+    return Charge(lines.PRD_TEST, "RAA Schedule 6.1 §L; Manual 18 §9.4.3", days, _told)
+
+
+def _net(tested: pl.DataFrame) -> pl.DataFrame:
+    """A registration owes no more than it nominated: the rest of a commitment is charged as unregistered."""
+    return (
+        tested.with_columns(owed_mw=pl.min_horizontal("nominated_mw", "committed_mw"))
+        .group_by(_ZONE)
+        .agg(pl.col("owed_mw", "reduction_mw").sum())
+        .with_columns(shortfall_mw=at_least_one_watt(pl.col("owed_mw") - pl.col("reduction_mw")))
+        .filter(pl.col("shortfall_mw") > 0)
+    )
+
+
+def _charged(zones: pl.DataFrame, parameters: Parameters, factor: str) -> pl.DataFrame:
+    first, last = year_span(parameters.year)
+    rows = with_parameters(zones, parameters, factor).rename({factor: "factor", "seller": "participant"})
+    rows = rows.with_columns(penalty_rate(), factor_name=pl.lit(factor), first_day=first, last_day=last)
+    return each_day(rows.with_columns(cents=to_cents(_DOLLARS)), parameters.year)
+
+
+def _told(row: Row) -> str:
+    shortfall = f"{mw(row['owed_mw'])} owed − {mw(row['reduction_mw'])} average reduction"
+    if row.get("part", 1) != 1:
+        shortfall = f"({shortfall}) × {number(row['part'])} {row['product']} share"
+    price = told_zonal_price(row) if row["line"] == lines.PRD_TEST else None
+    return (
+        f"shortfall = {shortfall} = {mw(row['shortfall_mw'])}; {told_rate(row, price)}; "
+        f"{mw(row['shortfall_mw'])} × {number(row['factor'])} {row['factor_name']} × {rate(row['rate'])} "
+        f"= {money(row['cents'])}"
+    )

@@ -1,0 +1,116 @@
+"""Who must still test this year, and how those who did came out."""
+
+from datetime import date
+
+import polars as pl
+
+from capsettle.rules.areas import ZONE_OF_SUB_ZONE
+from capsettle.rules.calendar import day_of, in_force, within, year_name, year_span
+from capsettle.rules.capacity.days import HOLDING, HOLDING_DAY, nominations
+from capsettle.rules.capacity.dr_tests.retests import Attempt, judge
+from capsettle.rules.case import Case
+from capsettle.rules.exact import EXACT, at_least_one_watt
+from capsettle.rules.kinds import PAI, TEST
+from capsettle.rules.measure.reduction import KW_PER_MW
+from capsettle.rules.parameters import Parameters
+from capsettle.rules.portfolio.nomination import registered_sites
+from capsettle.rules.tariff import ALWAYS, Dated, Period
+
+TESTS = pl.Schema(
+    {
+        **dict.fromkeys(("delivery_year", "seller", "zone", "resource", "registration"), pl.String()),
+        "status": pl.String(),  # must_test, excused, passed or failed
+        "day": pl.Date(),  # of the test that stands, or of the event that excuses
+        "nominated_mw": EXACT,
+        "reduction_mw": EXACT,
+        "note": pl.String(),
+    }
+)
+NON_PAI_EXCUSES = Dated(
+    Period(ALWAYS, True, "Attachment DD §11A(b)(A): any dispatch"),
+    Period(date(2024, 6, 1), False, "Attachment DD §11A(b)(A-1)"),
+    Period(date(2028, 6, 1), True, "Attachment DD §11A(b)(A-1)"),
+)
+NON_PAI_EXCUSES_PRD = Dated(
+    Period(ALWAYS, False, "Manual 18 §3A.6.3A"), Period(date(2028, 6, 1), True, "RAA Schedule 6.1 §L(i)(c)")
+)
+_TAKER = ["registration", "seller"]
+
+
+def outcomes(case: Case, parameters: Parameters, held: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
+    """A row per registration and committed seller, with the columns of `TESTS`, `type` and `resource_mw`."""
+    held = held.filter(pl.col("icap_mw") > 0)
+    takers = (
+        within(registered_sites(case.resources, case.registrations), parameters.year)
+        .unique("registration")
+        .join(held.select(HOLDING).unique(), on="resource")
+        .select(*_TAKER, "resource", "type", zone=pl.col("area").replace(ZONE_OF_SUB_ZONE))
+    )
+    excused = _excused(takers, calls, year_span(case.rules_year or parameters.year)[0])
+    due = takers.join(excused, on=_TAKER, how="anti")
+    tested = _standing(due, _attempts(case, parameters, held, calls))
+    untested = due.join(tested, on=_TAKER, how="anti").with_columns(status=pl.lit("must_test"))
+    rows = pl.concat([TESTS.to_frame(), tested, excused, untested], how="diagonal")
+    return rows.with_columns(delivery_year=pl.lit(year_name(parameters.year)))
+
+
+def _excused(takers: pl.DataFrame, calls: pl.DataFrame, first_day: date) -> pl.DataFrame:
+    """An event excuses a test even when it comes after it."""
+    rules = {"demand": NON_PAI_EXCUSES, "prd": NON_PAI_EXCUSES_PRD}
+    by_non_pai = pl.col("type").is_in([name for name, rule in rules.items() if rule.on(first_day).value])
+    is_pai = pl.col("kind") == PAI
+    event = pl.when(is_pai).then(pl.lit("a PAI")).otherwise(pl.lit("a Non-PAI Event"))
+    return (
+        takers.join(calls.filter(pl.col("kind") != TEST), on="registration")
+        .filter(is_pai | by_non_pai)
+        .sort("start")
+        .unique(_TAKER, keep="first")
+        .select(
+            *takers.columns,
+            status=pl.lit("excused"),
+            day=day_of(pl.col("start")),
+            note="assessed in " + event,
+        )
+    )
+
+
+def _attempts(case: Case, parameters: Parameters, held: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
+    """Each registration's average reduction on each day that it was tested, as each seller's share."""
+    averages = (
+        calls.filter(kind=TEST)
+        .group_by("registration", day=day_of(pl.col("start")))
+        .agg(pl.col("start").min(), pl.col("reduction_kw").sum(), pl.col("missing").any(), count=pl.len())
+    )
+    for_rpm = pl.col("icap_mw") / (pl.col("icap_mw") + pl.col("frr_icap_mw"))
+    days = []
+    for day in averages["day"].unique().to_list() or [year_span(parameters.year)[0]]:
+        tested = case.registrations.join(averages.filter(day=day), on="registration", how="semi")
+        nominated = nominations(case, parameters, tested, day).filter(in_force(day))
+        days.append(
+            nominated.with_columns(day=day, resource_mw=pl.col("nominated_mw").sum().over("resource"))
+        )
+    return (
+        pl.concat(days)
+        .join(averages, on=["registration", "day"])
+        .join(held.select(*HOLDING_DAY, share=pl.col("share") * for_rpm), on=["resource", "day"])
+        .with_columns(reduction_mw=pl.col("reduction_kw") / pl.col("count") / KW_PER_MW)
+        .with_columns(pl.col("nominated_mw", "resource_mw", "reduction_mw") * pl.col("share"))
+        .with_columns(failed=at_least_one_watt(pl.col("nominated_mw") - pl.col("reduction_mw")) > 0)
+        .select(*_TAKER, "affiliation", "day", "start", "missing", "failed", pl.col("^.*_mw$"))
+    )
+
+
+def _standing(due: pl.DataFrame, attempts: pl.DataFrame) -> pl.DataFrame:
+    attempts = due.join(attempts, on=_TAKER)
+    chosen = []
+    for (seller, _, type_), rows in attempts.group_by("seller", "zone", "type"):
+        terms = rows.select("registration", "affiliation", "start", "nominated_mw", "failed")
+        judged = judge([Attempt(*row) for row in terms.rows()], is_prd=type_ == "prd")
+        chosen += [(name, seller, one.day, "; ".join(notes) or None) for name, (one, notes) in judged.items()]
+    schema = pl.Schema({name: TESTS[name] for name in (*_TAKER, "day", "note")})
+    gap = pl.when("missing").then(pl.lit("a meter has no data for some of the time that it owes"))
+    note = pl.concat_str("note", gap, separator="; ", ignore_nulls=True)
+    return attempts.join(pl.DataFrame(chosen, schema, orient="row"), on=[*_TAKER, "day"]).with_columns(
+        status=pl.when("failed").then(pl.lit("failed")).otherwise(pl.lit("passed")),
+        note=pl.when(note != "").then(note),
+    )

@@ -1,0 +1,27 @@
+"""The Locational Reliability Charge: what an LSE pays for its UCAP obligation (Manual 18 §9.2)."""
+
+import polars as pl
+
+from capsettle.rules.capacity import lines
+from capsettle.rules.capacity.workings import Charge, Row, money, mw, number, rate, to_cents
+from capsettle.rules.parameters import Parameters
+from capsettle.rules.portfolio.obligations import PEAK_LOAD_FACTORS
+
+
+def reliability_charge(obligations: pl.DataFrame, parameters: Parameters) -> Charge:
+    rows = (
+        obligations.rename({"lse": "participant"})
+        .with_columns(price=parameters.of_area("zonal_capacity_price"))
+        .drop_nulls("price")
+        .with_columns(cents=to_cents(pl.col("ucap_mw") * pl.col("price")))
+    )
+    return Charge(lines.RELIABILITY, "Manual 18 §7.5, §9.2.1", rows, _told)
+
+
+def _told(row: Row) -> str:
+    obligation = mw(row["ucap_mw"])
+    charge = f"{obligation} obligation × {rate(row['price'])} zonal_capacity_price = {money(row['cents'])}"
+    if row["peak_load_mw"] is None:
+        return charge
+    factors = " × ".join(f"{number(row[name])} {name}" for name in PEAK_LOAD_FACTORS)
+    return f"obligation = {mw(row['peak_load_mw'])} peak load × {factors} = {obligation}; {charge}"

@@ -1,0 +1,171 @@
+"""Our amounts against PJM's, at whatever level PJM's sheet gives them."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+import polars as pl
+
+from capsettle.rules.billing.bills import CHARGE_LINES, bills
+from capsettle.rules.billing.quantities import LINES_OF_KIND, QUANTITIES, first_difference, with_ratios
+from capsettle.rules.calendar import day_of, month_of, year_of
+from capsettle.rules.exact import EXACT
+from capsettle.rules.explain.books import Books
+from capsettle.rules.explain.entries import month_span
+from capsettle.rules.parameters import Parameters
+from capsettle.rules.price.charges import CENTS_PER_DOLLAR, charge_rate_cents
+
+COMPARED = (*QUANTITIES, "charge_rate")
+SIDES = ("charge", "credit")
+TOLERANCE = Decimal("0.01")
+NET = "net"  # the `line` of an interval's charge less its credit
+_KEYS = ("bill_month", "event_month", "start", "kind", "resource", "participant", "line")
+_CENTS, _LINE = pl.col("amount_cents"), pl.col("line")
+_OURS, _PJM = pl.col("ours_cents").fill_null(0), pl.col("pjm_cents").fill_null(0)
+IS_CREDIT = _LINE.str.contains("(?i)credits?$")  # by name, since PJM's bill has lines that are not ours
+_KIND_OF_LINE = {line: kind for kind, lines in LINES_OF_KIND.items() for line in lines.values()}
+
+
+class WhoseBillError(LookupError):
+    """The sheet could be any of several participants', or is not the one's that was named."""
+
+
+@dataclass(frozen=True)
+class Reconciliation:
+    """The totals are net amounts due. In `differences`, `difference_cents` is PJM's amount less ours."""
+
+    by: str
+    compared: int
+    ours_cents: int
+    pjm_cents: int
+    differences: pl.DataFrame
+
+
+def reconcile(
+    books: Books, billed: pl.DataFrame, participant: str | None, tolerance: Decimal
+) -> Reconciliation:
+    """`billed` has `line`, `amount_cents`, `row`, months or a `start` and `resource`, and any `COMPARED`.
+
+    Only the months and the participants that it mentions are compared. `tolerance` is in dollars.
+    """
+    if participant is not None and "participant" in billed.columns:
+        billed = billed.filter(participant=participant)
+        if billed.is_empty():
+            raise WhoseBillError(f"the sheet has no row of {participant}'s")
+    if "start" in billed.columns and "kind" not in billed.columns and not _is_by_side(billed):
+        billed = billed.with_columns(kind=_LINE.replace_strict(_KIND_OF_LINE, default=None))
+    key = [name for name in _KEYS if name in billed.columns]
+    given = [name for name in COMPARED if name in billed.columns]
+    theirs = billed.group_by(key).agg(pl.col("row").min(), *map(_together, given), pjm_cents=_CENTS.sum())
+    compare = _by_interval if "start" in key else _by_month
+    rows = compare(books, theirs, key, participant, tolerance * CENTS_PER_DOLLAR)
+
+    only = (
+        pl.when(pl.col("row").is_null())
+        .then(pl.lit("ours"))
+        .when(pl.col("ours_cents").is_null())
+        .then(pl.lit("pjm"))
+    )
+    rows = rows.with_columns(difference_cents=_PJM - _OURS, only=only)
+    size = pl.col("difference_cents").abs()
+    differs = (size > tolerance * CENTS_PER_DOLLAR) | (pl.col("only").is_not_null() & (size > 0))
+    found = pl.when(pl.col("only").is_null()).then(pl.col("quantity", "our_value", "pjm_value"))
+    sign = pl.when(IS_CREDIT).then(-1).otherwise(1)
+    return Reconciliation(
+        "interval" if "start" in key else "month",
+        rows.height,
+        rows.select((sign * _OURS).sum()).item(),
+        rows.select((sign * _PJM).sum()).item(),
+        rows.filter(differs)
+        .sort(-size, *key)
+        .select(*key, "ours_cents", "pjm_cents", "difference_cents", "only", found, "row"),
+    )
+
+
+def _together(name: str) -> pl.Expr:
+    """Joint owners' MW add up, and a ratio or a rate is the same for all."""
+    column = pl.col(name)
+    return pl.when(column.is_not_null().any()).then(column.sum()) if name.endswith("_mw") else column.max()
+
+
+def _is_by_side(billed: pl.DataFrame) -> bool:
+    return bool(billed["line"].is_in([*SIDES, NET]).all())
+
+
+def _whose(rows: pl.DataFrame, theirs: pl.DataFrame, participant: str | None) -> pl.DataFrame:
+    rows = rows.drop_nulls("participant")
+    if participant is not None:
+        return rows.filter(participant=participant)
+    return rows.join(theirs, on="participant", how="semi") if "participant" in theirs.columns else rows
+
+
+def _joined(ours: pl.DataFrame, theirs: pl.DataFrame, key: list[str]) -> pl.DataFrame:
+    summed = ours.group_by(key).agg(ours_cents=_CENTS.sum())
+    return summed.join(theirs, on=key, how="full", coalesce=True, nulls_equal=True)
+
+
+def _by_month(
+    books: Books, theirs: pl.DataFrame, key: list[str], participant: str | None, tolerance_cents: Decimal
+) -> pl.DataFrame:
+    everything = _whose(bills(books.case, books.totals(), books.scope), theirs, participant)
+    ours = everything.join(theirs, on="bill_month" if "bill_month" in key else "event_month", how="semi")
+    if "participant" not in key and len(names := ours["participant"].unique().sort()) > 1:
+        raise WhoseBillError(f"say whose bill this is: {', '.join(names.head(20))}")
+    rows = _joined(ours, theirs, key)
+    # Where all of a line's bills agree in total, the two sides only spread it differently.
+    line = [name for name in key if name != "bill_month"]
+    totals = everything.group_by(line).agg(total_cents=_CENTS.sum())
+    same_total = (_PJM.sum().over(line) - pl.col("total_cents")).abs() <= tolerance_cents
+    return rows.join(totals, on=line, how="left").with_columns(
+        quantity=pl.when(same_total).then(pl.lit("bill_month")).otherwise(pl.lit("amount")),
+        our_value=pl.lit(None, pl.String),
+        pjm_value=pl.lit(None, pl.String),
+    )
+
+
+def _by_interval(
+    books: Books, theirs: pl.DataFrame, key: list[str], participant: str | None, _: Decimal
+) -> pl.DataFrame:
+    months = theirs.select(month_of(day_of(pl.col("start"))).unique())["start"]
+    spans = [month_span(month) for month in months]
+    lines = pl.concat(books.lines(span, participant) for span in spans).filter(
+        _LINE.is_in(list(_KIND_OF_LINE))
+    )
+    if _is_by_side(theirs):
+        is_charge, is_net = _LINE.is_in(CHARGE_LINES), NET in theirs["line"]
+        side = (
+            pl.lit(NET) if is_net else pl.when(is_charge).then(pl.lit("charge")).otherwise(pl.lit("credit"))
+        )
+        lines = lines.with_columns(
+            pl.when(is_charge | (not is_net)).then(_CENTS).otherwise(-_CENTS), line=side
+        )
+        lines = lines.join(theirs, on="line", how="semi")
+    rows = _joined(_whose(lines, theirs, participant), theirs, key)
+
+    given, subject = [name for name in COMPARED if name in theirs.columns], key[:-1]
+    assessed = pl.concat(with_ratios(books.performance(span), books.intervals(span)) for span in spans)
+    assessed = _whose(_with_rates(books, assessed.rename({"seller": "participant"})), theirs, participant)
+    ours = assessed.group_by(subject).agg(*(_together(name).alias(f"{name}_ours") for name in given), zero=0)
+    moved = first_difference({name: _places(theirs[name]) for name in given}, "_ours").struct
+    return rows.join(ours, on=subject, how="left").with_columns(
+        ours_cents=pl.coalesce("ours_cents", "zero"),
+        quantity=moved["quantity"].fill_null("amount"),
+        our_value=moved["other"],
+        pjm_value=moved["one"],
+    )
+
+
+def _with_rates(books: Books, rows: pl.DataFrame) -> pl.DataFrame:
+    years = rows.group_by(year_of(day_of(pl.col("start"))).alias("year"))
+    rated = (
+        part.with_columns(
+            charge_rate=charge_rate_cents(Parameters(books.case.parameters, year)) / CENTS_PER_DOLLAR
+        )
+        for (year,), part in years
+    )
+    return pl.concat([rows.clear().with_columns(charge_rate=pl.lit(None, EXACT)), *rated])
+
+
+def _places(values: pl.Series) -> int:
+    """A sheet's own rounding is no difference. Trailing zeros may have been lost, so take at least two."""
+    decimals = values.cast(pl.String).str.strip_chars_end("0").str.extract(r"\.(\d*)").str.len_chars()
+    return max(2, min(6, max(decimals.drop_nulls().unique(), default=0)))

@@ -1,1 +1,0 @@
-"""Rules that change nothing unless their own inputs, or their years, are given."""

@@ -1,0 +1,1 @@
+"""The second stage: from meter readings to each resource's MW. Start at `measurement.measure`."""

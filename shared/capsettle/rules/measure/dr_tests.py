@@ -1,0 +1,55 @@
+"""A test is measured like any dispatch. What the year's test rules need of that is kept per registration."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from capsettle.rules.calendar import INSTANT, Window
+from capsettle.rules.events.declarations import Declarations
+from capsettle.rules.events.dispatch import measured_demand
+from capsettle.rules.exact import EXACT
+from capsettle.rules.frames.lookup import named
+from capsettle.rules.kinds import TEST
+from capsettle.rules.portfolio.nomination import IS_PRD
+
+CALLS = pl.Schema(
+    {
+        "start": INSTANT,
+        "kind": pl.String(),
+        "registration": pl.String(),
+        "reduction_kw": EXACT,  # only in a test
+        "missing": pl.Boolean(),  # only in a test
+    }
+)
+_IS_TEST = pl.col("kind") == TEST
+
+
+def with_tests(
+    measured: pl.DataFrame, registrations: pl.DataFrame, declared: Declarations, window: Window
+) -> pl.DataFrame:
+    """Add the tested intervals to those measured in real events, which come first."""
+    tests = declared.dispatches.filter(kind=TEST)
+    if tests.is_empty():
+        return measured
+    # PRD is tested whatever the price. It has no lead time, so a test that names one passes it by.
+    takers = registrations.with_columns(lead_minutes=pl.when(IS_PRD).then(0).otherwise("lead_minutes"))
+    tested = measured_demand(takers, replace(declared, pais=declared.pais.clear(), dispatches=tests), window)
+    unclaimed = tested.join(measured, on=["registration", "start"], how="anti")
+    return pl.concat([measured, unclaimed.with_columns(kind=pl.lit(TEST))])
+
+
+def calls(registrations: pl.DataFrame) -> pl.DataFrame:
+    """`CALLS` and `resource`, from measured registrations: each interval tested, or assessed in an event."""
+    in_test = pl.when(_IS_TEST).then(pl.col("reduction_kw", "missing"))
+    rows = registrations.lazy().with_columns(pl.col("missing") | pl.col("incomplete_day"))
+    counts = _IS_TEST | (pl.col("obliged") & (pl.col("nominated_kw") > 0))
+    return rows.filter(counts).with_columns(in_test).select(*CALLS, "resource").collect()
+
+
+def condensed(rows: pl.DataFrame) -> pl.DataFrame:
+    """The `CALLS` of one Delivery Year that matter: of events, only a registration's first of each kind."""
+    firsts = (
+        rows.lazy().group_by("kind", "registration").agg(pl.col("start").min()).collect().filter(~_IS_TEST)
+    )
+    both = pl.concat([rows.filter(_IS_TEST).select(CALLS.names()), firsts], how="diagonal")
+    return named(both).sort("start", "registration")

@@ -1,0 +1,125 @@
+"""From readings of any length to a meter's average over an interval or a clock hour.
+
+A gap stays a gap: a meter with no data for an interval has no value for it, never a zero.
+"""
+
+from collections.abc import Collection
+from datetime import timedelta
+
+import polars as pl
+
+from capsettle.rules.calendar import INTERVAL, INTERVALS_PER_HOUR, Window, hour_of
+from capsettle.rules.frames.grid import Grid
+
+_READING = ["meter", "start", "minutes"]
+
+
+def latest(readings: pl.DataFrame) -> pl.DataFrame:
+    """The highest version of each reading."""
+    if (superseded := _superseded(readings)).is_empty():
+        return readings
+    return readings.filter(pl.repeat(True, readings.height, eager=True).scatter(superseded, False))
+
+
+def _superseded(readings: pl.DataFrame) -> pl.Series:
+    """The positions of the readings that have a higher version."""
+    versions = readings["version"].fill_null(1)
+    at = (versions > (versions.min() or 0)).arg_true()
+    if at.is_empty():
+        return at
+    # Corrections are few, so only the rows of their meters and times are compared with each other.
+    keys = readings.select(*_READING, versions)
+    meter, start = (pl.col(name).is_in(keys[name][at].unique().implode()) for name in ("meter", "start"))
+    at = keys.select(meter.arg_true()).to_series()
+    rivals = keys[at].with_columns(at=at).filter(start).sort("version")
+    return rivals.filter(~pl.struct(_READING).is_last_distinct())["at"]
+
+
+def grid_of(readings: pl.DataFrame, meters: pl.Series, window: Window) -> Grid:
+    """These meters' latest readings within the window."""
+    near = _around(readings.select(*_READING, "version", "kw", "comparison_kw"), window)
+    return Grid(near, meters, window, without=_superseded(near))
+
+
+def _around(readings: pl.DataFrame, window: Window) -> pl.DataFrame:
+    """The window's readings and perhaps a few others: in time order they are a slice, which is no copy."""
+    is_inside = readings.select(window.holds_start).to_series()
+    at = is_inside.arg_true()
+    if at.len() and at[-1] - at[0] < 2 * at.len():
+        return readings[at[0] : at[-1] + 1]
+    return readings.filter(is_inside)
+
+
+def by_interval(readings: pl.DataFrame, column: str = "kw") -> pl.DataFrame:
+    """`meter`, `start` and `kw` for each interval with data, from the finest reading there."""
+    return Grid(readings, readings["meter"]).rows(column)
+
+
+def by_hour(intervals: pl.DataFrame) -> pl.DataFrame:
+    """`meter`, `hour` and `kw` for each clock hour with data for all of its intervals."""
+    return (
+        intervals.group_by("meter", hour=hour_of(pl.col("start")))
+        .agg(pl.col("kw").sum(), count=pl.len())
+        .filter(pl.col("count") == INTERVALS_PER_HOUR)
+        .select("meter", "hour", pl.col("kw") / INTERVALS_PER_HOUR)
+    )
+
+
+class SiteLoads:
+    def __init__(self, grid: Grid, baselines: pl.DataFrame | None) -> None:
+        self._load, self._comparison = grid.averages("kw"), grid.averages("comparison_kw")
+        self._lacks_interval = self._load.fine.is_null()
+        self._estimates = None
+        if baselines is not None and not baselines.is_empty():
+            self._estimates = grid.laid_out(baselines, "comparison_kw")
+
+    def at(self, cells: pl.Series, is_gld: pl.Series) -> pl.DataFrame:
+        """For each cell, `load_kw`, GLD's `comparison_kw`, and whether they are the hour's: `is_hourly`.
+
+        An estimated comparison load stands in where none was submitted, and `from_baseline` says so.
+        """
+        is_hourly, gld = self._lacks_interval[cells].fill_null(True), is_gld.arg_true()
+        comparison = self._comparison.at(cells[gld], is_hourly[gld])
+        from_baseline = pl.repeat(False, cells.len(), eager=True)
+        if self._estimates is not None:
+            estimate = self._estimates[cells[gld]]
+            from_baseline.scatter(gld, comparison.is_null() & estimate.is_not_null())
+            comparison = comparison.fill_null(estimate)
+        return pl.select(
+            load_kw=self._load.at(cells, is_hourly),
+            comparison_kw=comparison.clear(cells.len()).scatter(gld, comparison),
+            is_hourly=is_hourly,
+            from_baseline=from_baseline,
+        )
+
+
+def incomplete_meters(readings: pl.DataFrame, meters: pl.Series, window: Window) -> Collection[str]:
+    """Those of the meters that lack data for some interval of the window."""
+    minutes, version = pl.col("minutes"), pl.col("version").fill_null(1)
+    whole = (window.end - window.start) // timedelta(minutes=1)
+    # An event's day is seldom all there yet, which its first and last minutes show at little cost.
+    start, last_hour = pl.col("start"), readings.filter(Window.of_hour(window.end - INTERVAL).holds_start)
+    closing = last_hour.filter(start + pl.duration(minutes=minutes) == window.end)["meter"]
+    ends = readings.filter(start == window.start).filter(pl.col("meter").is_in(closing.implode()))["meter"]
+    ends = ends.filter(ends.is_in(meters.implode()))
+    if ends.is_empty():
+        return set(meters.to_list())
+    # Readings of one length and version cannot overlap, so for most meters adding up their minutes decides.
+    rows = readings.lazy().filter(window.holds_start)
+    revised = (
+        rows.filter((version != version.min()) | pl.col("kw").is_null()).select("meter").collect()["meter"]
+    )
+    is_plain = (minutes == pl.col("longest") * pl.col("len")) & ~pl.col("meter").is_in(revised.implode())
+    sums = (
+        rows.group_by("meter")
+        .agg(minutes.sum(), pl.len(), longest=minutes.max())
+        .filter(minutes >= whole)
+        .collect()
+    )
+    complete, doubtful = (sums.filter(which)["meter"].cast(pl.String) for which in (is_plain, ~is_plain))
+    if not doubtful.is_empty():
+        counts = grid_of(
+            readings.filter(pl.col("meter").is_in(doubtful.implode())), doubtful, window
+        ).coverage()
+        complete.append(counts.filter(intervals=(window.end - window.start) // INTERVAL)["meter"])
+    return set(meters.to_list()) - set(complete.to_list())

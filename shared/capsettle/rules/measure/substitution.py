@@ -1,0 +1,132 @@
+"""Substitute registrations: when one's reduction may stand in for another's (Manual 18 §8.6)."""
+
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+
+import polars as pl
+
+from capsettle.rules import tariff
+from capsettle.rules.areas import inside
+from capsettle.rules.calendar import SUMMER_MONTHS, Window, delivery_year, in_force, intervals_touched
+from capsettle.rules.case import Case
+from capsettle.rules.events.declarations import Declarations
+from capsettle.rules.events.dispatch import reach
+from capsettle.rules.exact import ONE, ZERO, fraction
+from capsettle.rules.parameters import Parameters
+from capsettle.rules.portfolio.nomination import IS_PRD, nominate, registered_sites
+from capsettle.rules.portfolio.winter_peak import with_winter_peaks
+
+IS_SUBSTITUTE = pl.col("role") == "substitute"
+_ROW = ["registration", "start"]
+_SWAP = ["substitution", "start"]
+
+
+def refusals(case: Case, day: date) -> dict[str, str]:
+    """The day's substitutions that cannot stand, each with the reason."""
+    asked = case.substitutions.filter(pl.col("day") == day).with_columns(
+        is_shared=pl.col("substitution").n_unique().over("registration") > 1
+    )
+    sites = registered_sites(case.resources, with_winter_peaks(case, day)).filter(in_force(day), ~IS_PRD)
+    sites = nominate(
+        sites.join(asked, on="registration"), Parameters(case.parameters, delivery_year(day)), day
+    )
+    held = case.commitments.filter(in_force(day))
+    reasons = {
+        name: _refusal(rows, sites.filter(substitution=name), held, day)
+        for (name,), rows in asked.partition_by("substitution", as_dict=True).items()
+    }
+    return {name: reason for name, reason in reasons.items() if reason}
+
+
+def _refusal(asked: pl.DataFrame, sites: pl.DataFrame, held: pl.DataFrame, day: date) -> str | None:
+    if strangers := set(asked["registration"]) - set(sites["registration"]):
+        return f"{min(strangers)} is not a Demand Resource's registration on {day}"
+    substitutes, covered = sites.filter(IS_SUBSTITUTE), sites.filter(~IS_SUBSTITUTE)
+    offered_kw, owed_kw = (Decimal(rows["nominated_kw"].sum()) for rows in (substitutes, covered))
+    tolerance_kw = max(owed_kw * tariff.SUBSTITUTE_TOLERANCE, tariff.SUBSTITUTE_TOLERANCE_KW)
+    sellers = [set(held.filter(resource=name)["seller"]) for name in set(sites["resource"])]
+    lacks_winter = substitutes["winter_peak_kw"].has_nulls() or substitutes["winter_kw"].has_nulls()
+    failures = {
+        "it needs both a non_performing registration and a substitute": covered.is_empty()
+        or substitutes.is_empty(),
+        "one of its registrations is in another substitution that day": asked["is_shared"].any(),
+        "it was submitted after the day": (asked["submitted"] > day).any(),
+        "its registrations have no seller in common": not set.intersection(*sellers),
+        "its registrations differ in lead time": sites["lead_minutes"].n_unique() > 1,
+        "a substitute has no winter figures": lacks_winter and day.month not in SUMMER_MONTHS,
+        f"{offered_kw:,.1f} kW nominated is not within 25% or 500 kW of {owed_kw:,.1f} kW": (
+            abs(offered_kw - owed_kw) > tolerance_kw
+        ),
+    }
+    return next((reason for reason, fails in failures.items() if fails), None)
+
+
+@dataclass(frozen=True)
+class Substitutions:
+    """`roles` has a row for each registration and interval in which a substitution holds.
+
+    `borrowed` are the substitutes among them that were not dispatched, to be measured all the same.
+    """
+
+    roles: pl.DataFrame
+    borrowed: pl.DataFrame
+
+    def applied(self, registrations: pl.DataFrame) -> pl.DataFrame:
+        """The substitutes' reduction goes to those they cover, by nominated kW, and counts nowhere else."""
+        own = pl.col("nominated_kw")
+
+        def of_substitutes(column: str) -> pl.Expr:
+            return pl.when(IS_SUBSTITUTE).then(column).sum().over(_SWAP)
+
+        covered = pl.when(~IS_SUBSTITUTE).then(own)
+        share = pl.coalesce(
+            fraction(own, covered.sum().over(_SWAP)), fraction(ONE, covered.count().over(_SWAP))
+        )
+        unknown = fraction(of_substitutes("no_data_kw"), of_substitutes("nominated_kw")).fill_null(ZERO)
+        swapped = registrations.join(self.roles, on=_ROW).with_columns(
+            own_reduction_kw="reduction_kw",
+            reduction_kw=pl.when(IS_SUBSTITUTE).then(ZERO).otherwise(share * of_substitutes("reduction_kw")),
+            no_data_kw=pl.when(IS_SUBSTITUTE).then(ZERO).otherwise(own * unknown),
+            missing=~IS_SUBSTITUTE & (IS_SUBSTITUTE & pl.col("missing")).any().over(_SWAP),
+        )
+        rows = pl.concat([registrations.join(self.roles, on=_ROW, how="anti"), swapped], how="diagonal")
+        return rows.join(self.borrowed, on=_ROW, how="anti")
+
+
+def substitutions(
+    case: Case, heads: pl.DataFrame, measured: pl.DataFrame, declared: Declarations, window: Window
+) -> Substitutions | None:
+    """Those of the day that pass their tests, wherever a covered registration is measured."""
+    asked = case.substitutions.filter(pl.col("day") == window.day).join(heads, on="registration", how="semi")
+    if asked.is_empty():
+        return None
+    members = (
+        asked.filter(~pl.col("substitution").is_in(list(refusals(case, window.day))))
+        .select("substitution", "registration", "role")
+        .join(heads.select("registration", "area", "lead_minutes"), on="registration")
+    )
+    covered, substitutes = members.filter(~IS_SUBSTITUTE), members.filter(IS_SUBSTITUTE)
+    active = covered.join(measured, on="registration").join(
+        _located(covered, substitutes, declared, window), on=_SWAP, how="semi"
+    )
+    spans = active.group_by(_SWAP).agg(pl.col("kind").max(), pl.col("n").max())
+    lent = substitutes.join(spans, on="substitution").with_columns(obliged=False)
+    return Substitutions(
+        roles=pl.concat(rows.select(*_ROW, "substitution", "role") for rows in (active, lent)),
+        borrowed=lent.join(measured, on=_ROW, how="anti").select(measured.columns),
+    )
+
+
+def _located(
+    covered: pl.DataFrame, substitutes: pl.DataFrame, declared: Declarations, window: Window
+) -> pl.DataFrame:
+    """The intervals in which all of a substitution's substitutes are inside the dispatched area."""
+    nearby = declared.dispatches.filter(pl.col("start") < window.end, pl.col("end") > window.start)
+    calls = reach(covered, nearby).join(
+        substitutes.group_by("substitution").agg(areas="area"), on="substitution"
+    )
+    holds = [
+        set(areas) <= set(inside([called])) for areas, called in calls.select("areas", "called_area").rows()
+    ]
+    return intervals_touched(calls.filter(pl.Series(holds, dtype=pl.Boolean))).select(_SWAP)

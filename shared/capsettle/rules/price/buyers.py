@@ -1,0 +1,60 @@
+"""The buyer of auction-specific MW receives its part of the resource's bonus (Manual 18 §4.6.6)."""
+
+import polars as pl
+
+from capsettle.rules.calendar import day_of, in_force
+from capsettle.rules.case import Case
+from capsettle.rules.exact import ZERO, apportion, positive
+from capsettle.rules.portfolio.commitments import commitments_of
+from capsettle.rules.portfolio.holdings import in_season
+
+_HOLDING = ["resource", "seller"]
+_HOLDING_DAY = [*_HOLDING, "day"]
+
+
+def shared_with_buyers(lines: pl.DataFrame, case: Case) -> pl.DataFrame:
+    """The lines, with each Bonus Performance Credit split between its seller and that seller's buyers."""
+    if case.auction_sales.is_empty():
+        return lines
+    is_bonus = pl.col("line") == "bonus_performance_credit"
+    earned = lines.filter(is_bonus).select(
+        "start",
+        "kind",
+        "resource",
+        "line",
+        seller="participant",
+        pool_cents="amount_cents",
+        day=day_of(pl.col("start")),
+    )
+    claims = earned.join(claims_on(case, earned.select(_HOLDING_DAY).unique()), on=_HOLDING_DAY)
+    paid = apportion(
+        claims, pool=["start", *_HOLDING], ties=["participant"], weight="ucap_mw", into="amount_cents"
+    )
+    # A buyer may also be a joint owner of the resource, with a line of its own.
+    credits = paid.group_by(pl.col(lines.columns).exclude("amount_cents")).agg(pl.col("amount_cents").sum())
+    return pl.concat(
+        [lines.filter(~is_bonus), credits.filter(pl.col("amount_cents") > 0).select(lines.columns)]
+    )
+
+
+def claims_on(case: Case, days: pl.DataFrame) -> pl.DataFrame:
+    """For each resource, seller and day: each `participant`, and the `ucap_mw` by which it shares."""
+
+    def of_day(rows: pl.DataFrame) -> pl.DataFrame:
+        return days.join(rows, on=_HOLDING).filter(in_force(pl.col("day")))
+
+    def total(rows: pl.DataFrame, name: str) -> pl.DataFrame:
+        return rows.group_by(_HOLDING_DAY).agg(pl.col("ucap_mw").sum().alias(name))
+
+    sold = of_day(case.auction_sales).filter(pl.col("ucap_mw") > 0)
+    committed = of_day(commitments_of(case)).filter(in_season(pl.col("day")))
+    unsold = positive(pl.coalesce("position_mw", "committed_mw", ZERO) - pl.col("sold_mw"))
+    kept = (
+        days.join(total(sold, "sold_mw"), on=_HOLDING_DAY, how="left")
+        .join(total(of_day(case.positions), "position_mw"), on=_HOLDING_DAY, how="left")
+        .join(total(committed, "committed_mw"), on=_HOLDING_DAY, how="left")
+        # With nothing sold, any weight gives the seller all of it.
+        .select(*_HOLDING_DAY, participant="seller", ucap_mw=unsold.fill_null(1))
+    )
+    bought = sold.group_by(*_HOLDING_DAY, participant="buyer").agg(pl.col("ucap_mw").sum())
+    return pl.concat([kept, bought])

@@ -1,0 +1,57 @@
+"""Non-Performance and Non-Curtailment Charges, before the stop-loss (Attachment DD §10A(e), §10B(b))."""
+
+import polars as pl
+
+from capsettle.rules import tariff
+from capsettle.rules.assess.base_capacity import base_revenues
+from capsettle.rules.calendar import INTERVALS_PER_HOUR, days_in_year, year_span
+from capsettle.rules.case import Case
+from capsettle.rules.exact import EXACT, ONE, ZERO, whole_cents
+from capsettle.rules.kinds import NON_PAI, PAI
+from capsettle.rules.parameters import Parameters
+from capsettle.rules.price.frr import with_financial_parts
+
+CENTS_PER_DOLLAR = 100
+
+
+def _rate_cents(price: pl.Expr, year: int) -> pl.Expr:
+    """Per MW and interval, from a price per MW-day."""
+    yearly_cents = price * days_in_year(pl.lit(year)) * CENTS_PER_DOLLAR
+    return whole_cents(yearly_cents / (tariff.EXPECTED_PAI_HOURS_PER_YEAR * INTERVALS_PER_HOUR)).cast(EXACT)
+
+
+def charge_rate_cents(parameters: Parameters) -> pl.Expr:
+    """Per MW and interval, for each row's `area`."""
+    from_net_cone = _rate_cents(parameters.of_area("net_cone"), parameters.year)
+    return pl.coalesce(parameters.of_area("charge_rate") * CENTS_PER_DOLLAR, from_net_cone)
+
+
+def with_uncapped_charges(performance: pl.DataFrame, case: Case, parameters: Parameters) -> pl.DataFrame:
+    """Add `rate_cents`, `factor` and `uncapped_cents`, of which `base_uncapped_cents`, to a year's rows."""
+    first_day, _ = year_span(parameters.year)
+    factors = {
+        PAI: tariff.NON_PERFORMANCE_FACTOR.on(first_day, case.rules_year).value,
+        NON_PAI: tariff.NON_CURTAILMENT_FACTOR.on(first_day, case.rules_year).value,
+    }
+    rates = performance.select(pl.col("area").unique()).with_columns(rate_cents=charge_rate_cents(parameters))
+    rows = (
+        with_financial_parts(performance)
+        .join(rates, on="area")
+        .with_columns(
+            factor=pl.coalesce(
+                *(pl.when(kind=kind).then(pl.lit(one, EXACT)) for kind, one in factors.items()), ZERO
+            )
+        )
+    )
+    charged_mw, base_part = pl.col("financial_shortfall_mw") * pl.col("factor"), pl.col("base_part")
+    owing = rows.filter(pl.col("rate_cents").is_null()).filter(charged_mw > 0, base_part < 1)
+    parameters.require("net_cone", owing["area"].unique())
+
+    base_cents = pl.lit(0, pl.Int64)
+    if (rows["base_part"] > 0).any():
+        rows = rows.join(base_revenues(case, parameters.year), on=["resource", "seller"], how="left")
+        rows = rows.with_columns(base_rate_cents=_rate_cents(pl.col("base_price"), parameters.year))
+        base_cents = whole_cents(charged_mw * base_part * pl.col("base_rate_cents")).fill_null(0)
+        charged_mw *= ONE - base_part
+    cents = whole_cents(charged_mw * pl.col("rate_cents")).fill_null(0)
+    return rows.with_columns(uncapped_cents=cents + base_cents, base_uncapped_cents=base_cents)

@@ -1,0 +1,121 @@
+"""The stop-loss: charges end at an account's Non-Performance Charge Limit (Attachment DD §10A(f-1))."""
+
+import polars as pl
+
+from capsettle.rules import tariff
+from capsettle.rules.assess.base_capacity import base_revenues
+from capsettle.rules.assess.netting import with_modelled_areas
+from capsettle.rules.calendar import SUMMER_DAYS, day_of, days_in_year, month_of, year_span
+from capsettle.rules.case import Case
+from capsettle.rules.exact import positive, whole_cents
+from capsettle.rules.kinds import PAI
+from capsettle.rules.parameters import Parameters
+from capsettle.rules.portfolio.commitments import commitments_of
+from capsettle.rules.portfolio.holdings import IS_BASE, IS_PHYSICAL, daily_ucap
+from capsettle.rules.price.charges import CENTS_PER_DOLLAR
+
+ACCOUNT = ["seller", "account"]
+BASE_ACCOUNT = ("base:" + pl.col("resource")).alias("account")
+_HOLDER = pl.coalesce("aggregate:" + pl.col("aggregate"), "resource:" + pl.col("resource"))
+__all__ = ["ACCOUNT", "CHARGED", "account", "capped", "with_stop_loss"]
+
+CHARGED = pl.Schema({"seller": pl.String(), "account": pl.String(), "charged_cents": pl.Int64()})
+
+
+def account() -> pl.Expr:
+    """What a limit applies to: one resource, an Aggregate Resource, or all of a seller's PRD together."""
+    return pl.when(type="prd").then(pl.lit("prd")).otherwise(_HOLDER).alias("account")
+
+
+def limits(case: Case, parameters: Parameters, wanted: pl.DataFrame) -> pl.DataFrame:
+    """Add `limit_cents` to each `seller`, `account` and `month` wanted."""
+    found = (
+        limit_terms(case, parameters, wanted)
+        .group_by(*ACCOUNT, "holder", "month")
+        .agg(pl.col("cents").sum())
+        .group_by(*ACCOUNT, "month")
+        .agg(limit_cents=whole_cents(pl.col("cents")).sum())
+    )
+    if wanted["account"].str.starts_with("base:").any():
+        revenue = whole_cents(pl.col("revenue") * CENTS_PER_DOLLAR)
+        of_base = base_revenues(case, parameters.year).select("seller", BASE_ACCOUNT, limit_cents=revenue)
+        found = pl.concat([found, wanted.join(of_base, on=ACCOUNT).select(found.columns)])
+    return wanted.join(found, on=[*ACCOUNT, "month"], how="left").with_columns(
+        pl.col("limit_cents").fill_null(0)
+    )
+
+
+def limit_terms(case: Case, parameters: Parameters, wanted: pl.DataFrame) -> pl.DataFrame:
+    """A row per `holder` and `product`: `multiple` × `price` × `days` × `ucap_mw`, in `cents`."""
+    first, last = year_span(parameters.year)
+    price = tariff.STOP_LOSS_PRICE.on(first, case.rules_year).value
+    commitments = (
+        commitments_of(case)
+        .filter(pl.col("first_day") <= last, pl.col("last_day") >= first)
+        .join(case.resources.select("resource", "type", "area"), on="resource")
+        .with_columns(account(), holder=_HOLDER)
+        .join(wanted, on=ACCOUNT, how="semi")
+    )
+    holding = [*ACCOUNT, "holder", "product", "area"]
+    highest = (
+        daily_ucap(with_modelled_areas(commitments).filter(~IS_BASE, ~IS_PHYSICAL), holding, parameters.year)
+        .join(wanted, on=ACCOUNT)
+        .filter(month_of(pl.col("day")) <= pl.col("month"), pl.col("ucap_mw") > 0)
+        .group_by(*holding, "month")
+        .agg(pl.col("ucap_mw").max())
+    )
+    parameters.require(price, highest["area"].unique())
+    year_days = days_in_year(pl.lit(parameters.year))
+    days = pl.when(product="summer").then(SUMMER_DAYS).when(product="winter").then(year_days - SUMMER_DAYS)
+    dollars = pl.col("price") * pl.col("multiple") * pl.col("days") * pl.col("ucap_mw")
+    return highest.with_columns(
+        multiple=tariff.STOP_LOSS_MULTIPLE.on(first, case.rules_year).value,
+        price=parameters.of_area(price),
+        days=days.otherwise(year_days),
+    ).with_columns(cents=dollars * CENTS_PER_DOLLAR)
+
+
+def with_stop_loss(
+    rows: pl.DataFrame, case: Case, parameters: Parameters, charged_before: pl.DataFrame | None
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The rows with `account`, `limit_cents` and `charge_cents`, and what each claims of each account.
+
+    A row's Base Capacity shortfall is a claim of its own. `charged_before` follows `CHARGED`.
+    """
+    rows = rows.with_row_index("claimant").with_columns(account())
+    key, base = ["claimant", "start", "kind", "resource", "seller"], pl.col("base_uncapped_cents")
+    owing = (
+        rows.select(*key, "account", pl.col("uncapped_cents") - base)
+        .vstack(rows.filter(base > 0).select(*key, BASE_ACCOUNT, uncapped_cents=base))
+        .filter(pl.col("uncapped_cents") > 0)
+        .sort("start", pl.col("kind") != PAI, "resource")
+    )
+    claims = capped(owing, case, parameters, charged_before)
+    charges = claims.group_by("claimant").agg(pl.col("limit_cents", "charge_cents").sum())
+    charged = rows.join(charges, on="claimant", how="left").with_columns(pl.col("charge_cents").fill_null(0))
+    return charged.drop("claimant"), claims
+
+
+def capped(
+    owing: pl.DataFrame, case: Case, parameters: Parameters, charged_before: pl.DataFrame | None
+) -> pl.DataFrame:
+    """Cut `uncapped_cents` to `charge_cents`, each account's rows in the order given, after `used_cents`."""
+    rows = owing.with_columns(month=month_of(day_of(pl.col("start"))))
+    limit = limits(case, parameters, rows.select(*ACCOUNT, "month").unique())
+    charged_before = CHARGED.to_frame() if charged_before is None else charged_before
+    earlier, charge = pl.col("charged_cents").fill_null(0), pl.col("charge_cents")
+    running = earlier + pl.col("uncapped_cents").cum_sum().over(ACCOUNT)
+    # What is cut is never charged later, even when a later month raises the limit.
+    cut_so_far = pl.col("excess_cents").cum_max().over(ACCOUNT)
+    cut_here = pl.col("cut_cents") - pl.col("cut_cents").shift(fill_value=0).over(ACCOUNT)
+    return (
+        rows.join(limit, on=[*ACCOUNT, "month"], maintain_order="left")
+        .join(charged_before, on=ACCOUNT, how="left", maintain_order="left")
+        .with_columns(excess_cents=positive(running - pl.max_horizontal("limit_cents", earlier)))
+        .with_columns(cut_cents=cut_so_far)
+        .select(
+            *owing.columns, "limit_cents", charge_cents=pl.col("uncapped_cents") - cut_here, _earlier=earlier
+        )
+        .with_columns(used_cents=pl.col("_earlier") + (charge.cum_sum() - charge).over(ACCOUNT))
+        .drop("_earlier")
+    )

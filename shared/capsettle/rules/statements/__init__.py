@@ -1,1 +1,0 @@
-"""Bills once they are issued: adjustments, what changed and why, and statements."""
