@@ -1,6 +1,8 @@
 """Fixtures for the whole suite."""
 
 import os
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -52,6 +54,30 @@ def servers(tmp_path_factory):
 
     with session_servers(tmp_path_factory.mktemp("servers")) as running:
         yield running
+
+
+@pytest.fixture(scope="session")
+def storage(tmp_path_factory):
+    """Like `servers`, but only PostgreSQL and Redis, which start in a second or two."""
+    from tests.support.servers import session_servers
+
+    with session_servers(tmp_path_factory.mktemp("storage"), kafka=False) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def open_pipeline(storage):
+    """`with open_pipeline(**options) as product` is a fresh installation, for a fixture of any scope."""
+    from tests.support.pipeline import migrated_template, pipeline
+
+    return partial(pipeline, storage, migrated_template(storage))
+
+
+@pytest.fixture
+def new_pipeline(open_pipeline):
+    """`new_pipeline(**options)` is a fresh installation that lasts to the end of the test."""
+    with ExitStack() as cleanup:
+        yield lambda **options: cleanup.enter_context(open_pipeline(**options))
 
 
 @pytest.fixture(scope="session")

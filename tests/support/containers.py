@@ -19,7 +19,7 @@ def engine_answers():
 
 
 @contextmanager
-def servers():
+def servers(*, kafka=True):
     password = secrets.token_hex(16)
     postgres_port, redis_port, kafka_port = free_port(), free_port(), free_port()
     # PostgreSQL's image first starts a private server, which does not listen on TCP.
@@ -27,15 +27,15 @@ def servers():
     postgres.with_env("POSTGRES_PASSWORD", password).with_command("postgres -c max_connections=200")
     redis = _container("redis:8", 6379, redis_port, "Ready to accept connections")
     redis.with_command(f"redis-server --appendonly yes --requirepass {password}")
-    kafka = _container(f"apache/kafka:{KAFKA_VERSION}", 9092, kafka_port, "Kafka Server started")
-    kafka.with_envs(**_kafka_settings(kafka_port))
+    broker = _container(f"apache/kafka:{KAFKA_VERSION}", 9092, kafka_port, "Kafka Server started")
+    broker.with_envs(**_kafka_settings(kafka_port))
     with ExitStack() as running:
-        for container in (postgres, redis, kafka):
+        for container in (postgres, redis, broker) if kafka else (postgres, redis):
             running.enter_context(container)
         yield {
             "CAPSETTLE_DATABASE_URL": f"postgresql://postgres:{password}@{HOST}:{postgres_port}/postgres",
             "CAPSETTLE_REDIS_URL": f"redis://:{password}@{HOST}:{redis_port}/0",
-            "CAPSETTLE_TRANSPORT": "kafka",
+            "CAPSETTLE_TRANSPORT": "kafka" if kafka else "redis",
             "CAPSETTLE_KAFKA_BOOTSTRAP_SERVERS": f"{HOST}:{kafka_port}",
         }
 

@@ -38,17 +38,18 @@ class Servers:
 
 
 @contextmanager
-def session_servers(folder):
+def session_servers(folder, *, kafka=True):
     with ExitStack() as cleanup:
         if named := os.environ.get("CAPSETTLE_TEST_SERVERS"):
             environment = _exported(Path(named))
         elif containers.engine_answers():
-            environment = cleanup.enter_context(containers.servers())
+            environment = cleanup.enter_context(containers.servers(kafka=kafka))
         else:
-            local = LocalServers(folder, transport="kafka" if in_ci() else "auto")
+            with_kafka = "kafka" if in_ci() else "auto"
+            local = LocalServers(folder, transport=with_kafka if kafka else "redis")
             environment = cleanup.enter_context(local).environment()
         servers = Servers(environment)
-        if in_ci():
+        if kafka and in_ci():
             require_kafka(servers)
         if named:
             cleanup.callback(_tidy, servers)
@@ -60,13 +61,13 @@ def require_kafka(servers):
         (pytest.fail if in_ci() else pytest.skip)("Apache Kafka is not available")
 
 
-def isolated(servers, transport=None, *, database=True):
+def isolated(servers, transport=None, *, database=True, template="template1"):
     """Settings with a new database and a namespace of their own for topics, groups and Redis keys."""
     if transport == "kafka":
         require_kafka(servers)
     namespace = f"t{uuid.uuid4().hex[:12]}"
     if database:
-        servers.execute(f"CREATE DATABASE {namespace}")
+        servers.execute(f"CREATE DATABASE {namespace} TEMPLATE {template}")
     servers.namespaces.append(namespace)
     environment = servers.environment()
     database_url = urlsplit(environment["CAPSETTLE_DATABASE_URL"])._replace(path=f"/{namespace}")
