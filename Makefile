@@ -5,7 +5,7 @@ INSTALLER := $(BIN)/python -m pip
 PIP_INSTALL := $(INSTALLER) install --quiet --constraint requirements.lock --editable
 PREPARE := $(BIN)/python -m capsettle.local.prepare
 
-.PHONY: install demo test test-all lint bench chaos lock packages
+.PHONY: install demo test test-all lint bench chaos pin-release lock packages
 
 install: packages ## Install into .venv, with the servers; as wheels only if there is no other way
 	@$(BIN)/python -m compileall -q shared services
@@ -31,6 +31,9 @@ bench: install ## Measure speed and memory
 
 chaos: install ## Stream events through crashes and outages
 	$(BIN)/python -m tests.chaos --seeds 50
+
+pin-release: install ## Record a release for the compatibility tests: COMMIT=... [NAME=v2]
+	$(BIN)/python -m tests.releases.pin $(or $(COMMIT),$(error name the release's commit: COMMIT=...)) $(NAME)
 
 lock: | $(BIN)/pip ## Pin what pyproject.toml asks for; LOCK=--upgrade moves every pin
 	$(BIN)/python -m pip install --quiet --constraint requirements.lock uv
