@@ -12,7 +12,7 @@ from benchmarks.control_room import ControlRoom, webhook
 from benchmarks.installation import declared
 from benchmarks.report import Figure, spread
 from benchmarks.sizes import event
-from capsettle.replay.playing import catch_up
+from capsettle.replay.player import catch_up
 from capsettle.rules.calendar import INTERVAL, INTERVALS_PER_HOUR
 
 _HOURS = (1, 20)

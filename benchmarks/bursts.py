@@ -15,7 +15,7 @@ from benchmarks.installation import declared
 from benchmarks.report import Figure, spread
 from benchmarks.sizes import event
 from capsettle.client import Client
-from capsettle.replay.playing import catch_up
+from capsettle.replay.player import catch_up
 from capsettle.rules.calendar import INTERVAL, INTERVALS_PER_HOUR
 
 

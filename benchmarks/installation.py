@@ -16,7 +16,7 @@ import psycopg
 from benchmarks.sizes import Event
 from capsettle.client import Client
 from capsettle.local.stack import LocalStack
-from capsettle.replay.playing import catch_up
+from capsettle.replay.player import catch_up
 from capsettle.rules.calendar import INTERVAL
 
 _SENDERS = 2

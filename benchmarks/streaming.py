@@ -10,7 +10,7 @@ import polars as pl
 from benchmarks.installation import Installation, as_csv, declared
 from benchmarks.report import Figure, listed, spread
 from benchmarks.sizes import event
-from capsettle.replay.playing import catch_up, close_days
+from capsettle.replay.player import catch_up, close_days
 from capsettle.rules.calendar import INTERVAL, INTERVALS_PER_HOUR
 
 _CORRECTED_HOURS = slice(13, 18)

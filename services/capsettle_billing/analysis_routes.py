@@ -8,10 +8,10 @@ from fastapi.responses import Response
 
 from capsettle.contracts.receipts import Receipt
 from capsettle.contracts.tables import PUBLISHED
+from capsettle.formats.billing.column_mapping import parse_pairs
 from capsettle.formats.billing.documents import Format, ReconciliationDocument, reconciliation_file
-from capsettle.formats.billing.mapped import pairs
 from capsettle.formats.billing.pjm import FIELDS, Negative, read_billed, read_ratios
-from capsettle.formats.source import Source, printable
+from capsettle.formats.source import Source
 from capsettle.formats.write import clean_csv
 from capsettle.rules.explain.answers import Explanation, NothingToExplainError, Question, UnsettledError
 from capsettle.rules.explain.asking import explain
@@ -20,6 +20,7 @@ from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import Caller, Operator, Running
 from capsettle.runtime.http.intake import Sent
 from capsettle.runtime.http.listing import Instant
+from capsettle.validation.reporting import printable
 from capsettle_billing import peers
 from capsettle_billing.answers import file_answer, own_or_refuse
 from capsettle_billing.books import StoredBooks, hold_still
@@ -82,7 +83,11 @@ def reconcile_with_pjm(
     """PJM's billed amounts against today's calculation. Nothing is stored."""
     name, source = own_or_refuse(caller, participant), Source(printable(sent.filename), sent.options)
     billed = read_billed(
-        sent.data, source, pairs(column or (), _COLUMN), pairs(line or (), "line=THEIRS=OURS"), negative
+        sent.data,
+        source,
+        parse_pairs(column or (), _COLUMN),
+        parse_pairs(line or (), "line=THEIRS=OURS"),
+        negative,
     )
     with runtime.database.transaction() as tx:
         hold_still(tx)
@@ -106,7 +111,7 @@ def import_balancing_ratios(
     source = Source(printable(sent.filename), sent.options)
     with runtime.database.transaction() as tx:
         known = runtime.facts.reference(tx).case.published
-    rows = read_ratios(sent.data, source, pairs(column or (), _COLUMN), known)
+    rows = read_ratios(sent.data, source, parse_pairs(column or (), _COLUMN), known)
     headers = {"Idempotency-Key": sent.idempotency_key.encode("latin-1")} if sent.idempotency_key else {}
     answer = peers.ask(
         runtime,

@@ -8,7 +8,6 @@ import polars as pl
 from capsettle.contracts.frames import pack, unpack_all
 from capsettle.contracts.messages.base import instant_key
 from capsettle.contracts.messages.results import RegistrationsCalled, ShortagesCharged
-from capsettle.formats.checks import prd_transfers
 from capsettle.rules.calendar import delivery_year, eastern_day, midnight, year_name, year_span
 from capsettle.rules.capacity import lines
 from capsettle.rules.capacity.dr_tests.outcomes import TESTS
@@ -22,6 +21,7 @@ from capsettle.runtime import facts, snapshots
 from capsettle.runtime.errors import BlockedError
 from capsettle.runtime.service import Calculation, Marks, Runtime
 from capsettle.runtime.transaction import Transaction
+from capsettle.validation import prd_transfers
 from capsettle_billing import ledger
 
 _INPUTS = ""  # any other detail of a mark is a day whose performance charges changed
@@ -75,7 +75,7 @@ def _calculate(runtime: Runtime, tx: Transaction, batch: str, units: Marks) -> N
         return
     case = runtime.facts.reference(tx).case
     # The registry lets a transfer come before the commitment that it draws on.
-    for error in prd_transfers.errors(case):
+    for error in prd_transfers.transfer_errors(case):
         raise BlockedError(error.message)
 
     start, end = midnight(year_span(year)[0]), midnight(year_span(year + 1)[0])

@@ -6,7 +6,6 @@ import polars as pl
 
 from capsettle.contracts.findings import Finding
 from capsettle.contracts.messages.emergency import declarations_of
-from capsettle.formats.checks import replacements
 from capsettle.rules.billing.bills import bills
 from capsettle.rules.calendar import eastern_day
 from capsettle.rules.capacity import lines as daily
@@ -16,6 +15,7 @@ from capsettle.runtime.errors import BlockedError
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.transaction import Transaction
 from capsettle.runtime.work import blocked_reason
+from capsettle.validation import replacements
 from capsettle_billing import ledger
 
 
@@ -32,7 +32,7 @@ def provisional_months(tx: Transaction) -> set[date]:
 
 
 def _uncovered(case: Case) -> list[Finding]:
-    return [error for error in replacements.errors(case) if error.code == replacements.UNCOVERED]
+    return [error for error in replacements.replacement_errors(case) if error.code == replacements.UNCOVERED]
 
 
 def current_bills(runtime: Runtime, tx: Transaction) -> pl.DataFrame:

@@ -11,7 +11,6 @@ from capsettle.contracts.ownership import meter_owners, owned, visible
 from capsettle.contracts.receipts import Receipt
 from capsettle.contracts.shards import routes
 from capsettle.contracts.tables import READINGS
-from capsettle.formats.quality import quality_findings
 from capsettle.formats.reading import Parsed, read_file
 from capsettle.rules.calendar import day_of, in_force
 from capsettle.runtime import facts
@@ -19,6 +18,7 @@ from capsettle.runtime.http.intake import note_reading_of
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.submissions import Submission, once
 from capsettle.runtime.transaction import Transaction
+from capsettle.validation.readings import quality_findings
 from capsettle_metering import baselines, forwarding, partitions, record, remarks
 from capsettle_metering.versions import judged
 

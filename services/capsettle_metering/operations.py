@@ -6,11 +6,11 @@ from capsettle.contracts.findings import Finding, InputError
 from capsettle.contracts.messages.facts import OperationsChanged
 from capsettle.contracts.receipts import Receipt
 from capsettle.contracts.tables import OPERATIONS, case_of
-from capsettle.formats.checks import spans
 from capsettle.runtime import facts
 from capsettle.runtime.owned_tables import Change, OwnedTables
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.transaction import Transaction
+from capsettle.validation import generators
 
 
 def _refuse_overlaps(_: Runtime, tx: Transaction, change: Change, __: Receipt) -> None:
@@ -19,7 +19,7 @@ def _refuse_overlaps(_: Runtime, tx: Transaction, change: Change, __: Receipt) -
         return
     first, end = change.rows.select(pl.col("start").min(), pl.col("end").max()).row(0)
     held = facts.during(tx, OPERATIONS, first, end).join(change.rows, on="resource", how="semi")
-    if overlaps := list(spans.errors(case_of({OPERATIONS.name: held}))):
+    if overlaps := list(generators.overlapping_operation_errors(case_of({OPERATIONS.name: held}))):
         advice = (
             "none of these operations were stored; send the earlier row with them, cut short, or withdraw it"
         )

@@ -7,11 +7,11 @@ import polars as pl
 
 from capsettle.contracts.findings import Finding, InputError
 from capsettle.contracts.receipts import Receipt
-from capsettle.formats.checks import case_errors, case_findings
 from capsettle.rules.case import Case
 from capsettle.runtime.owned_tables import Change
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.transaction import Transaction
+from capsettle.validation.checks import case_errors, case_findings
 
 # Errors in a whole case, which a fact still on its way would mend.
 _NOT_YET = ("unknown_resource", "transfer_uncovered", "replacement_uncovered")

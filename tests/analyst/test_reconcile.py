@@ -11,7 +11,7 @@ from capsettle.formats.billing.documents import as_rows
 from capsettle.formats.billing.pjm import read_billed, read_ratios
 from capsettle.formats.case_folder import read_case
 from capsettle.formats.options import ReadOptions
-from capsettle.formats.results import presented, result_tables
+from capsettle.formats.results import for_display, result_tables
 from capsettle.formats.source import Source
 from capsettle.formats.write import to_csv
 from capsettle.rules.explain.books import CaseBooks
@@ -44,7 +44,7 @@ def differences(books, sheet, *names, tolerance="0.01"):
 @pytest.mark.parametrize("table", ["bills", "performance"])
 def test_our_own_results_reconcile_with_themselves(market, table):
     rows = result_tables(market.results)[table]
-    sheet = to_csv(presented(rows.drop_nulls("participant") if table == "bills" else rows))
+    sheet = to_csv(for_display(rows.drop_nulls("participant") if table == "bills" else rows))
     found = reconcile(market, billed(sheet), None, Decimal(0))
     assert found.compared >= 3
     assert found.differences.is_empty()

@@ -12,7 +12,7 @@ import pytest
 from capsettle.client import Client
 from capsettle.contracts.findings import InputError
 from capsettle.formats.case_folder import read_case
-from capsettle.replay import playing
+from capsettle.replay import player
 from capsettle.rules.billing.bills import BILLS
 from capsettle.runtime.errors import OperatingError
 from tests.analyst.conftest import EXAMPLE
@@ -39,7 +39,7 @@ def case(tmp_path_factory):
 def live(servers, tmp_path_factory, case):
     with product(servers, tmp_path_factory.mktemp("stack"), services=SERVICES) as running:
         running.operator.set_clock(datetime(2026, 7, 16, tzinfo=UTC))
-        playing.send(running.operator, playing.shuffled(read_case(case).case, 1))
+        player.send(running.operator, player.shuffled(read_case(case).case, 1))
         running.caught_up()
         yield running
 

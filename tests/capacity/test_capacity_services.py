@@ -9,7 +9,7 @@ import pytest
 
 from capsettle.contracts.tables import TABLES
 from capsettle.formats.case_folder import read_case
-from capsettle.replay.playing import close_days, play
+from capsettle.replay.player import close_days, play
 from capsettle.rules.capacity import lines
 from tests.support.stack import product
 

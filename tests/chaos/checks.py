@@ -4,7 +4,7 @@ import time
 
 import polars as pl
 
-from capsettle.replay.collecting import collect
+from capsettle.replay.collector import collect
 from capsettle.rules.price.pricing import LINES
 from capsettle.rules.settlement import settle
 

@@ -19,8 +19,8 @@ from capsettle.formats.case_folder import read_case
 from capsettle.formats.write import clean_csv
 from capsettle.local.process import wait_ready
 from capsettle.local.stack import LocalStack
-from capsettle.replay import playing
-from capsettle.replay.sendings import event_span, shuffled
+from capsettle.replay import player
+from capsettle.replay.submissions import event_span, in_random_order
 from capsettle.simulation import Plan, simulate
 from tests.alerting.receiver import Receiver
 from tests.chaos import checks
@@ -88,11 +88,11 @@ def run(seed, folder, *, share_of_faults=0.5, broken=()):
 
 def _steps(client, topics, case, seed):
     (begins, ends), chance = event_span(case), random.Random(seed)
-    sendings = shuffled(case, seed)
+    sendings = in_random_order(case, seed)
     sellers = case.registrations.join(case.commitments, on="resource").select("meter", "seller").unique()
 
     def by_http(sending):
-        return lambda: playing.send(client, [sending])
+        return lambda: player.send(client, [sending])
 
     def by_topic(sending):
         def send():

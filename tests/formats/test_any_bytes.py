@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from capsettle.contracts.findings import InputError
 from capsettle.contracts.tables import TABLES
-from capsettle.formats.quality import quality_findings
 from capsettle.formats.write import clean_csv
+from capsettle.validation.readings import quality_findings
 from tests.formats.files import EXAMPLES, READINGS, hour_sheet, read, workbook
 
 ROUNDS = 8

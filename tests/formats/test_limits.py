@@ -4,6 +4,7 @@ import zipfile
 import pytest
 
 from capsettle.formats import limits
+from capsettle.validation.reporting import FINDINGS_PER_CAUSE
 from tests.formats.files import READINGS, example, read, refusal, workbook
 
 SHEET = "xl/worksheets/sheet1.xml"
@@ -94,4 +95,4 @@ def test_what_is_not_data_is_refused_for_what_it_is(content, cause):
 
 def test_a_file_of_wrong_rows_gives_a_bounded_number_of_causes_and_a_full_count():
     parsed = read(READINGS + "A,never,5,1\n" * 5000)
-    assert (len(parsed.rejected), parsed.rejected_rows) == (limits.FINDINGS_PER_CAUSE, 5000)
+    assert (len(parsed.rejected), parsed.rejected_rows) == (FINDINGS_PER_CAUSE, 5000)

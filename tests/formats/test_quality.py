@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from capsettle.contracts.tables import READINGS
-from capsettle.formats.quality import quality_findings
+from capsettle.validation.readings import quality_findings
 from tests.formats.files import codes, said
 
 MIDNIGHT = datetime(2028, 7, 18, 4, tzinfo=UTC)

@@ -7,7 +7,7 @@ import sys
 import fastexcel
 import pytest
 
-from capsettle.cli import submitting
+from capsettle.cli import submission
 from capsettle.cli.main import main
 from capsettle.contracts.topics import Topic
 from tests.gateway.two_sellers import OWN, QUIET_DAY, RIVAL, hourly
@@ -89,8 +89,8 @@ def test_a_folder_goes_table_by_table_and_its_findings_point_into_its_files(run,
 
 
 def test_a_large_file_goes_in_parts(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(submitting, "_WHOLE_BYTES", 10)
-    monkeypatch.setattr(submitting, "_PART_ROWS", 3)
+    monkeypatch.setattr(submission, "_WHOLE_BYTES", 10)
+    monkeypatch.setattr(submission, "_PART_ROWS", 3)
     (tmp_path / "large.csv").write_bytes(hourly("CLI-3", 5, range(5)))
     assert re.findall(r"(\d) accepted", run("submit", "large.csv")[1]) == ["3", "2"]
 

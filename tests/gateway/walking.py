@@ -12,7 +12,7 @@ import polars as pl
 from fastapi.routing import iter_route_contexts
 
 from capsettle.contracts.frames import unpack
-from capsettle.formats.results import presented
+from capsettle.formats.results import for_display
 from capsettle.runtime.bus import connect
 from capsettle.runtime.catalogue import load_service
 from capsettle.runtime.http.app import build_app
@@ -85,7 +85,7 @@ def text_of(answer):
     kind = answer.headers.get("Content-Type", "")
     if "arrow" in kind:
         rows = unpack(answer.content)
-        return f"{rows.write_json()} {presented(rows).write_json()}"
+        return f"{rows.write_json()} {for_display(rows).write_json()}"
     if "spreadsheet" in kind or "zip" in kind:
         with zipfile.ZipFile(io.BytesIO(answer.content)) as book:
             return " ".join(book.read(name).decode() for name in book.namelist() if "theme" not in name)
@@ -135,5 +135,5 @@ class Rivals:
 
 
 def _figures(rows):
-    frames = (rows.select(pl.selectors.numeric()), presented(rows).select(pl.selectors.numeric()))
+    frames = (rows.select(pl.selectors.numeric()), for_display(rows).select(pl.selectors.numeric()))
     return {abs(Decimal(str(value))) for frame in frames for column in frame for value in column.drop_nulls()}

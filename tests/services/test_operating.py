@@ -11,8 +11,8 @@ from capsettle.client import Client
 from capsettle.formats.case_folder import read_case
 from capsettle.local.postgres import tools_folder
 from capsettle.local.stack import LocalStack
-from capsettle.replay import playing
-from capsettle.replay.sendings import shuffled
+from capsettle.replay import player
+from capsettle.replay.submissions import in_random_order
 from capsettle.simulation import Plan, simulate
 from tests.alerting.receiver import wait_for
 from tests.chaos.topics import Topics
@@ -36,8 +36,8 @@ def test_two_workers_share_the_load_and_agree_with_settle(servers, case, tmp_pat
         # A worker takes its share of the partitions a moment after it is ready.
         topics = Topics(stack.environment())
         wait_for(lambda: topics.workers("metering") == topics.workers("assessment") == 2)
-        playing.play(running.operator, case, shuffle=1)
-        playing.close_days(running.operator)
+        player.play(running.operator, case, shuffle=1)
+        player.close_days(running.operator)
         assert running.differences_from_settle(case) == {}
         for name in ("assessment", "assessment-2"):
             assert 'type="readings_accepted"' in _metrics(stack, name)
@@ -54,7 +54,7 @@ def _metrics(stack, name):
 @pytest.mark.thorough
 def test_a_restored_backup_and_a_replay_give_the_same_bills(servers, case, tmp_path):
     first, second, backup = isolated(servers), isolated(servers), tmp_path / "backup"
-    tools, sendings = tools_folder(), shuffled(case, 1)
+    tools, sendings = tools_folder(), in_random_order(case, 1)
     before, after = sendings[: len(sendings) * 3 // 4], sendings[len(sendings) * 3 // 4 :]
     options = {"scope": "market", "manual_clock": True}
 
@@ -64,7 +64,7 @@ def test_a_restored_backup_and_a_replay_give_the_same_bills(servers, case, tmp_p
     ):
         # What assessment has not read is then on the bus alone, and in no backup.
         stack.services["assessment"].stop()
-        playing.send(client, before)
+        player.send(client, before)
         client.wait_until_caught_up(services=["registry", "emergency", "metering"])
         subprocess.run(
             [tools / "pg_dump", "--format=custom", f"--file={backup}", first["CAPSETTLE_DATABASE_URL"]],
@@ -77,11 +77,11 @@ def test_a_restored_backup_and_a_replay_give_the_same_bills(servers, case, tmp_p
         Client(stack.url, stack.operator_key) as client,
     ):
         restored = Product(stack, client)
-        playing.send(client, [*before[-3:], *after])
-        playing.close_days(client)
+        player.send(client, [*before[-3:], *after])
+        player.close_days(client)
         assert restored.differences_from_settle(case), "the test must lose messages, or it shows nothing"
         client.request("POST", "/v1/resend")
-        playing.catch_up(client)
+        player.catch_up(client)
         assert restored.differences_from_settle(case) == {}
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from capsettle.formats.case_folder import read_case
-from capsettle.replay import playing
+from capsettle.replay import player
 from tests.cases import worked_cases
 from tests.support.mixed import write_mixed_case
 from tests.support.streaming import assert_streams_as_it_settles
@@ -48,11 +48,11 @@ def test_a_case_that_mixes_every_rule(new_pipeline, seed, tmp_path):
 
 def test_a_registration_that_comes_last_and_ties_two_resources_together(new_pipeline):
     market, case = new_pipeline(), read_case(CASES / "substitution").case
-    playing.play(market.operator, case, shuffle=10_000)
-    playing.close_days(market.operator)
+    player.play(market.operator, case, shuffle=10_000)
+    player.close_days(market.operator)
     for _, rows in case.registrations.group_by("registration", maintain_order=True):
         market.operator.withdraw("registrations", rows)
-        playing.catch_up(market.operator)
+        player.catch_up(market.operator)
         market.operator.submit("registrations", rows)
-        playing.catch_up(market.operator)
+        player.catch_up(market.operator)
         assert market.differences_from_settle(case) == {}

@@ -4,9 +4,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from capsettle.client import Client
-from capsettle.formats.results import presented, result_tables
+from capsettle.formats.results import for_display, result_tables
 from capsettle.local.stack import LocalStack
-from capsettle.replay import collecting
+from capsettle.replay import collector
 from capsettle.rules.settlement import settle
 from tests.support.servers import isolated
 
@@ -28,11 +28,11 @@ class Product:
 
     def differences_from_settle(self, case):
         """The rows that only one of the two has, by result file."""
-        streamed = result_tables(collecting.collect(self.operator, with_sites=True))
+        streamed = result_tables(collector.collect(self.operator, with_sites=True))
         batch = result_tables(settle(case, self.stack.scope, with_sites=True))
         found = dict.fromkeys(streamed.keys() ^ batch.keys(), "is in only one")
         for name in streamed.keys() & batch.keys():
-            ours, theirs = (presented(tables[name]).rows() for tables in (streamed, batch))
+            ours, theirs = (for_display(tables[name]).rows() for tables in (streamed, batch))
             if ours != theirs:
                 found[name] = (list(set(ours) - set(theirs))[:5], list(set(theirs) - set(ours))[:5])
         return found

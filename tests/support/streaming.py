@@ -6,7 +6,7 @@ import polars as pl
 
 from capsettle.contracts.tables import READINGS, TABLES
 from capsettle.formats.case_folder import read_case
-from capsettle.replay import playing
+from capsettle.replay import player
 
 
 def assert_streams_as_it_settles(product, folder, seed, *, above_version=0):
@@ -17,8 +17,8 @@ def assert_streams_as_it_settles(product, folder, seed, *, above_version=0):
     case = read_case(folder).case
     versions = pl.col("version").fill_null(1) + above_version
     case = replace(case, readings=case.readings.with_columns(versions))
-    playing.play(product.operator, case, shuffle=seed)
-    playing.close_days(product.operator)
+    player.play(product.operator, case, shuffle=seed)
+    player.close_days(product.operator)
     differences = product.differences_from_settle(case)
     assert differences == {}, differences
     _withdraw(product.operator, case, above_version + 99)
@@ -34,4 +34,4 @@ def _withdraw(operator, case, blank_version):
             operator.submit(table.name, rows.select(table.key).unique().with_columns(version=blank_version))
         else:
             operator.withdraw(table.name, rows)
-    playing.catch_up(operator)
+    player.catch_up(operator)

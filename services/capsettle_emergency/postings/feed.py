@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from capsettle.formats.checks.spans import LONGEST_EVENT_DAYS
-from capsettle.formats.decoding import as_utf8
-from capsettle.formats.readers.postings import IS_GRAVE, is_feed, posting_rows
-from capsettle.formats.source import REJECTED, Source, printable, quoted
-from capsettle.formats.xml_tree import parse_xml
+from capsettle.formats.decoders.text import as_utf8
+from capsettle.formats.decoders.xml_tree import parse_xml
+from capsettle.formats.readers.pjm.postings import IS_GRAVE, is_feed, posting_rows
+from capsettle.formats.rows.checks import LONGEST_EVENT_DAYS
+from capsettle.formats.source import REJECTED, Source
 from capsettle.rules.calendar import INSTANT
 from capsettle.rules.tariff import DECLARED_PAI, SETTLING_ACTIONS
+from capsettle.validation.reporting import printable, quoted
 
 POSTINGS = pl.Schema(
     {

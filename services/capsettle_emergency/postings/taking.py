@@ -10,13 +10,13 @@ import polars as pl
 from capsettle.contracts.access import system
 from capsettle.contracts.receipts import Receipt
 from capsettle.contracts.tables import ACTIONS
-from capsettle.formats.source import printable
 from capsettle.rules.tariff import DECLARED_PAI
 from capsettle.runtime import facts
 from capsettle.runtime.owned_tables import Change
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.submissions import Submission, once
 from capsettle.runtime.transaction import Transaction
+from capsettle.validation.reporting import printable
 from capsettle_emergency.declaring import LONGEST_OPEN, OWNED
 from capsettle_emergency.postings.feed import POSTINGS, Feed
 

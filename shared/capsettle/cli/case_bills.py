@@ -6,9 +6,9 @@ from pathlib import Path
 
 import polars as pl
 
-from capsettle.cli.analysing import refused
-from capsettle.formats.billing.earlier import read_basis
-from capsettle.formats.billing.issued import IssuedFolder
+from capsettle.cli.errors import refusal
+from capsettle.formats.billing.issued_bills import IssuedFolder
+from capsettle.formats.billing.previous_results import read_basis
 from capsettle.rules.billing import issuing
 from capsettle.rules.billing.corrections import CAUSES, CORRECTIONS, basis_of, corrections, with_causes
 from capsettle.rules.billing.statements import DRAFT, Issue, Statement, chosen, statement
@@ -20,7 +20,7 @@ def issue(books: CaseBooks, path: Path, month: date | None) -> dict[str, object]
     bills, earlier = books.results.bills, folder.lines()
     month = month or issuing.next_month(bills, earlier)
     if (reason := issuing.out_of_turn(month, bills, earlier)) or month is None:
-        raise refused(str(reason))
+        raise refusal(str(reason))
     rows = issuing.bill_of(month, bills, earlier)
     folder.add(month, rows, _pending(books, folder), books.results, _user())
     return issuing.counts(rows)
@@ -31,7 +31,7 @@ def statement_from(
 ) -> Statement:
     """Without a folder of issued bills, every statement is a draft."""
     if path and not path.is_dir():
-        raise refused(f"{path} is not a folder of issued bills; `capsettle issue` makes one")
+        raise refusal(f"{path} is not a folder of issued bills; `capsettle issue` makes one")
     folder = IssuedFolder(path, books.scope) if path else None
     issues, earlier = (folder.issues, folder.lines()) if folder else ({}, issuing.ISSUED.to_frame())
     rows = earlier if month in issues else issuing.with_drafts(books.results.bills, earlier)
@@ -50,7 +50,7 @@ def resettled(books: CaseBooks, results: Path, participant: str | None, month: d
     last = issuing.last_month(before.bills) or issuing.last_month(bills)
     month = month or (last and issuing.month_after(last))
     if month is None:
-        raise refused("there is nothing to bill, now or in the earlier results")
+        raise refusal("there is nothing to bill, now or in the earlier results")
     earlier = issuing.as_issued(before.bills.filter(pl.col("bill_month") < month))
     rows = pl.concat([earlier, issuing.bill_of(month, bills, earlier)])
     name, _ = chosen(rows, None, participant, None)

@@ -10,16 +10,17 @@ import polars as pl
 
 from capsettle.contracts.findings import Finding, InputError
 from capsettle.contracts.tables import TABLES, case_of
-from capsettle.formats.checks import case_errors, case_findings
-from capsettle.formats.checks.spans import LONGEST_EVENT_DAYS
-from capsettle.formats.facts import merged
 from capsettle.formats.options import ReadOptions
+from capsettle.formats.parallel import parallel_map
 from capsettle.formats.readers.case_table import table_named
 from capsettle.formats.reading import Parsed, read_file
-from capsettle.formats.source import Source, findings_about, printable
-from capsettle.formats.threads import side_by_side
+from capsettle.formats.rows.checks import LONGEST_EVENT_DAYS
+from capsettle.formats.rows.duplicates import merge_files
+from capsettle.formats.source import Source
 from capsettle.rules.calendar import EASTERN, INSTANT
 from capsettle.rules.case import Case
+from capsettle.validation.checks import case_errors, case_findings
+from capsettle.validation.reporting import findings_about, printable
 
 # `intervals.csv` has the columns of `published.csv`, and must not be taken for it.
 _RESULTS = (
@@ -73,7 +74,7 @@ def read_tables(folder: Path, source: Source) -> dict[str, pl.DataFrame]:
         raise source.error("empty_case", "holds no table of a case, such as resources.csv")
 
     _name_meters_after_files(parts, source)
-    tables = {name: merged(files, TABLES[name], source) for name, files in parts.items()}
+    tables = {name: merge_files(files, TABLES[name], source) for name, files in parts.items()}
     _stop_for(source.rejected)
     return tables
 
@@ -102,7 +103,7 @@ def _stop_for(problems: list[Finding]) -> None:
 def _read_files(folder: Path, source: Source) -> Iterator[tuple[str, Parsed]]:
     paths = [path for path in sorted(folder.iterdir()) if not _is_passed_over(path)]
     largest_first = sorted(paths, key=lambda path: -path.lstat().st_size)
-    parsed = dict(zip(largest_first, side_by_side(partial(_read, source), largest_first), strict=True))
+    parsed = dict(zip(largest_first, parallel_map(partial(_read, source), largest_first), strict=True))
     for path in paths:
         source.findings.extend(parsed[path].findings)
         source.rejected.extend(one for one in parsed[path].rejected if one.code != "rejected_with_fact")

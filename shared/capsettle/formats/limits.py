@@ -1,5 +1,7 @@
 """How much a reader takes. Each limit is above real use, and is checked before the work that it guards."""
 
+from capsettle.validation.reporting import PRINTABLE_LENGTH
+
 MIB = 2**20
 
 TEXT_BYTES = 2048 * MIB  # A day of five-minute readings for 100,000 meters is about 1,200 MiB.
@@ -14,9 +16,8 @@ COLUMNS = 400
 XML_DEPTH = 64
 XML_ELEMENTS = 3_000_000
 HEADER_ROWS = 50
-NAME_LENGTH = 200
+NAME_LENGTH = PRINTABLE_LENGTH  # So that a message never shortens a valid name.
 CELL_LENGTH = 2**17
 YEARS = (1990, 2099)
 
-FINDINGS_PER_CAUSE = 20
 FINDINGS_PER_FILE = 200

@@ -8,10 +8,35 @@ import polars as pl
 from capsettle.contracts.columns import Table
 from capsettle.contracts.findings import Finding
 from capsettle.contracts.tables import TABLES
-from capsettle.formats.facts import accepted, facts, merged
 from capsettle.formats.options import ReadOptions
 from capsettle.formats.recognition import recognise
-from capsettle.formats.source import Source, printable
+from capsettle.formats.rows.checks import check_rows
+from capsettle.formats.rows.duplicates import describe, merge_files, without_duplicates
+from capsettle.formats.rows.types import convert_types
+from capsettle.formats.source import REJECTED, Source, is_rejected
+from capsettle.validation.reporting import printable
+
+
+def _check_draft(draft: pl.DataFrame, table: Table, source: Source) -> pl.DataFrame:
+    """The table's columns and `row`, with wrong rows marked as rejected."""
+    rows = check_rows(convert_types(draft, table, source), table, source)
+    given, rows = rows.height, without_duplicates(rows, table, source)
+    source.dropped["repeated"] += given - rows.height
+    if table.many and REJECTED in rows.columns:
+        rows = source.reject(
+            rows,
+            pl.col(REJECTED).any().over(table.key) & ~pl.col(REJECTED),
+            "rejected_with_fact",
+            None,
+            lambda row: f"is left out because another row of {describe(row, table)} is wrong",
+        )
+    return rows
+
+
+def _accepted_rows(rows: pl.DataFrame) -> pl.DataFrame:
+    return (
+        rows.filter(~is_rejected(rows).fill_null(False)).drop(REJECTED) if REJECTED in rows.columns else rows
+    )
 
 
 @dataclass(frozen=True)
@@ -47,8 +72,8 @@ def read_file(
     for part, drafts in found:
         for table_name, draft in drafts.tables.items():
             known = table if table and table.name == table_name else TABLES[table_name]
-            rows = facts(draft, source.held_as(known), part)
-            kept = parts.setdefault(table_name, {})[part.name] = accepted(rows)
+            rows = _check_draft(draft, source.held_as(known), part)
+            kept = parts.setdefault(table_name, {})[part.name] = _accepted_rows(rows)
             rejected_rows += rows.height - kept.height
     if table and table.name not in parts:
         raise source.error("wrong_table", f"holds {' and '.join(parts)}, not {table.name}")
@@ -57,9 +82,9 @@ def read_file(
     for table_name, sheets in parts.items():
         rows, *others = sheets.values()
         if others:
-            rows = merged(sheets, TABLES[table_name], source).drop("file")
+            rows = merge_files(sheets, TABLES[table_name], source).drop("file")
             source.dropped["repeated"] += sum(one.height for one in sheets.values()) - rows.height
-        tables[table_name] = accepted(rows)
+        tables[table_name] = _accepted_rows(rows)
         rejected_rows += rows.height - tables[table_name].height
     rejected = sorted(source.rejected, key=lambda finding: (finding.file, finding.row or 0))
     counts = rejected_rows, source.dropped["blank"], source.dropped["repeated"]

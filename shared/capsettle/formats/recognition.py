@@ -9,26 +9,23 @@ from typing import BinaryIO
 
 from capsettle.contracts.findings import InputError
 from capsettle.formats import limits
-from capsettle.formats.decoding import as_utf8, plain_line_ends
-from capsettle.formats.delimited import HEAD_BYTES, text_sheet
-from capsettle.formats.json_rows import json_sheet
-from capsettle.formats.readers import (
-    Drafts,
-    case_table,
-    data_miner,
-    dr_hub_events,
+from capsettle.formats.decoders.delimited import HEAD_BYTES, text_sheet
+from capsettle.formats.decoders.json_rows import json_sheet
+from capsettle.formats.decoders.sheet import Sheet
+from capsettle.formats.decoders.text import as_utf8, plain_line_ends
+from capsettle.formats.decoders.workbook import workbook_sheets
+from capsettle.formats.decoders.xml_tree import Element, parse_xml
+from capsettle.formats.readers import Drafts, case_table
+from capsettle.formats.readers.meters import (
     dr_hub_meters,
-    dr_hub_registrations,
     green_button,
     hour_ending,
     interval_list,
-    postings,
     power_meter,
 )
-from capsettle.formats.sheet import Sheet
-from capsettle.formats.source import Source, printable, quoted
-from capsettle.formats.workbook import workbook_sheets
-from capsettle.formats.xml_tree import Element, parse_xml
+from capsettle.formats.readers.pjm import data_miner, dr_hub_events, dr_hub_registrations, postings
+from capsettle.formats.source import Source
+from capsettle.validation.reporting import printable, quoted
 
 _XML_READERS = (postings, dr_hub_meters, dr_hub_registrations, dr_hub_events, power_meter, green_button)
 _NOT_READ = {

@@ -20,7 +20,7 @@ _FINDINGS = {"code": pl.String, "subject": pl.String, "file": pl.String, "row": 
 _FINDINGS |= {"column": pl.String, "message": pl.String}
 
 
-def presented(rows: pl.DataFrame) -> pl.DataFrame:
+def for_display(rows: pl.DataFrame) -> pl.DataFrame:
     """As people read results: Eastern times, months as `2028-10`, six decimals, and cents as dollars."""
 
     def shown(name: str, dtype: pl.DataType) -> pl.Expr:
@@ -87,7 +87,7 @@ def write_tables(tables: Mapping[str, pl.DataFrame], out_dir: Path) -> None:
     out_dir.mkdir(parents=True, exist_ok=True)
     for name, rows in tables.items():
         safe = rows.with_columns(map_distinct(texts, _safe) for texts in rows.select(pl.col(pl.String)))
-        presented(safe).write_csv(out_dir / f"{name}.csv")
+        for_display(safe).write_csv(out_dir / f"{name}.csv")
 
 
 def _safe(texts: pl.Series) -> pl.Series:

@@ -1,11 +1,9 @@
 """A file being read, and what has been found in it."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from datetime import datetime
-from decimal import Decimal
-from typing import Any, Literal
+from typing import Literal
 
 import polars as pl
 
@@ -13,47 +11,13 @@ from capsettle.contracts.columns import Table
 from capsettle.contracts.findings import Finding, InputError
 from capsettle.formats import limits
 from capsettle.formats.options import ReadOptions
-from capsettle.rules.calendar import EASTERN, EASTERN_ZONE
-
-Row = dict[str, Any]
-Message = str | Callable[[Row], str]
+from capsettle.rules.calendar import EASTERN_ZONE
+from capsettle.validation.reporting import (
+    Message,
+    findings_about,
+)
 
 REJECTED = "_rejected"
-_SUBJECTS = ("meter", "registration", "resource", "pnode")
-
-
-def findings_about(rows: pl.DataFrame, code: str, column: str | None, message: Message) -> Iterator[Finding]:
-    """A finding for each of the first rows, placed by `file` and `row` where the rows have them."""
-    untold = rows.height - limits.FINDINGS_PER_CAUSE
-    for count, row in enumerate(rows.head(limits.FINDINGS_PER_CAUSE).iter_rows(named=True), 1):
-        text = message if isinstance(message, str) else message(row)
-        if untold > 0 and count == limits.FINDINGS_PER_CAUSE:
-            text += f" (and {untold:,} more like it)"
-        subject = next((printable(row[name]) for name in _SUBJECTS if row.get(name)), None)
-        # A reader may say what the file itself calls a column.
-        heading = row.get(f"_{column}_heading") or column
-        yield Finding(
-            code=code, message=text, subject=subject, file=row.get("file"), row=row.get("row"), column=heading
-        )
-
-
-def printable(value: object) -> str:
-    """Someone's text, made short enough and plain enough for a terminal, a log or a database."""
-    text = "".join(char if char.isprintable() else "?" for char in str(value)[: limits.NAME_LENGTH + 1])
-    return text if len(text) <= limits.NAME_LENGTH else f"{text[:40]}…"
-
-
-def quoted(value: object) -> str:
-    return f"'{printable(value)}'"
-
-
-def plain_number(value: Decimal | int) -> str:
-    text = f"{Decimal(value):f}"
-    return text.rstrip("0").rstrip(".") if "." in text else text
-
-
-def plain_time(instant: datetime) -> str:
-    return instant.astimezone(EASTERN).isoformat()
 
 
 def is_rejected(rows: pl.DataFrame) -> pl.Expr:

@@ -11,16 +11,16 @@ from capsettle.local.programs import Program, conda_folder, distributed
 _FETCHED_WITHIN_S = 300
 
 
-def fetch_missing(programs: Sequence[Program], say: Callable[[str], None]) -> None:
+def fetch_missing(programs: Sequence[Program], echo: Callable[[str], None]) -> None:
     """A failure is only reported, since the `local` extra may serve instead."""
     if not shutil.which("micromamba"):
         return
     with tempfile.TemporaryDirectory() as downloads:
         for program in programs:
             if not distributed(program):
-                say(f"Fetching {program.title} from conda-forge into {conda_folder(program)}")
+                echo(f"Fetching {program.title} from conda-forge into {conda_folder(program)}")
                 if failure := _fetch(program, Path(downloads)):
-                    say(f"micromamba could not fetch {program.title}: {failure}")
+                    echo(f"micromamba could not fetch {program.title}: {failure}")
 
 
 def _fetch(program: Program, downloads: Path) -> str | None:

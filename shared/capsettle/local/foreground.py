@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from capsettle.local.ports import HOST
 from capsettle.local.process import wait_ready
-from capsettle.local.servers import Say
+from capsettle.local.servers import Echo
 from capsettle.local.stack import OPERATOR_KEY_FILE, LocalStack
 
 _WATCH_S = 0.5
@@ -33,33 +33,33 @@ def interrupt_on_signals() -> None:
         signal.signal(signal.SIGHUP, signal.default_int_handler)
 
 
-def run(stack: LocalStack, say: Say) -> None:
+def run(stack: LocalStack, echo: Echo) -> None:
     interrupt_on_signals()
-    say(f"Starting, with data and logs in {stack.folder}")
+    echo(f"Starting, with data and logs in {stack.folder}")
     with suppress(KeyboardInterrupt), stack:
-        say(_what_is_where(stack))
-        until_interrupted(stack, say)
-    say("Stopped. The data is kept.")
+        echo(_what_is_where(stack))
+        until_interrupted(stack, echo)
+    echo("Stopped. The data is kept.")
 
 
-def until_interrupted(stack: LocalStack, say: Say) -> None:
+def until_interrupted(stack: LocalStack, echo: Echo) -> None:
     try:
         while True:
             time.sleep(_WATCH_S)
-            _restart_stopped(stack, say)
+            _restart_stopped(stack, echo)
     except KeyboardInterrupt:
-        say("Stopping")
+        echo("Stopping")
 
 
-def _restart_stopped(stack: LocalStack, say: Say) -> None:
+def _restart_stopped(stack: LocalStack, echo: Echo) -> None:
     """One that stops again before it is ready ends the whole stack, with the end of its log."""
     stopped = [process for process in stack.processes if not process.running]
     for process in stopped:
-        say(f"{process.name} stopped, and is being started again (see {process.log})")
+        echo(f"{process.name} stopped, and is being started again (see {process.log})")
         process.launch()
     wait_ready(stopped)
     for process in stopped:
-        say(f"{process.name} is ready")
+        echo(f"{process.name} is ready")
 
 
 def _what_is_where(stack: LocalStack) -> str:

@@ -21,11 +21,11 @@ for artifact in jgo.resolve(sys.argv[1]):
 """
 
 
-def kafka_jars(say: Callable[[str], None]) -> Path:
+def kafka_jars(echo: Callable[[str], None]) -> Path:
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute() / "capsettle"
     jars = cache / f"kafka-{KAFKA_VERSION}"
     if not jars.exists():
-        say(f"Fetching Apache Kafka {KAFKA_VERSION} (45 MB, once) into {cache}")
+        echo(f"Fetching Apache Kafka {KAFKA_VERSION} (45 MB, once) into {cache}")
         try:
             _fetch(jars)
         except OSError as error:

@@ -16,7 +16,7 @@ from capsettle.local.valkey import Valkey
 from capsettle.runtime.errors import OperatingError
 
 TransportChoice = Literal["auto", "kafka", "redis"]
-Say = Callable[[str], None]
+Echo = Callable[[str], None]
 
 
 class LocalServers:
@@ -32,12 +32,12 @@ class LocalServers:
         *,
         transport: TransportChoice = "auto",
         ports: Mapping[str, int] | None = None,
-        say: Say = print,
+        echo: Echo = print,
     ) -> None:
         self.folder = folder.resolve()
         self._choice = transport
         self._ports = ports or {}
-        self._say = say
+        self._echo = echo
         self._cleanup = ExitStack()
 
     def __enter__(self) -> Self:
@@ -92,9 +92,11 @@ class LocalServers:
         if choice == "redis":
             return None
         try:
-            return Kafka(self.folder, self._port("kafka"), java=locate(JAVA), jars=jars.kafka_jars(self._say))
+            return Kafka(
+                self.folder, self._port("kafka"), java=locate(JAVA), jars=jars.kafka_jars(self._echo)
+            )
         except OperatingError as error:
             if choice != "auto":
                 raise
-            self._say(f"{error}, so messages travel on Redis Streams instead.")
+            self._echo(f"{error}, so messages travel on Redis Streams instead.")
             return None

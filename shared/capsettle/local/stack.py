@@ -1,21 +1,50 @@
 """The whole product on one machine: the servers, and each service in a process of its own."""
 
 import os
+import sys
 from collections.abc import Collection, Mapping
 from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 from typing import Self
 
-from capsettle.local import forks
+from capsettle.local import forks, ports
 from capsettle.local.folder import claim, keep, secret
+from capsettle.local.forks import Forks
 from capsettle.local.ports import HOST, free_port, remember_port, require_free, usual_port
-from capsettle.local.process import Process, stop_all, wait_ready
-from capsettle.local.servers import LocalServers, Say, TransportChoice
-from capsettle.local.service import ServiceProcess
+from capsettle.local.process import Child, Process, stop_all, wait_ready
+from capsettle.local.servers import Echo, LocalServers, TransportChoice
 from capsettle.runtime.settings import SERVICES
 
 OPERATOR_KEY_FILE = "operator-key"
+
+
+class ServiceProcess(Process):
+    """`settings` is its whole environment; a change to it takes effect at the next start."""
+
+    def __init__(
+        self, service: str, name: str, port: int, folder: Path, settings: dict[str, str], parent: Forks
+    ) -> None:
+        super().__init__(name, port, folder / "logs" / f"{name}.log")
+        self.url = f"http://{HOST}:{port}"
+        self.settings = settings | {"CAPSETTLE_HOST": HOST, "CAPSETTLE_PORT": str(port)}
+        self._arguments = ["run", service]
+        self._parent = parent
+
+    def command(self) -> list[str]:
+        return [sys.executable, "-P", "-m", "capsettle", *self._arguments]
+
+    def environment(self) -> dict[str, str]:
+        return self.settings
+
+    def spawn(self) -> Child:
+        if not forks.AVAILABLE:
+            return super().spawn()
+        return self._parent.run(self.name, self._arguments, self.settings, self.log)
+
+    def is_ready(self) -> bool:
+        request = f"GET /ready HTTP/1.1\r\nHost: {HOST}:{self.port}\r\nConnection: close\r\n\r\n"
+        return ports.exchange(self.port, request.encode()).startswith(b"HTTP/1.1 200")
 
 
 class LocalStack:
@@ -40,11 +69,11 @@ class LocalStack:
         environment: Mapping[str, str] | None = None,
         services: Collection[str] = SERVICES,
         settings: Mapping[str, str] | None = None,
-        say: Say = print,
+        echo: Echo = print,
     ) -> None:
         self.folder = Path(folder).resolve()
         self.scope = scope
-        self.servers = None if environment else LocalServers(self.folder, transport=transport, say=say)
+        self.servers = None if environment else LocalServers(self.folder, transport=transport, echo=echo)
         self.services: dict[str, ServiceProcess] = {}
         self._ports = {name: usual_port(self.folder, name) for name in SERVICES}
         self._ports["console"] = port or self._ports["console"]

@@ -6,8 +6,8 @@ from datetime import timedelta
 import polars as pl
 
 from capsettle.rules.calendar import HOUR, INTERVAL
-from capsettle.simulation.chance import jitter, keys, nth, uniform
 from capsettle.simulation.clock import stamp, steps
+from capsettle.simulation.draws import jitter, keys, nth, uniform
 from capsettle.simulation.plan import FIRST_DAY, LAST_DAY, ZONES, Plan
 
 # Every dozen units tell the same stories, so a large fleet is as eventful as a small one.

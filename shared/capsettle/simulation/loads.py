@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 import polars as pl
 
 from capsettle.rules.calendar import DAY, EASTERN, HOUR, INTERVAL, eastern_day, midnight
-from capsettle.simulation.chance import jitter, keys
 from capsettle.simulation.clock import overlap, stamp, steps
+from capsettle.simulation.draws import jitter, keys
 from capsettle.simulation.plan import Plan
 from capsettle.simulation.sites import Role
 

@@ -7,8 +7,8 @@ import polars as pl
 from capsettle.contracts.tables import LEAD_MINUTES
 from capsettle.rules.calendar import INTERVAL
 from capsettle.rules.tariff import RESERVE_SHORTAGE
-from capsettle.simulation.chance import uniform
 from capsettle.simulation.clock import stamp, steps
+from capsettle.simulation.draws import uniform
 from capsettle.simulation.plan import DELIVERY_YEAR, FIRST_DAY, LAST_DAY, Plan
 
 PRD_ZONE = "BGE"

@@ -4,7 +4,7 @@ from enum import StrEnum
 
 import polars as pl
 
-from capsettle.simulation.chance import keys, nth, pick, uniform
+from capsettle.simulation.draws import keys, nth, pick, uniform
 from capsettle.simulation.market import PRD_PNODE, PRD_STRIKE_PRICE, PRD_ZONE
 from capsettle.simulation.plan import FIRST_DAY, LAST_DAY, ZONES, Plan
 

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
+from capsettle.cli.options import with_read_options
 from capsettle.contracts.findings import Finding, InputError
-from capsettle.formats.flags import with_read_options
 from capsettle.formats.options import ReadOptions
 
 
@@ -23,10 +23,10 @@ def convert(
 ) -> None:
     """Print any supported file as the clean CSV of a case folder. Findings go to standard error."""
     from capsettle.contracts.tables import REGISTRATIONS, TABLES
-    from capsettle.formats.quality import quality_findings
     from capsettle.formats.reading import read_file
     from capsettle.formats.recognition import file_bytes, stream_bytes
     from capsettle.formats.write import clean_csv
+    from capsettle.validation.readings import quality_findings
 
     if table is not None and table not in TABLES:
         raise InputError([Finding(code="bad_option", message=f"--table is one of {', '.join(TABLES)}")])

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from capsettle.cli.online import PANEL, online, print_table
+from capsettle.cli.connection import PANEL, with_client
+from capsettle.cli.terminal import print_table
 
 if TYPE_CHECKING:
     from capsettle.client import Client
@@ -14,7 +15,7 @@ _DAY = ["%Y-%m-%d"]
 _ROWS_SHOWN = 100
 
 
-@online
+@with_client
 def close(
     client: "Client",
     day: Annotated[
@@ -30,7 +31,7 @@ def close(
     typer.echo(f"{day.date()} is {'provisional again' if reopen else 'closed'}")
 
 
-@online
+@with_client
 def coverage(
     client: "Client",
     day: Annotated[

@@ -27,7 +27,7 @@ def demo(
     from capsettle.formats.case_folder import read_case
     from capsettle.local import foreground
     from capsettle.local.stack import LocalStack
-    from capsettle.replay import playing
+    from capsettle.replay import player
     from capsettle.simulation import Plan, simulate
 
     console, plan = terminal(), Plan(seed=seed)
@@ -41,7 +41,7 @@ def demo(
         simulate(Path(folder, "case"), plan)
         case = read_case(Path(folder, "case")).case
         with (
-            LocalStack(Path(folder, "data"), scope="market", manual_clock=True, say=typer.echo) as stack,
+            LocalStack(Path(folder, "data"), scope="market", manual_clock=True, echo=typer.echo) as stack,
             Client(stack.url, stack.operator_key) as client,
         ):
             rules = {"shortfall": {"mw": WORTH_TELLING_MW}, "at_risk_minutes": 5}
@@ -59,9 +59,9 @@ def demo(
                 due += _PACE_S if stay else 0
                 time.sleep(max(0, due - time.monotonic()))
 
-            playing.play(client, case, most_moments=_MOMENTS, after_moment=after_moment)
+            player.play(client, case, most_moments=_MOMENTS, after_moment=after_moment)
             commentary.tell_alerts()
-            playing.close_days(client)
+            player.close_days(client)
             console.print("\nThe day is closed, so these are final.")
             print_bills(client, console)
             if stay:

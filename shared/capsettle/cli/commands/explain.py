@@ -5,10 +5,21 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from capsettle.cli import analysing
-from capsettle.cli.online import bad_option, online
-from capsettle.cli.settling import RulesYear, Until, under_rules_of
-from capsettle.formats.flags import with_read_options
+from capsettle.cli.connection import with_client
+from capsettle.cli.errors import bad_option
+from capsettle.cli.options import (
+    CASE_OR_INSTALLATION_PANEL,
+    OptionalCase,
+    OptionalScope,
+    Participant,
+    RulesYear,
+    Until,
+    open_case_books,
+    parse_month_flag,
+    reject_case_flags,
+    under_rules_of,
+    with_read_options,
+)
 from capsettle.formats.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -30,14 +41,14 @@ _NOT_REPEATED = (
 )
 
 
-@online
+@with_client
 @with_read_options
 def explain(
     context: typer.Context,
     client: "Client | None",
     options: ReadOptions,
-    case: analysing.OptionalCase = None,
-    participant: analysing.Participant = None,
+    case: OptionalCase = None,
+    participant: Participant = None,
     line: Annotated[str | None, typer.Option(help="A bill line, such as non_performance_charge.")] = None,
     month: Annotated[str | None, typer.Option(help="The event's month, as 2028-07.")] = None,
     bill_month: Annotated[str | None, typer.Option(help="The bill's month, to see an instalment.")] = None,
@@ -45,7 +56,7 @@ def explain(
     at: Annotated[str | None, typer.Option(metavar="TIME", help="One interval, as 2028-07-18T14:05.")] = None,
     kind: Annotated[str | None, typer.Option(help="pai or non_pai, where an interval has both.")] = None,
     site: Annotated[str | None, typer.Option(metavar="METER", help="One site, by its meter.")] = None,
-    scope: analysing.CaseScope = None,
+    scope: OptionalScope = None,
     until: Until = None,
     rules_year: RulesYear = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the steps as JSON.")] = False,
@@ -55,20 +66,20 @@ def explain(
 
     from pydantic import TypeAdapter
 
-    from capsettle.cli.telling import print_explanation
+    from capsettle.cli.render import print_explanation
     from capsettle.rules.explain import asking
     from capsettle.rules.explain.answers import Explanation, Question
 
-    months = analysing.month("--month", month), analysing.month("--bill-month", bill_month)
+    months = parse_month_flag("--month", month), parse_month_flag("--bill-month", bill_month)
     asked, form = (
         Question(participant, line, *months, resource, _instant(at), kind, site),
         TypeAdapter(Explanation),
     )
     if client:
-        analysing.only_with_a_case(options, scope=scope, until=until, rules_year=rules_year)
+        reject_case_flags(options, scope=scope, until=until, rules_year=rules_year)
         found = form.validate_json(client.request("GET", "/v1/explain", params=asked.as_text()).content)
     else:
-        with analysing.case_books(case or Path(), scope, until, options) as books:
+        with open_case_books(case or Path(), scope, until, options) as books:
             found = asking.explain(replace(books, case=under_rules_of(rules_year, books.case)), asked)
     if as_json:
         typer.echo(form.dump_json(found, indent=2).decode())
@@ -101,4 +112,4 @@ def _without_question(context: typer.Context) -> list[str]:
 
 
 def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel=analysing.PANEL)(explain)
+    app.command(rich_help_panel=CASE_OR_INSTALLATION_PANEL)(explain)

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from capsettle.cli.online import PANEL, bad_option, online
+from capsettle.cli.connection import PANEL, with_client
+from capsettle.cli.errors import bad_option
 
 if TYPE_CHECKING:
     from capsettle.client import Client
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 _PAGING = {"format", "limit", "offset"}
 
 
-@online
+@with_client
 def export(
     client: "Client",
     listing: Annotated[

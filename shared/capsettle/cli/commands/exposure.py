@@ -7,17 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from capsettle.cli.settling import (
-    CaseFolder,
-    RulesYear,
-    Until,
-    parameters_required,
-    under_rules_of,
-    until_time,
-)
+from capsettle.cli.errors import calculation_errors_as_bad_input
+from capsettle.cli.options import CaseFolder, RulesYear, Until, parse_until, under_rules_of, with_read_options
 from capsettle.cli.terminal import dollars, table, terminal
 from capsettle.contracts.findings import Finding, InputError
-from capsettle.formats.flags import with_read_options
 from capsettle.formats.options import ReadOptions
 from capsettle.rules.kinds import NON_PAI, PAI
 
@@ -56,10 +49,10 @@ def exposure(
         raise InputError(
             [Finding(code="bad_option", message="--performance and --balancing-ratio are numbers")]
         )
-    case = under_rules_of(rules_year, read_case(folder, until=until_time(until), options=options).case)
+    case = under_rules_of(rules_year, read_case(folder, until=parse_until(until), options=options).case)
     if case.commitments.is_empty():
         raise InputError([Finding(code="empty_case", message="has no commitments", file=str(folder))])
-    with parameters_required():
+    with calculation_errors_as_bad_input():
         priced = settlement.settle(case, "portfolio").performance
         event_days = [eastern_day(start) for start in priced["start"].unique()]
         chosen = day.date() if day else max(event_days, default=min(case.commitments["first_day"]))

@@ -5,7 +5,9 @@ from urllib.parse import quote
 
 import typer
 
-from capsettle.cli.online import PANEL, bad_option, online, print_table
+from capsettle.cli.connection import PANEL, with_client
+from capsettle.cli.errors import bad_option
+from capsettle.cli.terminal import print_table
 
 if TYPE_CHECKING:
     from capsettle.client import Client
@@ -13,7 +15,7 @@ if TYPE_CHECKING:
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The key's name: its author in the audit log.")]
 
 
-@online
+@with_client
 def create(
     client: "Client",
     name: Name,
@@ -36,20 +38,20 @@ def create(
             typer.echo(f"note: no commitment or obligation names {participant} yet", err=True)
 
 
-@online
+@with_client
 def list_keys(client: "Client") -> None:
     """Show every key, revoked ones too."""
     print_table(("Name", "Role", "Participant", "Created", "By", "Revoked"), client.rows("/v1/keys").rows())
 
 
-@online
+@with_client
 def revoke(client: "Client", name: Name) -> None:
     """End a key and its browser sessions, for good."""
     client.request("DELETE", f"/v1/keys/{quote(name, safe='')}")
     typer.echo(f"Revoked {name}")
 
 
-@online
+@with_client
 def sign_in(client: "Client") -> None:
     """Print a link that signs one browser in to the console, with your key's rights."""
     typer.echo(client.sign_in_link())

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from capsettle.cli.online import PANEL, bad_option, online, plain, print_table
+from capsettle.cli.connection import PANEL, with_client
+from capsettle.cli.errors import bad_option
+from capsettle.cli.terminal import plain, print_table
 from capsettle.contracts.findings import Finding, InputError
 
 if TYPE_CHECKING:
@@ -52,7 +54,7 @@ def _each(client: "Client", method: str, suffix: str, messages: list[str], done:
         typer.echo("No message is parked")
 
 
-@online
+@with_client
 def list_parked(client: "Client") -> None:
     """Show the messages that could not be handled, and why."""
     if rows := _parked(client):
@@ -61,13 +63,13 @@ def list_parked(client: "Client") -> None:
         typer.echo("No message is parked")
 
 
-@online
+@with_client
 def replay(client: "Client", messages: Messages = None, everything: Everything = False) -> None:
     """Handle messages again. One that fails again stays parked."""
     _each(client, "POST", "/replay", _chosen(client, messages, everything), "Replayed")
 
 
-@online
+@with_client
 def discard(client: "Client", messages: Messages = None, everything: Everything = False) -> None:
     """Delete messages for good."""
     _each(client, "DELETE", "", _chosen(client, messages, everything), "Discarded")

@@ -6,10 +6,21 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from capsettle.cli import analysing
-from capsettle.cli.online import bad_option, online, plain
-from capsettle.cli.settling import Until
-from capsettle.formats.flags import with_read_options
+from capsettle.cli.connection import with_client
+from capsettle.cli.errors import bad_option
+from capsettle.cli.options import (
+    CASE_OR_INSTALLATION_PANEL,
+    OptionalCase,
+    OptionalScope,
+    Out,
+    Participant,
+    Until,
+    open_case_books,
+    output_format,
+    reject_case_flags,
+    with_read_options,
+)
+from capsettle.cli.terminal import plain
 from capsettle.formats.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -23,12 +34,12 @@ def _about_sheet(metavar: str, about: str) -> "typer.models.OptionInfo":
     return option
 
 
-@online
+@with_client
 @with_read_options
 def reconcile(
     client: "Client | None",
     options: ReadOptions,
-    case: analysing.OptionalCase = None,
+    case: OptionalCase = None,
     billed: Annotated[Path | None, _about_sheet("FILE", "Amounts, by month and line or by interval.")] = None,
     ratios: Annotated[Path | None, _about_sheet("FILE", "Balancing Ratios, to be imported.")] = None,
     column: Annotated[list[str] | None, _about_sheet("FIELD=HEADING", "Such as amount='Total ($)'.")] = None,
@@ -39,32 +50,34 @@ def reconcile(
     sheet_zone: Annotated[str | None, _about_sheet("ZONE", "Of its times. Default: Eastern.")] = None,
     sheet_stamps: Annotated[str | None, _about_sheet("start|end", "What its times mark.")] = None,
     sheet_minutes: Annotated[int | None, _about_sheet("MINUTES", "How long each ratio holds.")] = None,
-    participant: analysing.Participant = None,
+    participant: Participant = None,
     tolerance: Annotated[float, typer.Option(min=0, max=1e12, help="Dollars that are no difference.")] = 0.01,
-    out: analysing.Out = None,
-    scope: analysing.CaseScope = None,
+    out: Out = None,
+    scope: OptionalScope = None,
     until: Until = None,
 ) -> None:
     """List where PJM's billed amounts differ from ours, largest first; or import its Balancing Ratios."""
-    from capsettle.cli import reconciling
-    from capsettle.cli.telling import print_reconciliation
+    from capsettle.cli import reconciliation
+    from capsettle.cli.render import print_reconciliation
     from capsettle.formats.billing.documents import ReconciliationDocument
 
-    path, kind = billed or ratios, analysing.format_of(out)
+    path, kind = billed or ratios, output_format(out)
     if path is None or (billed and ratios):
         raise bad_option("give one of --billed FILE and --ratios FILE")
-    sheet = reconciling.PjmSheet.of(path, column or [], sheet_zone, sheet_stamps, sheet_minutes)
-    asked = reconciling.Comparison(line or [], negative, participant, round(Decimal(str(tolerance)), 6), kind)
+    sheet = reconciliation.PjmSheet.of(path, column or [], sheet_zone, sheet_stamps, sheet_minutes)
+    asked = reconciliation.Comparison(
+        line or [], negative, participant, round(Decimal(str(tolerance)), 6), kind
+    )
     if client:
-        analysing.only_with_a_case(options, scope=scope, until=until)
+        reject_case_flags(options, scope=scope, until=until)
         if ratios:
-            return reconciling.submit_ratios(client, sheet)
-        body = reconciling.ask_installation(client, sheet, asked)
+            return reconciliation.submit_ratios(client, sheet)
+        body = reconciliation.ask_installation(client, sheet, asked)
     else:
-        with analysing.case_books(case or Path(), scope, until, options) as books:
+        with open_case_books(case or Path(), scope, until, options) as books:
             if ratios:
-                return reconciling.write_ratios(case or Path(), sheet, options)
-            body = reconciling.compare(books, sheet, asked)
+                return reconciliation.write_ratios(case or Path(), sheet, options)
+            body = reconciliation.compare(books, sheet, asked)
     if out:
         out.write_bytes(body)
         return typer.echo(plain(f"Wrote {out}"))
@@ -72,4 +85,4 @@ def reconcile(
 
 
 def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel=analysing.PANEL)(reconcile)
+    app.command(rich_help_panel=CASE_OR_INSTALLATION_PANEL)(reconcile)

@@ -6,16 +6,16 @@ from typing import Annotated
 
 import typer
 
-from capsettle.cli.settling import (
+from capsettle.cli.errors import calculation_errors_as_bad_input
+from capsettle.cli.options import (
     CaseFolder,
     CaseScope,
     ResultsFolder,
     Until,
     WithSites,
-    parameters_required,
-    until_time,
+    parse_until,
+    with_read_options,
 )
-from capsettle.formats.flags import with_read_options
 from capsettle.formats.options import ReadOptions
 
 
@@ -35,35 +35,35 @@ def replay(
     from capsettle.cli.summary import print_summary, result_findings
     from capsettle.client import Client
     from capsettle.formats.case_folder import read_case
-    from capsettle.formats.results import presented, write_results
+    from capsettle.formats.results import for_display, write_results
     from capsettle.formats.write import to_csv
     from capsettle.local.foreground import interrupt_on_signals
     from capsettle.local.stack import LocalStack
-    from capsettle.replay import collecting, playing
+    from capsettle.replay import collector, player
     from capsettle.rules.settlement import settle
     from capsettle.runtime.errors import BlockedError, OperatingError
 
-    loaded = read_case(folder, until=until_time(until), options=options)
+    loaded = read_case(folder, until=parse_until(until), options=options)
     interrupt_on_signals()
     with (
         tempfile.TemporaryDirectory(prefix="capsettle-") as data,
-        LocalStack(Path(data), scope=scope, manual_clock=True, say=typer.echo) as stack,
+        LocalStack(Path(data), scope=scope, manual_clock=True, echo=typer.echo) as stack,
         Client(stack.url, stack.operator_key, retry_s=600) as client,
     ):
         transport = stack.environment()["CAPSETTLE_TRANSPORT"]
         typer.echo(f"Streaming over {'Apache Kafka' if transport == 'kafka' else 'Redis Streams'}")
         try:
-            playing.play(client, loaded.case, shuffle=shuffle)
-            playing.close_days(client)
+            player.play(client, loaded.case, shuffle=shuffle)
+            player.close_days(client)
         except BlockedError as error:
-            with parameters_required():
+            with calculation_errors_as_bad_input():
                 settle(loaded.case, scope)  # if the case is at fault, this says where
             raise OperatingError(str(error)) from None
-        results = collecting.collect(client, with_sites=sites)
+        results = collector.collect(client, with_sites=sites)
         alerts = client.rows("/v1/alerts/history")
     findings = [*result_findings(results), *loaded.findings]
     write_results(results, findings, out)
-    (out / "alerts.csv").write_bytes(to_csv(presented(alerts)))
+    (out / "alerts.csv").write_bytes(to_csv(for_display(alerts)))
     print_summary(results, findings)
     typer.echo(f"Results in {scope} scope are in {out}")
 

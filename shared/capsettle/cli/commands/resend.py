@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from capsettle.cli.online import PANEL, online
+from capsettle.cli.connection import PANEL, with_client
 
 if TYPE_CHECKING:
     from capsettle.client import Client
 
 
-@online
+@with_client
 def resend(client: "Client") -> None:
     """Have every service announce again all that it holds: after a restore, or the loss of Kafka's data."""
     client.request("POST", "/v1/resend")

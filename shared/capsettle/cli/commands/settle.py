@@ -5,20 +5,20 @@ from concurrent.futures import ThreadPoolExecutor
 
 import typer
 
-from capsettle.cli.settling import (
+from capsettle.cli.errors import calculation_errors_as_bad_input
+from capsettle.cli.options import (
     CaseFolder,
     CaseScope,
     ResultsFolder,
     RulesYear,
     Until,
     WithSites,
-    parameters_required,
+    parse_until,
     under_rules_of,
-    until_time,
+    with_read_options,
 )
-from capsettle.formats.flags import with_read_options
 from capsettle.formats.options import ReadOptions
-from capsettle.formats.threads import side_by_side
+from capsettle.formats.parallel import parallel_map
 
 # Polars' allocator gives memory back within a second, and asking for it again costs a third of the time.
 _KEEP_MEMORY = "dirty_decay_ms:10000,narenas:1,oversize_threshold:0"
@@ -41,10 +41,10 @@ def settle(
     from capsettle.formats.results import write_figures, write_findings
     from capsettle.rules.settlement import assess_days, settle_days
 
-    loaded = read_case(folder, until=until_time(until), options=options, compact=True)
+    loaded = read_case(folder, until=parse_until(until), options=options, compact=True)
     case = under_rules_of(rules_year, loaded.case)
-    with parameters_required(), ThreadPoolExecutor(1) as beside:
-        days = assess_days(case, scope, with_sites=sites, each=side_by_side)
+    with calculation_errors_as_bad_input(), ThreadPoolExecutor(1) as beside:
+        days = assess_days(case, scope, with_sites=sites, each=parallel_map)
         of_input = beside.submit(lambda: loaded.findings)  # pricing and writing leave a core half idle
         results = settle_days(case, scope, days, with_sites=sites)
         write_figures(results, out)

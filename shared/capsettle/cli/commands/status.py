@@ -4,13 +4,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from capsettle.cli.online import PANEL, online, plain, print_table
+from capsettle.cli.connection import PANEL, with_client
+from capsettle.cli.terminal import plain, print_table
 
 if TYPE_CHECKING:
     from capsettle.client import Client
 
 
-@online
+@with_client
 def status(
     client: "Client",
     wait: Annotated[

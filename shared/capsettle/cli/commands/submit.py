@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from capsettle.cli.online import PANEL, online
+from capsettle.cli.connection import PANEL, with_client
+from capsettle.cli.options import with_read_options
 from capsettle.contracts.findings import Finding, InputError
-from capsettle.formats.flags import with_read_options
 from capsettle.formats.options import ReadOptions
 
 if TYPE_CHECKING:
     from capsettle.client import Client
 
 
-@online
+@with_client
 @with_read_options
 def submit(
     client: "Client",
@@ -28,7 +28,7 @@ def submit(
     ] = None,
 ) -> None:
     """Send files and print their receipts. Exits 2 if any row is rejected; the other rows are kept."""
-    from capsettle.cli.submitting import print_receipt, send
+    from capsettle.cli.submission import print_receipt, send
 
     submission = id or uuid.uuid4().hex
     problems: list[Finding] = []

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from capsettle.cli.settling import Scope
+from capsettle.cli.options import Scope
 
 
 def up(
@@ -45,7 +45,7 @@ def up(
         transport=transport,
         manual_clock=manual_clock,
         settings=foreground.users_settings(),
-        say=typer.echo,
+        echo=typer.echo,
     )
     foreground.run(stack, typer.echo)
 

@@ -8,7 +8,7 @@ import polars as pl
 from pydantic import BaseModel, Field
 
 from capsettle.contracts.findings import Finding
-from capsettle.formats.results import presented
+from capsettle.formats.results import for_display
 from capsettle.formats.write import to_csv, to_xlsx
 from capsettle.rules.billing.statements import Statement
 from capsettle.rules.calendar import EASTERN
@@ -57,7 +57,7 @@ def month_from(text: str) -> date:
 
 
 def as_rows(rows: pl.DataFrame) -> Rows:
-    return presented(rows).with_columns(pl.selectors.decimal().cast(pl.String)).to_dicts()
+    return for_display(rows).with_columns(pl.selectors.decimal().cast(pl.String)).to_dicts()
 
 
 def statement_document(statement: Statement) -> StatementDocument:
@@ -83,10 +83,10 @@ def statement_file(statement: Statement, kind: Format) -> bytes:
     if kind == "json":
         return document.model_dump_json().encode()
     head = pl.DataFrame([document.model_dump(include={"participant", "bill_month", "status"})])
-    lines = head.join(presented(statement.lines), how="cross", maintain_order="right")
+    lines = head.join(for_display(statement.lines), how="cross", maintain_order="right")
     if kind == "csv":
         return to_csv(lines)
-    summary = head.hstack(presented(statement.totals)).with_columns(
+    summary = head.hstack(for_display(statement.totals)).with_columns(
         issued_at=pl.lit(document.issued_at, pl.String),
         issued_by=pl.lit(document.issued_by, pl.String),
         notes=pl.lit(" ".join(statement.notes)),
@@ -94,13 +94,13 @@ def statement_file(statement: Statement, kind: Format) -> bytes:
     more = {"Net revenue": statement.revenue, "Corrections": statement.corrections}
     return to_xlsx(
         {"Summary": summary, "Lines": lines}
-        | {name: presented(rows) for name, rows in more.items() if rows.height}
+        | {name: for_display(rows) for name, rows in more.items() if rows.height}
     )
 
 
 def reconciliation_file(found: Reconciliation, findings: Sequence[Finding], kind: Format) -> bytes:
     if kind != "json":
-        rows = presented(found.differences)
+        rows = for_display(found.differences)
         return to_csv(rows) if kind == "csv" else to_xlsx({"Differences": rows})
     document = ReconciliationDocument(
         by=found.by,

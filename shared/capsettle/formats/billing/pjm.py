@@ -9,16 +9,23 @@ import polars as pl
 
 from capsettle.contracts.columns import Column, Kind
 from capsettle.contracts.tables import PUBLISHED
-from capsettle.formats.billing.mapped import in_cents, mapped_cells, money, stop_if_rejected, typed_rows
+from capsettle.formats.billing.column_mapping import (
+    in_cents,
+    mapped_cells,
+    money,
+    stop_if_rejected,
+    typed_rows,
+)
 from capsettle.formats.cells.distinct import is_blank
-from capsettle.formats.sheet import squash
-from capsettle.formats.source import Source, quoted
+from capsettle.formats.decoders.sheet import squash
+from capsettle.formats.source import Source
 from capsettle.rules.billing.bills import INTEREST, INTEREST_CREDIT
 from capsettle.rules.billing.quantities import LINES_OF_KIND
 from capsettle.rules.calendar import INTERVAL, intervals_touched
 from capsettle.rules.capacity import lines as daily
 from capsettle.rules.explain.reconciliation import COMPARED, IS_CREDIT, NET, SIDES
 from capsettle.rules.kinds import NON_PAI, PAI, TEST
+from capsettle.validation.reporting import quoted
 
 Negative = Literal["credits", "charges"]
 

@@ -6,9 +6,10 @@ import polars as pl
 
 from capsettle.formats.cells.distinct import map_distinct, unread
 from capsettle.formats.cells.times import parse_iso, parse_times
-from capsettle.formats.source import Source, quoted
+from capsettle.formats.source import Source
 from capsettle.rules.calendar import INSTANT, day_of
 from capsettle.rules.frames.lookup import distinct_values
+from capsettle.validation.reporting import quoted
 
 _DAY_HINT = "write it as 2028-07-18 or 7/18/2028, month first"
 _TIME_HINT = "write it as 2028-07-18T14:00:00-04:00 or 7/18/2028 14:00, month first"

@@ -5,9 +5,11 @@ from typing import Literal
 
 import polars as pl
 
+from capsettle.contracts.columns import MAXIMUM_MAGNITUDE
 from capsettle.formats.cells.distinct import map_distinct, unread
-from capsettle.formats.source import Source, quoted
+from capsettle.formats.source import Source
 from capsettle.rules.exact import EXACT
+from capsettle.validation.reporting import plain_number, quoted
 
 Mark = Literal["point", "comma", "unknown"]
 
@@ -87,3 +89,18 @@ def _why_not(text: str) -> str:
             "write it without a thousands separator, or add a zero to its decimals"
         )
     return f"{quoted(text)} is not a number"
+
+
+def read_bounded_numbers(rows: pl.DataFrame, source: Source, *names: str) -> pl.DataFrame:
+    """These columns of text as numbers small enough to convert."""
+    rows = read_numbers(rows, names, source)
+    for name in names:
+        is_huge = pl.col(name).abs() > MAXIMUM_MAGNITUDE
+        rows = source.reject(
+            rows,
+            is_huge,
+            "out_of_range",
+            name,
+            lambda row, name=name: f"{plain_number(row[name])} is too large",  # type: ignore[misc]
+        ).with_columns(pl.when(~is_huge).then(name))
+    return rows

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 import polars as pl
 
 from capsettle.contracts.columns import Column, Kind
-from capsettle.formats.sheet import squash
+from capsettle.formats.decoders.sheet import squash
 from capsettle.rules.areas import EVENT_AREAS
 
 # As postings, Data Miner and Manual 18 §2.3.1 spell them.

@@ -8,10 +8,10 @@ from capsettle.contracts.columns import Table
 from capsettle.contracts.findings import InputError
 from capsettle.contracts.tables import TABLES
 from capsettle.formats.cells.words import suggestion
+from capsettle.formats.decoders.sheet import Header, Sheet, squash
 from capsettle.formats.readers import Drafts
 from capsettle.formats.readers.clean_table import clean_rows
-from capsettle.formats.sheet import Header, Sheet, squash
-from capsettle.formats.source import printable, quoted
+from capsettle.validation.reporting import printable, quoted
 
 
 def table_named(file_name: str) -> Table | None:

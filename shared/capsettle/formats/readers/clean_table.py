@@ -15,8 +15,8 @@ from capsettle.contracts.columns import Column, Kind, Table
 from capsettle.formats import limits
 from capsettle.formats.cells.distinct import map_distinct, possible_names
 from capsettle.formats.cells.times import parse_iso
-from capsettle.formats.decoding import plain_line_ends
-from capsettle.formats.sheet import Header, Sheet, is_total, may_hold_filler, numbered
+from capsettle.formats.decoders.sheet import Header, Sheet, is_total, may_hold_filler, numbered
+from capsettle.formats.decoders.text import plain_line_ends
 from capsettle.rules.frames.lookup import distinct_values
 from capsettle.rules.frames.runs import map_rounds, map_runs, without_long_runs
 

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, AwareDatetime, BaseModel, Field
 
 from capsettle.contracts.frames import pack
 from capsettle.contracts.messages.base import instant_key
-from capsettle.formats.results import presented
+from capsettle.formats.results import for_display
 from capsettle.formats.write import to_csv, to_xlsx
 from capsettle.runtime.errors import RefusedError
 
@@ -55,15 +55,15 @@ class _Listing:
             return self._page(page, rows.height if total is None else total)
         headers = {"Content-Disposition": f'attachment; filename="{name}.{self.format}"'}
         if self.format == "csv":
-            return Response(to_csv(presented(rows)), headers=headers, media_type="text/csv")
+            return Response(to_csv(for_display(rows)), headers=headers, media_type="text/csv")
         if rows.height > _XLSX_ROWS:
             raise RefusedError(
                 422, f"{rows.height:,} rows do not fit in a worksheet; ask for fewer, or for csv"
             )
-        return Response(to_xlsx({name: presented(rows)}), headers=headers, media_type=_XLSX)
+        return Response(to_xlsx({name: for_display(rows)}), headers=headers, media_type=_XLSX)
 
     def _page(self, rows: pl.DataFrame, total: int) -> Response:
-        items = presented(rows).with_columns(pl.selectors.decimal().cast(pl.String)).write_json()
+        items = for_display(rows).with_columns(pl.selectors.decimal().cast(pl.String)).write_json()
         following = self.offset + self.limit
         next_offset = json.dumps(following if following < total else None)
         body = f'{{"items":{items},"total":{total},"next_offset":{next_offset}}}'

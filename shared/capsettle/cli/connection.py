@@ -1,0 +1,81 @@
+"""What the commands that talk to a running installation have in common."""
+
+import inspect
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from capsettle.cli.errors import bad_option
+from capsettle.runtime.errors import OperatingError
+
+if TYPE_CHECKING:
+    from capsettle.client import Client
+
+PANEL = "With a running installation"
+_FIRST_ANSWER_S = 1
+_RETRY_S = 90  # longer than a rate limit's minute
+
+
+def _connection_flag(name: str, kind: type, about: str) -> inspect.Parameter:
+    option = typer.Option(envvar=f"CAPSETTLE_{name.upper()}", help=about, rich_help_panel="Where")
+    annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+_FLAGS = (
+    _connection_flag("url", str, "The console's address."),
+    _connection_flag("key", str, "Your key. Prefer the variable: other users can see a flag."),
+    _connection_flag("data", Path, "Without those, the data folder of `capsettle up`. Default: .capsettle"),
+)
+
+
+def with_client(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace the command's `client` parameter by the flags that say where the installation is.
+
+    A command that has a `case` parameter, and is given that folder, gets no client.
+    """
+
+    @wraps(command)
+    def connected(*, url: str | None, key: str | None, data: Path | None, **arguments: Any) -> None:
+        with nullcontext() if arguments.get("case") else _connect(url, key, data) as client:
+            command(client=client, **arguments)
+
+    own = [one for one in inspect.signature(command).parameters.values() if one.name != "client"]
+    connected.__signature__ = inspect.Signature([*own, *_FLAGS])  # type: ignore[attr-defined]
+    connected.__annotations__ = {one.name: one.annotation for one in (*own, *_FLAGS)}
+    return connected
+
+
+def _connect(url: str | None, key: str | None, data: Path | None) -> "Client":
+    from capsettle.client import Client
+    from capsettle.local.folder import recall
+
+    folder = data or Path(".capsettle")
+    port = recall(folder, "ports/console")
+    local_url = port and f"http://127.0.0.1:{port}"
+    if data and url and url.rstrip("/") != local_url:
+        raise bad_option(f"{data} is not the data folder of {url}; drop --data, or --url and CAPSETTLE_URL")
+    url = url or local_url
+    if not url:
+        raise OperatingError(
+            "set CAPSETTLE_URL and CAPSETTLE_KEY, or start `capsettle up` in this folder (or give its --data)"
+        )
+    if not key and url.rstrip("/") == local_url:  # the folder's key is never sent anywhere else
+        key = recall(folder, "operator-key")
+    if not key:
+        raise OperatingError(f"set CAPSETTLE_KEY to a key of {url}")
+    client = Client(url, key, retry_s=_FIRST_ANSWER_S)
+    client.request("GET", "/health")  # a wrong address fails now, and only an outage is waited out
+    told: set[str] = set()
+
+    def tell(failure: Exception) -> None:
+        if str(failure) not in told:
+            told.add(str(failure))
+            typer.echo(f"waiting: {failure}", err=True)
+
+    client.retry_s, client.on_retry = _RETRY_S, tell
+    return client

@@ -1,0 +1,88 @@
+"""Sending files and case folders, and showing their receipts."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import polars as pl
+import typer
+
+from capsettle.cli.terminal import plain
+from capsettle.client import Client
+from capsettle.contracts.findings import Finding, InputError
+from capsettle.contracts.receipts import Receipt
+from capsettle.contracts.tables import READINGS, TABLES
+from capsettle.formats.case_folder import read_tables
+from capsettle.formats.options import ReadOptions
+from capsettle.formats.reading import read_file
+from capsettle.formats.recognition import file_bytes
+from capsettle.formats.source import Source
+
+_WHOLE_BYTES = 64 * 2**20
+_PART_ROWS = 500_000
+_FIRST_ROW = 2  # of a clean CSV, under its header
+_NOTES_SHOWN = 20
+
+
+def send(client: Client, path: Path, submission: str, options: ReadOptions) -> Iterator[Receipt]:
+    if path.is_dir():
+        source = Source(str(path), options)
+        tables = read_tables(path, source)
+        _print_notes("note", source.findings)
+        yield from _send_tables(client, tables, submission)
+    elif len(data := file_bytes(path)) <= _WHOLE_BYTES:
+        yield from client.submit_file(data, id=submission, filename=path.name, options=options)
+    else:
+        parsed = read_file(data, path.name, options)
+        if parsed.rejected:
+            raise InputError(parsed.rejected)
+        _print_notes("note", parsed.findings)
+        tables = {name: rows.with_columns(file=pl.lit(path.name)) for name, rows in parsed.tables.items()}
+        yield from _send_tables(client, tables, submission)
+
+
+def _send_tables(client: Client, tables: Mapping[str, pl.DataFrame], submission: str) -> Iterator[Receipt]:
+    for name, table in TABLES.items():
+        if name not in tables:
+            continue
+        rows = tables[name].sort("file", "row", *table.key)  # an id sent again must have the same content
+        if table is READINGS:
+            # Beside its own correction, a reading without a version is the first, as it is for `settle`.
+            corrected = pl.col("version").is_null() & pl.struct(table.key).is_duplicated()
+            rows = rows.with_columns(version=pl.when(corrected).then(1).otherwise("version"))
+        # The rows of one fact must travel together.
+        for number, part in enumerate(rows.iter_slices(rows.height + 1 if table.many else _PART_ROWS), 1):
+            try:
+                receipt = client.submit(name, part, id=f"{submission}/{name}/{number}")
+            except InputError as error:
+                raise InputError(_placed(error.problems, part)) from None
+            receipt.problems, receipt.findings = (
+                _placed(receipt.problems, part),
+                _placed(receipt.findings, part),
+            )
+            yield receipt
+
+
+def _placed(findings: list[Finding], sent: pl.DataFrame) -> list[Finding]:
+    """In the user's own files, not in the CSV that was made of them."""
+
+    def place(finding: Finding) -> dict[str, object]:
+        if finding.row is None or not 0 <= finding.row - _FIRST_ROW < sent.height:
+            return {"file": None, "row": None}
+        return sent.select("file", "row").row(finding.row - _FIRST_ROW, named=True)
+
+    return [finding.model_copy(update=place(finding)) for finding in findings]
+
+
+def print_receipt(path: Path, receipt: Receipt) -> None:
+    counts = receipt.model_dump(include={"accepted", "corrected", "duplicate", "blank", "rejected"})
+    summary = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count or name == "accepted")
+    typer.echo(plain(f"{path}: {receipt.table}: {summary} (receipt {receipt.submission})"))
+    _print_notes("rejected", receipt.problems)
+    _print_notes("note", receipt.findings)
+
+
+def _print_notes(label: str, findings: list[Finding]) -> None:
+    for finding in findings[:_NOTES_SHOWN]:
+        typer.echo(f"  {label}: {plain(finding)}")
+    if len(findings) > _NOTES_SHOWN:
+        typer.echo(f"  and {len(findings) - _NOTES_SHOWN:,} more")

@@ -1,0 +1,1 @@
+"""Readers of meter data, one module for each format. The steps that they share are in `common/`."""

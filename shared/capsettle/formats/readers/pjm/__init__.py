@@ -1,0 +1,1 @@
+"""Readers of PJM's postings, prices, events and registrations."""

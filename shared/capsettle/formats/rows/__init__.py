@@ -1,0 +1,1 @@
+"""The steps that every reader's drafts go through: types, then checks, then duplicates."""

@@ -1,0 +1,111 @@
+"""Sellers together own no more of a resource than there is."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from capsettle.contracts.findings import Finding
+from capsettle.rules.calendar import DAY
+from capsettle.rules.case import Case
+from capsettle.rules.portfolio.holdings import IS_BASE
+from capsettle.validation.reporting import findings_about, plain_number
+
+_COMBINABLE = ("generation", "storage", "demand", "efficiency")
+
+
+def ownership_errors(case: Case) -> Iterator[Finding]:
+    sized = case.commitments.join(
+        case.resources.select("resource", "capacity_mw").drop_nulls(), on="resource"
+    )
+    changes = pl.concat(
+        [
+            sized.with_columns(day=pl.col("last_day") + DAY, change_mw=-pl.col("owned_mw")),
+            sized.with_columns(day="first_day", change_mw="owned_mw"),
+        ]
+    ).sort("resource", "day", maintain_order=True)
+    over = (
+        changes.with_columns(total_mw=pl.col("change_mw").cum_sum().over("resource"))
+        .unique(["resource", "day"], keep="last", maintain_order=True)
+        .filter(pl.col("total_mw") > pl.col("capacity_mw"))
+        .unique("resource", keep="first", maintain_order=True)
+    )
+    yield from findings_about(
+        over,
+        "owned_above_capacity",
+        "owned_mw",
+        lambda row: (
+            f"on {row['day']} sellers own {plain_number(row['total_mw'])} MW of {row['resource']}, "
+            f"whose capacity_mw is {plain_number(row['capacity_mw'])}"
+        ),
+    )
+
+
+def missing_icap_findings(case: Case) -> Iterator[Finding]:
+    by_icap = case.resources.filter(pl.col("type").is_in(["demand", "prd", "efficiency"]))
+    yield from findings_about(
+        case.commitments.join(by_icap, on="resource", how="semi").filter(
+            pl.col("ucap_mw") > 0, pl.col("icap_mw").is_null()
+        ),
+        "no_icap",
+        "icap_mw",
+        lambda row: f"{row['resource']} has committed UCAP but no icap_mw, so nothing is expected of it",
+    )
+
+
+def product_errors(case: Case) -> Iterator[Finding]:
+    held = case.commitments.join(
+        case.resources.select("resource", "type"), on="resource", maintain_order="left"
+    )
+    for column, is_used in (("product", IS_BASE), ("aggregate", pl.col("aggregate").is_not_null())):
+        yield from findings_about(
+            held.filter(is_used, ~pl.col("type").is_in(_COMBINABLE)),
+            "wrong_resource_type",
+            column,
+            lambda row: (
+                f"{row['resource']} is of type {row['type']}; this is only for {', '.join(_COMBINABLE)}"
+            ),
+        )
+    members = held.drop_nulls("aggregate")
+    yield from findings_about(
+        members.with_columns(_other=pl.col("seller").first().over("aggregate")).filter(
+            pl.col("seller") != pl.col("_other")
+        ),
+        "split_aggregate",
+        "seller",
+        lambda row: f"{row['aggregate']} already belongs to {row['_other']}, and can have only one seller",
+    )
+    others = held.select("resource", "seller", _from="first_day", _to="last_day", _aggregate="aggregate")
+    yield from findings_about(
+        members.join(others, on=["resource", "seller"], maintain_order="left")
+        .filter(pl.col("first_day") <= pl.col("_to"), pl.col("last_day") >= pl.col("_from"))
+        .filter(pl.col("aggregate").ne_missing(pl.col("_aggregate"))),
+        "split_aggregate",
+        "aggregate",
+        lambda row: (
+            f"{row['resource']} is in {row['aggregate']}, so its other rows for these days must say so too"
+        ),
+    )
+
+
+def missing_approval_findings(case: Case) -> Iterator[Finding]:
+    yield from findings_about(
+        case.resources.filter(pl.col("approved_mw").is_null(), type="efficiency"),
+        "no_approved_mw",
+        "approved_mw",
+        lambda row: f"{row['resource']} has no approved_mw, so it delivers nothing",
+    )
+
+
+def removed_resource_errors(case: Case) -> Iterator[Finding]:
+    """A resource cannot be committed once it has lost its Capacity Resource status (Manual 18 §5.4.7)."""
+    yield from findings_about(
+        case.commitments.join(case.resources.select("resource", "status_removed"), on="resource").filter(
+            pl.col("ucap_mw") > 0, pl.col("last_day") >= pl.col("status_removed")
+        ),
+        "status_removed",
+        "last_day",
+        lambda row: (
+            f"{row['resource']} is not a Capacity Resource from {row['status_removed']}, "
+            f"so it cannot be committed through {row['last_day']}"
+        ),
+    )

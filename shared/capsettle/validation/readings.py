@@ -1,0 +1,217 @@
+"""Readings that count, but deserve a second look: gaps, estimates, a flat line, a spike, a wrong unit."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+
+import polars as pl
+
+from capsettle.contracts.findings import Finding
+from capsettle.rules.case import Case
+from capsettle.rules.frames.lookup import position_in
+from capsettle.rules.frames.runs import map_runs
+from capsettle.rules.measure.loads import latest
+from capsettle.validation.reporting import findings_about, plain_time
+
+FLAT_HOURS = 6
+SPIKE_TIMES = 10
+# For each ground of suspicion. Findings name far fewer, and a fault of the whole fleet must not cost a sort.
+MOST_SUSPECTS = 1000
+
+_GROUNDS = ("corrected", "estimated", "may_have_gap", "may_be_flat", "may_spike")
+_START, _KW, _MINUTES, _COUNT = pl.col("start"), pl.col("kw"), pl.col("minutes"), pl.col("count")
+_METER = pl.col("meter")
+_MINUTE_MICROSECONDS = 60 * 10**6
+# A slip of 1,000 shows as at least this, since a site seldom runs at its peak.
+UNIT_SLIP_TIMES = 200
+# Readings further apart than this are separate periods, such as two events.
+LONGEST_GAP = timedelta(days=7)
+
+_END = _START + pl.duration(minutes=_MINUTES)
+_SAME_METER = pl.col("meter") == pl.col("meter").shift()
+
+
+def as_float(rows: pl.DataFrame, name: str) -> pl.Expr:
+    """Near enough for a comparison, and twenty times quicker than a correctly rounded cast."""
+    dtype = rows.schema[name]
+    scale = dtype.scale if isinstance(dtype, pl.Decimal) else 0
+    return pl.col(name).to_physical().cast(pl.Float64) / 10.0**scale
+
+
+def screened(readings: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """A summary of each meter, and the suspects' current readings in order."""
+    absent = {"version": pl.lit(1), "estimated": pl.lit(False)}
+    readings = readings.with_columns(**{name: absent[name] for name in absent.keys() - readings.columns})
+    meters = _summary(readings)
+    is_suspect = pl.any_horizontal(
+        pl.col(name) & (pl.col(name).cum_sum() <= MOST_SUSPECTS) for name in _GROUNDS
+    )
+    suspects = meters.filter(is_suspect)["meter"].implode()
+    if not len(suspects[0]):
+        return meters, readings.clear()
+    theirs = latest(readings.filter(_METER.is_in(suspects))).drop_nulls("kw")
+    by_name = position_in(suspects[0], theirs["meter"])
+    series = theirs.sort(pl.lit(by_name), "start").with_columns(_METER.cast(pl.String))
+    if meters["corrected"].any():
+        others = meters.filter(~is_suspect, ~pl.col("corrected"))
+        meters = pl.concat([others, _summary(series)])
+    return meters, series
+
+
+def _summary(rows: pl.DataFrame) -> pl.DataFrame:
+    version, usual = pl.col("version"), pl.col("usual_kw")
+    rows = rows.select("meter", "start", "minutes", "estimated", version.fill_null(1), as_float(rows, "kw"))
+    if rows["kw"].has_nulls():
+        rows = rows.filter(_KW.is_not_null() | (version > 1))
+    return (
+        rows.lazy()
+        .group_by("meter")
+        .agg(
+            _MINUTES.sum(),
+            count=_KW.count(),
+            span=(_START.max() - _START.min()).dt.total_minutes(),
+            max_kw=_KW.max(),
+            sum_kw=_KW.sum(),
+        )
+        .filter(_COUNT > 0)
+        .with_columns(
+            corrected=_METER.is_in(_corrected(rows).implode()),
+            estimated=_METER.is_in(rows.filter("estimated")["meter"].implode()),
+            may_be_flat=_METER.is_in(_level_for_hours(rows).implode()),
+            mean_kw=pl.col("sum_kw") / _COUNT,
+            usual_kw=(pl.col("sum_kw") - pl.col("max_kw")) / (_COUNT - 1),
+            may_have_gap=pl.col("span") * _COUNT != _MINUTES * (_COUNT - 1),
+        )
+        .with_columns(may_spike=(_COUNT > 3) & (usual > 0) & (pl.col("max_kw") > SPIKE_TIMES * usual))
+        .collect(engine="streaming")
+        .with_columns(_METER.cast(pl.String))
+        .sort("meter")
+    )
+
+
+def _corrected(rows: pl.DataFrame) -> pl.Series:
+    """The meters whose readings are not all of one version."""
+    version = pl.col("version")
+    later = rows["meter"].filter(rows["version"] > (rows["version"].min() or 0)).unique()
+    theirs = rows.select("meter", version).filter(_METER.is_in(later.implode()))
+    return theirs.group_by("meter").agg(version.min() != version.max()).filter(version)["meter"]
+
+
+def _level_for_hours(rows: pl.DataFrame) -> pl.Series:
+    """A flat line covers a whole block of half its length. Readings on the hour clear most meters."""
+    block_minutes, since_epoch = FLAT_HOURS * 30, _START.dt.epoch("us")
+
+    def level(some: pl.LazyFrame) -> pl.Series:
+        return (
+            some.group_by("meter", block=since_epoch // (block_minutes * _MINUTE_MICROSECONDS))
+            .agg(is_level=(_KW.min() == _KW.max()) & (_MINUTES.sum() >= block_minutes))
+            .filter("is_level")
+            .collect()["meter"]
+        )
+
+    on_the_hour = map_runs(rows["start"], lambda some: some.dt.epoch("us") % (60 * _MINUTE_MICROSECONDS) == 0)
+    meters = level(rows.select("meter", "start", "kw").filter(on_the_hour).lazy().with_columns(minutes=60))
+    return meters if meters.is_empty() else level(rows.lazy().filter(_METER.is_in(meters.implode())))
+
+
+def quality_findings(readings: pl.DataFrame, registrations: pl.DataFrame) -> list[Finding]:
+    """A finding per meter and kind, for the first few meters. `registrations` needs `meter` and `plc_kw`."""
+    if readings.is_empty():
+        return []
+    if readings["meter"].head(10**5).n_unique() == readings.height:
+        rows, kw = readings.drop_nulls("kw").cast({"meter": pl.String}), as_float(readings, "kw")
+        return [*_estimates(rows), *_unit_slips(rows.select("meter", max_kw=kw, mean_kw=kw), registrations)]
+    meters, series = screened(readings)
+    if series.is_empty():
+        return list(_unit_slips(meters, registrations))
+    return [
+        *_estimates(series),
+        *_unit_slips(meters, registrations),
+        *_gaps(series),
+        *_flat_lines(series),
+        *_spikes(series, meters.filter("may_spike")),
+    ]
+
+
+def _first_per_meter(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.with_columns(count=pl.len().over("meter")).filter(pl.col("meter").is_first_distinct())
+
+
+def _in_all(count: int, things: str) -> str:
+    return f" ({count:,} {things} in all)" if count > 1 else ""
+
+
+def _estimates(rows: pl.DataFrame) -> Iterator[Finding]:
+    if "estimated" in rows.columns and rows["estimated"].any():
+        yield from findings_about(
+            _first_per_meter(rows.filter("estimated")),
+            "estimated",
+            "kw",
+            lambda row: (
+                f"{row['meter']} is estimated, not measured, at {plain_time(row['start'])}"
+                + _in_all(row["count"], "readings")
+            ),
+        )
+
+
+def _unit_slips(meters: pl.DataFrame, registrations: pl.DataFrame) -> Iterator[Finding]:
+    plc, peak = pl.col("plc_kw"), pl.col("max_kw")
+    sites = registrations.lazy().select("meter", as_float(registrations, "plc_kw")).filter(plc > 0)
+    is_off = (pl.col("mean_kw") > plc * UNIT_SLIP_TIMES) | ((peak > 0) & (peak * UNIT_SLIP_TIMES < plc))
+    yield from findings_about(
+        meters.lazy().join(sites, on="meter").filter(is_off).unique("meter").sort("meter").collect(),
+        "unit_suspect",
+        "kw",
+        lambda row: (
+            f"{row['meter']} averages {row['mean_kw']:,.10g} kW against a PLC of {row['plc_kw']:,.10g} kW; "
+            f"are its readings in {'W' if row['mean_kw'] > row['plc_kw'] else 'MW'}?"
+        ),
+    )
+
+
+def _gaps(series: pl.DataFrame) -> Iterator[Finding]:
+    since = pl.col("since")
+    ends = series.with_columns(since=_END.cum_max().shift().over("meter"))
+    yield from findings_about(
+        _first_per_meter(ends.filter(since < _START, _START - since <= LONGEST_GAP)),
+        "gap",
+        "start",
+        lambda row: (
+            f"{row['meter']} has no reading from {plain_time(row['since'])} to {plain_time(row['start'])}"
+            + _in_all(row["count"], "gaps")
+        ),
+    )
+
+
+def _flat_lines(series: pl.DataFrame) -> Iterator[Finding]:
+    goes_on = (_SAME_METER & _KW.eq(_KW.shift()) & _START.eq(_END.shift())).fill_null(False)
+    runs = series.with_columns(run=(~goes_on).cum_sum()).with_columns(hours=_MINUTES.sum().over("run") / 60)
+    yield from findings_about(
+        _first_per_meter(runs.filter(pl.col("hours") >= FLAT_HOURS, pl.col("run").is_first_distinct())),
+        "flat_line",
+        "kw",
+        lambda row: (
+            f"{row['meter']} reads exactly {float(row['kw']):,.10g} kW for {row['hours']:.4g} hours "
+            f"from {plain_time(row['start'])}; is the meter stuck?"
+        ),
+    )
+
+
+def _spikes(series: pl.DataFrame, meters: pl.DataFrame) -> Iterator[Finding]:
+    kw = as_float(series, "kw")
+    # A generator that starts and keeps running is no spike.
+    beside = pl.max_horizontal(kw.shift(1).over("meter"), kw.shift(-1).over("meter"))
+    usual = meters.select("meter", "usual_kw")
+    rows = series.join(usual, on="meter", maintain_order="left")
+    yield from findings_about(
+        _first_per_meter(rows.filter(kw > SPIKE_TIMES * pl.col("usual_kw"), kw > 2 * beside)),
+        "spike",
+        "kw",
+        lambda row: (
+            f"{row['meter']} reads {float(row['kw']):,.10g} kW at {plain_time(row['start'])}, against "
+            f"{row['usual_kw']:,.1f} kW on average otherwise" + _in_all(row["count"], "spikes")
+        ),
+    )
+
+
+def reading_findings(case: Case) -> list[Finding]:
+    return quality_findings(case.readings, case.registrations)
