@@ -8,8 +8,8 @@ import polars as pl
 from capsettle.contracts.frames import pack, unpack_all
 from capsettle.contracts.messages.base import instant_key
 from capsettle.contracts.messages.results import RegistrationsCalled, ShortagesCharged
+from capsettle.rules.bill_lines import PERFORMANCE_CHARGE_LINES, UNPOOLED_LINES
 from capsettle.rules.calendar import delivery_year, eastern_day, midnight, year_name, year_span
-from capsettle.rules.capacity import lines
 from capsettle.rules.capacity.dr_tests.outcomes import TESTS
 from capsettle.rules.capacity.greater_of import PERFORMANCE_CHARGES
 from capsettle.rules.capacity.workings import WORKINGS
@@ -84,11 +84,13 @@ def _calculate(runtime: Runtime, tx: Transaction, batch: str, units: Marks) -> N
         calls = condensed(pl.concat([calls, hour.calls]))
     now = CapacityYear(WORKINGS.to_frame(), TESTS.to_frame())
     if year in capacity_years(case, calls):
-        charged = tx.frame(_CHARGED, PERFORMANCE_CHARGES, start=start, end=end, lines=list(lines.PERFORMANCE))
+        charged = tx.frame(
+            _CHARGED, PERFORMANCE_CHARGES, start=start, end=end, lines=list(PERFORMANCE_CHARGE_LINES)
+        )
         now = capacity_year(case, year, runtime.settings.scope, charged, calls)
 
     if runtime.settings.scope == "market":
-        ledger.require_balanced_pools(now.lines().filter(~pl.col("line").is_in(lines.UNPOOLED)))
+        ledger.require_balanced_pools(now.lines().filter(~pl.col("line").is_in(UNPOOLED_LINES)))
     ledger.post(tx, {f"capacity/{year_name(year)}": (before.lines(), now.lines())})
     if not (shortages := now.shortages()).equals(before.shortages()):
         tx.publish(ShortagesCharged(revision=tx.revision(), year=year, shortages=shortages))

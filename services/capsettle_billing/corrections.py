@@ -20,9 +20,9 @@ from capsettle.rules.billing.corrections import (
     corrections,
 )
 from capsettle.rules.calendar import midnight
-from capsettle.rules.capacity import lines as daily_lines
 from capsettle.rules.capacity.workings import WORKINGS
 from capsettle.rules.frames import stack
+from capsettle.rules.kinds import CAPACITY
 from capsettle.runtime import snapshots
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.transaction import Transaction
@@ -98,7 +98,7 @@ def _as_priced(tx: Transaction, keys: list[str]) -> Iterator[tuple[str, int, pl.
 
 def _causes(runtime: Runtime, tx: Transaction, month: date, posting: int) -> pl.DataFrame:
     ends = {"days_end": _end(month, 0), "events_end": _end(month, tariff.FIRST_BILL_LAG_MONTHS)}
-    posted = tx.frame(_POSTED_SINCE, _POSTED, daily=daily_lines.KIND, posting=posting, **ends)
+    posted = tx.frame(_POSTED_SINCE, _POSTED, daily=CAPACITY, posting=posting, **ends)
     ids = posted["correlation_id"].unique().to_list()
     audited = unpack(peers.ask(runtime, "registry", "POST", "/internal/audit", json=ids).content)
     # A withdrawal is also logged as a submission.

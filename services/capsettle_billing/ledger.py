@@ -9,7 +9,8 @@ from datetime import datetime
 
 import polars as pl
 
-from capsettle.rules.billing.bills import CHARGE_LINES, monthly_totals
+from capsettle.rules.bill_lines import is_charge
+from capsettle.rules.billing.bills import monthly_totals
 from capsettle.rules.calendar import INSTANT
 from capsettle.rules.price.pricing import LINES
 from capsettle.runtime.transaction import Transaction
@@ -29,7 +30,6 @@ MONTHLY_TOTALS = pl.Schema(
     {"event_month": pl.Date(), "participant": pl.String(), "line": pl.String(), "amount_cents": pl.Int64()}
 )
 _CENTS = pl.col("amount_cents")
-_IS_CHARGE = pl.col("line").is_in(CHARGE_LINES)
 _ADD_TO_TOTALS = """
     INSERT INTO monthly_totals AS kept SELECT * FROM unnest(
         CAST(:event_month AS date[]), CAST(:participant AS text[]), CAST(:line AS text[]),
@@ -69,7 +69,7 @@ def post(tx: Transaction, changes: Mapping[str, tuple[pl.DataFrame, pl.DataFrame
 def _entries(differences: pl.DataFrame) -> pl.DataFrame:
     own = pl.coalesce("participant:" + pl.col("participant"), "line")
     pool = "pool:" + pl.col("kind")
-    pays = (_CENTS < 0) != _IS_CHARGE
+    pays = (_CENTS < 0) != is_charge(differences)
     return differences.with_columns(
         _CENTS.abs(),
         entry=pl.int_range(1, pl.len() + 1).over("posting"),
@@ -81,7 +81,9 @@ def _entries(differences: pl.DataFrame) -> pl.DataFrame:
 
 def require_balanced_pools(lines: pl.DataFrame) -> None:
     """Every cent that the market is charged in an interval goes to someone. If not, nothing is posted."""
-    left = lines.group_by("start", "kind").agg(pl.when(_IS_CHARGE).then(_CENTS).otherwise(-_CENTS).sum())
+    left = lines.group_by("start", "kind").agg(
+        pl.when(is_charge(lines)).then(_CENTS).otherwise(-_CENTS).sum()
+    )
     for start, kind, cents in left.filter(_CENTS != 0).head(1).iter_rows():
         raise ArithmeticError(f"the {kind} pool of {start} is out by {cents} cents")
 

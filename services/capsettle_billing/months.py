@@ -6,9 +6,9 @@ import polars as pl
 
 from capsettle.contracts.findings import Finding
 from capsettle.contracts.messages.emergency import declarations_of
+from capsettle.rules.bill_lines import DAILY_LINES
 from capsettle.rules.billing.bills import bills
 from capsettle.rules.calendar import eastern_day
-from capsettle.rules.capacity import lines as daily
 from capsettle.rules.case import Case
 from capsettle.runtime import snapshots
 from capsettle.runtime.errors import BlockedError
@@ -46,5 +46,5 @@ def current_bills(runtime: Runtime, tx: Transaction) -> pl.DataFrame:
     provisional = pl.Series(list(provisional_months(tx)), dtype=pl.Date)
     # A daily line can still move with a position or a test until its bill's month is over.
     this_month = eastern_day(runtime.now(tx)).replace(day=1)
-    accruing = pl.col("line").is_in(daily.ALL) & (pl.col("bill_month") >= this_month)
+    accruing = pl.col("line").is_in(DAILY_LINES) & (pl.col("bill_month") >= this_month)
     return rows.with_columns(final=~pl.col("event_month").is_in(provisional.implode()) & ~accruing)

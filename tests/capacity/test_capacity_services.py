@@ -10,7 +10,7 @@ import pytest
 from capsettle.contracts.tables import TABLES
 from capsettle.formats.case_folder import read_case
 from capsettle.replay.player import close_days, play
-from capsettle.rules.capacity import lines
+from capsettle.rules import bill_lines
 from tests.support.stack import product
 
 pytestmark = pytest.mark.thorough
@@ -53,15 +53,15 @@ def test_a_seller_sees_only_its_own_workings_and_alerts(market):
         assert set(seller.rows("/v1/reports/capacity")["participant"]) == {"LONG"}
         assert set(seller.rows("/v1/positions")["seller"]) == {"LONG"}
         assert seller.rows("/v1/alerts", type="commitment")["subject"].to_list() == [
-            f"2029-04-29 {lines.DEFICIENCY} GEN-L"
+            f"2029-04-29 {bill_lines.DEFICIENCY.code} GEN-L"
         ]
 
 
 def test_a_corrected_reading_moves_the_deficiency_charge_against_the_performance_charge(market):
-    assert market.cents(lines.DEFICIENCY, "LONG") == 300000
+    assert market.cents(bill_lines.DEFICIENCY.code, "LONG") == 300000
     kw = pl.when(meter="GEN-L").then(95000).otherwise("kw")
     market.put("readings", market.case.readings.with_columns(kw=kw, version=pl.lit(2, pl.Int64)))
-    assert market.cents(lines.DEFICIENCY, "LONG") == 450000
+    assert market.cents(bill_lines.DEFICIENCY.code, "LONG") == 450000
 
 
 def test_a_test_streams_and_is_charged_once_no_event_excuses_it(market):
@@ -78,12 +78,12 @@ def test_a_test_streams_and_is_charged_once_no_event_excuses_it(market):
 
     market.put("dispatches", test)
     close_days(market.operator)
-    assert market.cents(lines.DEMAND_TEST, "CSP") == 2 * 120 * 365 * 100
+    assert market.cents(bill_lines.DEMAND_TEST.code, "CSP") == 2 * 120 * 365 * 100
     assert market.running.differences_from_settle(market.case) == {}
 
 
 def test_withdrawn_positions_are_reversed_in_the_ledger(market):
     market.put("positions", market.case.positions.clear())
-    entries = market.operator.rows("/v1/ledger", participant="BRIEF").filter(line=lines.DEFICIENCY)
+    entries = market.operator.rows("/v1/ledger", participant="BRIEF").filter(line=bill_lines.DEFICIENCY.code)
     assert entries["reversal", "amount_cents"].row(-1) == (True, 120000)
-    assert market.cents(lines.DEFICIENCY, "BRIEF") == 0
+    assert market.cents(bill_lines.DEFICIENCY.code, "BRIEF") == 0

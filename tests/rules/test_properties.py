@@ -12,7 +12,7 @@ from capsettle.contracts.tables import TABLES, case_of
 from capsettle.formats.case_folder import read_case
 from capsettle.formats.results import result_tables
 from capsettle.rules.assess.assessment import PERFORMANCE, assess
-from capsettle.rules.billing.bills import CHARGE_LINES
+from capsettle.rules.bill_lines import CHARGE_LINES
 from capsettle.rules.calendar import Window
 from capsettle.rules.events.declarations import declare
 from capsettle.rules.measure.measurement import TOTALS

@@ -6,7 +6,7 @@ from contextlib import suppress
 import polars as pl
 from fastapi import Request, Response
 
-from capsettle.rules.billing.bills import CHARGE_LINES
+from capsettle.rules.bill_lines import is_charge
 from capsettle.rules.calendar import INTERVAL, floor_to
 from capsettle.runtime.errors import RefusedError
 from capsettle_console.pages.rendering import PageNumber, form_of, go_to, page_router, paged, render
@@ -87,7 +87,7 @@ async def _totals(visitor: Visit, participant: str | None) -> tuple[pl.DataFrame
         bills=pl.len(),
         first=pl.col("bill_month").min(),
         last=pl.col("bill_month").max(),
-        is_charge=pl.col("line").is_in(CHARGE_LINES).first(),
+        is_charge=is_charge(lines).first(),
     )
     order = ["event_month", "participant", "line"]
     return totals.sort(order, descending=[True, False, False], nulls_last=True), None

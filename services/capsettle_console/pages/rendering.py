@@ -19,6 +19,7 @@ from fastapi.routing import APIRoute
 
 from capsettle.contracts.findings import InputError
 from capsettle.rules.assess.flags import MEANINGS
+from capsettle.rules.bill_lines import NON_PERFORMANCE
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.problems import Problem, problem_for
 from capsettle_console.pages.wording import FILTERS
@@ -54,7 +55,10 @@ _TEMPLATES = jinja2.Environment(
 )
 _TEMPLATES.filters.update(FILTERS)
 _TEMPLATES.globals.update(
-    url=url, flag_meanings=MEANINGS, static_version=hashlib.sha256(b"".join(STATIC.values())).hexdigest()[:12]
+    example_line=NON_PERFORMANCE.code,
+    url=url,
+    flag_meanings=MEANINGS,
+    static_version=hashlib.sha256(b"".join(STATIC.values())).hexdigest()[:12],
 )
 
 

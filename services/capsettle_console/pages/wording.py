@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from decimal import Decimal
 
-from capsettle.rules.billing.statements import label
+from capsettle.rules.bill_lines import label
 from capsettle.rules.calendar import EASTERN, INTERVAL
 from capsettle.rules.kinds import NON_PAI, PAI
 

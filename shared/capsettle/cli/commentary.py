@@ -8,7 +8,7 @@ from rich.console import Console
 from capsettle.cli.summary import KINDS
 from capsettle.cli.terminal import dollars, table
 from capsettle.client import Client
-from capsettle.rules.billing.bills import CHARGE_LINES
+from capsettle.rules.bill_lines import is_charge
 from capsettle.rules.calendar import EASTERN, INTERVAL, floor_to
 from capsettle.rules.kinds import PAI
 
@@ -64,14 +64,13 @@ def _interval(sellers: pl.DataFrame) -> str:
 
 
 def print_bills(client: Client, console: Console) -> None:
-    cents = pl.col("amount_cents")
+    bills, cents = client.rows("/v1/bills"), pl.col("amount_cents")
     totals = (
-        client.rows("/v1/bills")
-        .with_columns(pl.col("participant").fill_null(""), pl.col("bill_month").dt.strftime("%b %Y"))
+        bills.with_columns(pl.col("participant").fill_null(""), pl.col("bill_month").dt.strftime("%b %Y"))
         .group_by("participant", "line", maintain_order=True)
         .agg(
             pl.col("bill_month"),
-            pl.when(pl.col("line").is_in(CHARGE_LINES)).then(-cents).otherwise(cents).sum(),
+            pl.when(is_charge(bills)).then(-cents).otherwise(cents).sum(),
         )
         .sort("participant", "line")
     )

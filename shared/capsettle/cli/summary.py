@@ -9,13 +9,12 @@ from rich.table import Table
 
 from capsettle.cli.terminal import dollars, table, terminal
 from capsettle.contracts.findings import Finding
+from capsettle.rules import bill_lines
 from capsettle.rules.assess.flags import MEANINGS
 from capsettle.rules.assess.retroactive_replacements import TESTS
-from capsettle.rules.billing.bills import CHARGE_LINES
 from capsettle.rules.billing.results import Results
 from capsettle.rules.calendar import EASTERN, INTERVAL, eastern_day
-from capsettle.rules.capacity import lines as daily
-from capsettle.rules.kinds import NON_PAI, PAI, TEST
+from capsettle.rules.kinds import CAPACITY, NON_PAI, PAI, TEST
 
 KINDS = {PAI: "PAI", NON_PAI: "Non-PAI Event", TEST: "Test"}
 _FINDINGS_SHOWN_PER_CODE = 3
@@ -106,9 +105,9 @@ def _events(results: Results) -> Table:
 
 def _sellers(results: Results) -> Table:
     """The sellers that owe most come first."""
-    cents, is_charge = pl.col("amount_cents"), pl.col("line").is_in(CHARGE_LINES)
+    cents, is_charge = pl.col("amount_cents"), bill_lines.is_charge(results.lines)
     money = (
-        results.lines.filter(pl.col("resource").is_not_null(), pl.col("kind") != daily.KIND)
+        results.lines.filter(pl.col("resource").is_not_null(), pl.col("kind") != CAPACITY)
         .group_by(seller="participant")
         .agg(charge_cents=cents.filter(is_charge).sum(), credit_cents=cents.filter(~is_charge).sum())
     )
@@ -132,7 +131,7 @@ def _sellers(results: Results) -> Table:
 def _others(results: Results) -> Table:
     """Money that goes to someone other than a seller of the resource."""
     totals = (
-        results.lines.filter(pl.col("resource").is_null(), pl.col("kind") != daily.KIND)
+        results.lines.filter(pl.col("resource").is_null(), pl.col("kind") != CAPACITY)
         .group_by(pl.col("participant").fill_null(pl.col("line")))
         .agg(pl.col("amount_cents").sum())
         .sort("amount_cents", "participant", descending=[True, False])
@@ -143,7 +142,7 @@ def _others(results: Results) -> Table:
 def _whole_bills(results: Results) -> Table:
     """Each participant's lines, daily and by interval alike, and what they come to."""
     cents = pl.col("amount_cents")
-    signed = pl.when(pl.col("line").is_in(CHARGE_LINES)).then(-cents).otherwise(cents)
+    signed = pl.when(bill_lines.is_charge(results.bills)).then(-cents).otherwise(cents)
     totals = results.bills.drop_nulls("participant").group_by("participant", "line").agg(cents=signed.sum())
     rows = []
     for (name,), own in totals.sort("participant", -pl.col("cents")).group_by(

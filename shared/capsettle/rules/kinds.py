@@ -16,5 +16,7 @@ CAPACITY: Final = "capacity"  # an amount that accrues by the day, whatever the 
 EventKind = Literal["pai", "dispatch", "test"]
 # How a resource is assessed in one interval.
 IntervalKind = Literal["pai", "non_pai", "test"]
+# The kinds of interval that have charges and credits.
+ChargedKind = Literal["pai", "non_pai"]
 # What an amount arises from. A test has no amount of its own in the interval.
 AmountKind = Literal["pai", "non_pai", "capacity"]

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from capsettle.contracts.tables import TABLES, case_of
-from capsettle.rules.capacity import lines
+from capsettle.rules import bill_lines
 from capsettle.rules.capacity.greater_of import PERFORMANCE_CHARGES
 from capsettle.rules.capacity.year import capacity_year
 from capsettle.rules.measure.dr_tests import CALLS
@@ -44,7 +44,7 @@ def test_a_commitment_that_did_not_clear_takes_its_areas_price_and_never_a_silen
         "positions": POSITION + "GEN-A,S,2026-06-01,2026-06-01,80,",
     }
     priced = varied("deficiency", parameters="delivery_year,area,clearing_price\n2026/2027,MAAC,200", **files)
-    assert dollars(priced, lines.DEFICIENCY, "S") == 2400
+    assert dollars(priced, bill_lines.DEFICIENCY.code, "S") == 2400
     with pytest.raises(MissingParameterError, match="clearing_price"):
         settle(varied("deficiency", **files).case, "market")
 
@@ -56,13 +56,15 @@ def test_without_its_inputs_no_charge_is_calculated(varied):
 
 def test_a_late_upgrade_without_a_price_is_not_charged(varied):
     unpriced = varied("greater-of", commitments=("20,20,,100", "20,20,,"))
-    assert dollars(unpriced, lines.UPGRADE_DELAY, "WIRES") == 0
+    assert dollars(unpriced, bill_lines.UPGRADE_DELAY.code, "WIRES") == 0
 
 
 def test_a_demand_resource_is_short_when_its_registration_ends(varied):
     registrations = "registration,resource,meter,method,plc_kw,loss_factor,summer_kw,last_day\n"
     loaded = varied("deficiency", registrations=registrations + "R,DR,M,fsl,12000,1,1000,2026-06-29")
-    assert dollars(loaded, lines.DEFICIENCY, "CSP") == Decimal("3620.87")  # 9 × 395.004 + 0.2 × 329.17
+    assert dollars(loaded, bill_lines.DEFICIENCY.code, "CSP") == Decimal(
+        "3620.87"
+    )  # 9 × 395.004 + 0.2 × 329.17
 
 
 def test_a_part_owner_with_only_its_own_rows_pays_the_same_rating_test_charge(varied):
@@ -71,7 +73,7 @@ def test_a_part_owner_with_only_its_own_rows_pays_the_same_rating_test_charge(va
         resources="resource,type,area,capacity_mw\nGEN,generation,DOM,100",
         commitments=COMMITMENT + "GEN,MINOR,2024-06-01,2025-05-31,25,22.5,50",
     )
-    assert dollars(alone, lines.RATING_TEST, "MINOR", "portfolio") == 183 * 63 + 182 * 126 - 250
+    assert dollars(alone, bill_lines.RATING_TEST.code, "MINOR", "portfolio") == 183 * 63 + 182 * 126 - 250
 
 
 @pytest.mark.parametrize(
@@ -84,18 +86,18 @@ def test_the_winter_shortfall_is_against_the_winter_rating_and_never_under_the_s
 ):
     tests = "resource,day,season,tested_mw,ucap_factor,rating_mw\nGEN,2024-07-09,summer,96,0.9,\n"
     loaded = varied("rating-test", actions=None, rating_tests=f"{tests}GEN,2025-01-14,winter,{winter}")
-    assert dollars(loaded, lines.RATING_TEST, "MINOR") == 183 * 63 + 182 * winter_day
+    assert dollars(loaded, bill_lines.RATING_TEST.code, "MINOR") == 183 * 63 + 182 * winter_day
 
 
 def test_derated_mw_pay_the_deficiency_charge_and_not_the_rating_test_charge_too(varied):
     loaded = varied("rating-test", actions=None, positions=POSITION + "GEN,MINOR,2024-06-01,2025-05-31,21.6,")
-    assert dollars(loaded, lines.DEFICIENCY, "MINOR") == 365 * 63
-    assert dollars(loaded, lines.RATING_TEST, "MINOR") == 182 * 63
+    assert dollars(loaded, bill_lines.DEFICIENCY.code, "MINOR") == 365 * 63
+    assert dollars(loaded, bill_lines.RATING_TEST.code, "MINOR") == 182 * 63
 
 
 def test_one_company_does_not_scale_its_peak_load_to_the_whole_zones(varied):
     daily = Decimal("190315.01")  # 600 × 1.05 × 0.917 × 329.43
-    assert dollars(varied("revenue"), lines.RELIABILITY, "LSE-A", "portfolio") == 4 * daily
+    assert dollars(varied("revenue"), bill_lines.RELIABILITY.code, "LSE-A", "portfolio") == 4 * daily
 
 
 def test_derived_obligations_also_share_a_non_pai_events_charges(varied):
@@ -159,9 +161,13 @@ def test_a_seller_pays_the_greater_charge_of_each_shortage_and_every_day_balance
 
     found = capacity_year(case, 2028, "market", charges, CALLS.to_frame())
 
-    paid = found.workings.filter(line=lines.DEFICIENCY).group_by("participant").agg(pl.sum("amount_cents"))
+    paid = (
+        found.workings.filter(line=bill_lines.DEFICIENCY.code)
+        .group_by("participant")
+        .agg(pl.sum("amount_cents"))
+    )
     assert dict(paid.rows()) == owed
-    signed = pl.when(line=lines.DEFICIENCY).then(-pl.col("daily_cents")).otherwise("daily_cents")
+    signed = pl.when(line=bill_lines.DEFICIENCY.code).then(-pl.col("daily_cents")).otherwise("daily_cents")
     daily = found.workings.with_columns(day=pl.date_ranges("first_day", "last_day")).explode("day")
     assert set(daily.group_by("day").agg(net=signed.sum())["net"]) == {0}
     backwards = replace(case, positions=case.positions.reverse(), obligations=case.obligations.reverse())
@@ -172,15 +178,15 @@ def test_a_seller_pays_the_greater_charge_of_each_shortage_and_every_day_balance
 def test_replacement_capacity_cures_a_shortage_and_leaves_the_revenue(varied):
     replaced = "resource,seller,first_day,last_day,ucap_mw\nGEN,SELLER,2026-11-02,2026-11-02,1"
     loaded = varied("revenue", replacements=replaced)
-    assert dollars(loaded, lines.DEFICIENCY, "SELLER") == 0
-    assert dollars(loaded, lines.AUCTION_CREDIT, "SELLER") == Decimal("148034.80")
+    assert dollars(loaded, bill_lines.DEFICIENCY.code, "SELLER") == 0
+    assert dollars(loaded, bill_lines.AUCTION_CREDIT.code, "SELLER") == Decimal("148034.80")
 
 
 def test_mw_in_an_frr_plan_bear_their_part_of_a_rating_shortfall_but_are_not_charged(varied):
     rows = "GEN,MAJOR,2024-06-01,2025-05-31,75,67.5,,frr\nGEN,MINOR,2024-06-01,2025-05-31,25,22.5,50,"
     loaded = varied("rating-test", actions=None, commitments=COMMITMENT.replace("\n", ",plan\n") + rows)
-    assert dollars(loaded, lines.RATING_TEST, "MAJOR") == 0
-    assert dollars(loaded, lines.RATING_TEST, "MINOR") == 183 * 63 + 182 * 126
+    assert dollars(loaded, bill_lines.RATING_TEST.code, "MAJOR") == 0
+    assert dollars(loaded, bill_lines.RATING_TEST.code, "MINOR") == 183 * 63 + 182 * 126
 
 
 def test_a_transfer_moves_what_is_expected_in_an_event(varied):

@@ -3,8 +3,8 @@ from decimal import Decimal
 
 import pytest
 
+from capsettle.rules import bill_lines
 from capsettle.rules.calendar import EASTERN
-from capsettle.rules.capacity import lines
 from capsettle.rules.capacity.dr_tests.retests import Attempt, judge
 from capsettle.rules.parameters import MissingParameterError
 from capsettle.rules.settlement import settle
@@ -38,7 +38,7 @@ def test_a_real_dispatch_in_the_same_interval_comes_first_and_excuses_the_test(v
     )
     assert set(results.performance["kind"]) == {"non_pai"}
     assert statuses(results)["PECO-2"] == "excused"
-    assert results.bills.filter(line=lines.DEMAND_TEST).is_empty()
+    assert results.bills.filter(line=bill_lines.DEMAND_TEST.code).is_empty()
 
 
 @pytest.mark.parametrize(
@@ -70,8 +70,8 @@ def test_a_failed_test_needs_the_years_rating(varied):
 def test_unregistered_mw_pay_the_deficiency_charge_and_not_the_test_charge_too(varied):
     over_committed = varied("demand-test", commitments=("11,9.9,11", "22,19.8,22"))
     workings = settle(over_committed.case, "market").extra["capacity"]
-    assert set(workings.filter(line=lines.DEMAND_TEST, area="PECO")["daily_cents"]) == {17550}
-    assert workings.filter(line=lines.DEFICIENCY)["daily_cents"].max() == 386100  # 9.9 × 390
+    assert set(workings.filter(line=bill_lines.DEMAND_TEST.code, area="PECO")["daily_cents"]) == {17550}
+    assert workings.filter(line=bill_lines.DEFICIENCY.code)["daily_cents"].max() == 386100  # 9.9 × 390
 
 
 def test_a_test_for_one_lead_time_passes_prd_by(varied):

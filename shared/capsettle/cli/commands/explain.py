@@ -21,6 +21,7 @@ from capsettle.cli.options import (
     with_read_options,
 )
 from capsettle.formats.options import ReadOptions
+from capsettle.rules.bill_lines import NON_PERFORMANCE
 
 if TYPE_CHECKING:
     from datetime import datetime
@@ -49,7 +50,7 @@ def explain(
     options: ReadOptions,
     case: OptionalCase = None,
     participant: Participant = None,
-    line: Annotated[str | None, typer.Option(help="A bill line, such as non_performance_charge.")] = None,
+    line: Annotated[str | None, typer.Option(help=f"A bill line, such as {NON_PERFORMANCE.code}.")] = None,
     month: Annotated[str | None, typer.Option(help="The event's month, as 2028-07.")] = None,
     bill_month: Annotated[str | None, typer.Option(help="The bill's month, to see an instalment.")] = None,
     resource: Annotated[str | None, typer.Option(metavar="NAME", help="One resource.")] = None,

@@ -19,23 +19,14 @@ from capsettle.formats.billing.column_mapping import (
 from capsettle.formats.cells.distinct import is_blank
 from capsettle.formats.decoders.sheet import squash
 from capsettle.formats.source import Source
-from capsettle.rules.billing.bills import INTEREST, INTEREST_CREDIT
-from capsettle.rules.billing.quantities import LINES_OF_KIND
+from capsettle.rules.bill_lines import PARTICIPANT_LINES
 from capsettle.rules.calendar import INTERVAL, intervals_touched
-from capsettle.rules.capacity import lines as daily
 from capsettle.rules.explain.reconciliation import COMPARED, IS_CREDIT, NET, SIDES
 from capsettle.rules.kinds import NON_PAI, PAI, TEST
 from capsettle.validation.reporting import quoted
 
 Negative = Literal["credits", "charges"]
 
-_LINES = (
-    *(line for lines in LINES_OF_KIND.values() for line in lines.values()),
-    "lse_non_curtailment_credit",
-    INTEREST,
-    INTEREST_CREDIT,
-    *(line for line in daily.ALL if line not in daily.UNALLOCATED.values()),
-)
 _START, _RATIO = Column("start", Kind.TIME), Column("balancing_ratio", Kind.NUMBER, minimum=0, maximum=1)
 _EITHER = (Column("participant", Kind.TEXT), Column("line", Kind.TEXT), money("amount"))
 _BY_MONTH = (Column("bill_month", Kind.DAY), Column("event_month", Kind.DAY), *_EITHER)
@@ -133,10 +124,11 @@ def _by_line(rows: pl.DataFrame, source: Source, lines: Mapping[str, str]) -> pl
     rows = rows.with_columns(in_cents("amount")).drop("amount")
     if "line" not in rows.columns:
         return rows.with_columns(line=pl.lit(NET))
-    known = {squash(line): line for line in _LINES}
+    known = {squash(line): line for line in PARTICIPANT_LINES}
     if wrong := [line for line in lines.values() if squash(line) not in known]:
         raise source.error(
-            "bad_option", f"{quoted(wrong[0])} is no line of ours; a line is one of {', '.join(_LINES)}"
+            "bad_option",
+            f"{quoted(wrong[0])} is no line of ours; a line is one of {', '.join(PARTICIPANT_LINES)}",
         )
     known |= {squash(theirs): known[squash(ours)] for theirs, ours in lines.items()}
 

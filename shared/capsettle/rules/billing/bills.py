@@ -3,17 +3,24 @@
 import polars as pl
 
 from capsettle.rules import tariff
-from capsettle.rules.calendar import day_of, month_name, month_of
-from capsettle.rules.capacity import lines as daily
+from capsettle.rules.bill_lines import (
+    BILLED_AS,
+    BONUS_CREDIT,
+    DAILY_LINES,
+    INTEREST,
+    INTEREST_CREDIT,
+    MONTH_AFTER_YEAR,
+    NON_PERFORMANCE,
+    SPREAD_LINES,
+    UNALLOCATED,
+    require_defined,
+)
+from capsettle.rules.calendar import day_of, month_name, month_of, year_of
 from capsettle.rules.case import Case, Scope
 from capsettle.rules.exact import apportion, fraction, whole_cents
 
-CHARGE, CREDIT = "non_performance_charge", "bonus_performance_credit"
-INTEREST, INTEREST_CREDIT = "non_performance_interest", "bonus_interest_credit"
 _MONTHS_PER_YEAR = 12
 _CENTS, _LINE = pl.col("amount_cents"), pl.col("line")
-CHARGE_LINES = ("non_performance_charge", "non_curtailment_charge", INTEREST, *daily.CHARGES)
-SPREAD_LINES = ("non_performance_charge", "bonus_performance_credit")
 
 BILLS = pl.Schema(
     {
@@ -39,9 +46,9 @@ def extended(totals: pl.DataFrame, instalments: pl.DataFrame, scope: Scope) -> p
         totals.with_columns(month=month_name(pl.col("event_month")), usual_count="bill_count")
         .join(for_all, on="month", how="left")
         .join(elections, on=["month", "participant"], how="left")
-        .with_columns(elected=pl.when(_LINE == CHARGE, elected > usual).then(elected))
+        .with_columns(elected=pl.when(_LINE.eq(NON_PERFORMANCE.code), elected > usual).then(elected))
         .with_columns(
-            bill_count=pl.coalesce(elected, pl.when(_LINE.is_in([CHARGE, CREDIT])).then("for_all"), usual)
+            bill_count=pl.coalesce(elected, pl.when(_LINE.is_in(SPREAD_LINES)).then("for_all"), usual)
         )
     )
     # Each instalment after May bears simple interest from 1 June until its own month has ended.
@@ -49,7 +56,7 @@ def extended(totals: pl.DataFrame, instalments: pl.DataFrame, scope: Scope) -> p
     accrued = fraction(pl.col("interest_rate") * _CENTS * months_owed, elected * _MONTHS_PER_YEAR)
     interest = rows.drop_nulls("elected").with_columns(
         amount_cents=whole_cents(accrued).fill_null(0),
-        line=pl.lit(INTEREST),
+        line=pl.lit(INTEREST.code),
         principal_cents=_CENTS,
         months_owed=months_owed,
     )
@@ -60,7 +67,7 @@ def extended(totals: pl.DataFrame, instalments: pl.DataFrame, scope: Scope) -> p
 def _with_credits_following(rows: pl.DataFrame, interest: pl.DataFrame) -> list[pl.DataFrame]:
     """What is collected later is paid out later, and so is the interest."""
     of_month = (
-        rows.filter(line=CHARGE)
+        rows.filter(line=NON_PERFORMANCE.code)
         .group_by("event_month")
         .agg(
             all_cents=_CENTS.sum(),
@@ -69,7 +76,9 @@ def _with_credits_following(rows: pl.DataFrame, interest: pl.DataFrame) -> list[
         )
         .join(interest.group_by("event_month").agg(pool_cents=_CENTS.sum()), on="event_month")
     )
-    is_affected = (_LINE == CREDIT) & pl.col("event_month").is_in(of_month["event_month"].implode())
+    is_affected = _LINE.eq(BONUS_CREDIT.code) & pl.col("event_month").is_in(
+        of_month["event_month"].implode()
+    )
     late = whole_cents(fraction(pl.col("late_cents"), pl.col("all_cents")) * _CENTS).fill_null(0)
     credits = rows.filter(is_affected).join(of_month, on="event_month").with_columns(credit_cents=_CENTS)
     paid_late = credits.with_columns(bill_count="late_count")
@@ -78,7 +87,7 @@ def _with_credits_following(rows: pl.DataFrame, interest: pl.DataFrame) -> list[
     )
     unearned = of_month.join(credits, on="event_month", how="anti").with_columns(
         participant=pl.lit(None, pl.String),
-        line=pl.lit("unallocated"),
+        line=pl.lit(UNALLOCATED.code),
         amount_cents="pool_cents",
         bill_count="late_count",
     )
@@ -87,7 +96,8 @@ def _with_credits_following(rows: pl.DataFrame, interest: pl.DataFrame) -> list[
         credits.with_columns(amount_cents=_CENTS - late),
         paid_late.with_columns(amount_cents=late),
         earned.with_columns(
-            line=pl.lit(INTEREST_CREDIT), all_credit_cents=pl.col("credit_cents").sum().over("event_month")
+            line=pl.lit(INTEREST_CREDIT.code),
+            all_credit_cents=pl.col("credit_cents").sum().over("event_month"),
         ),
         unearned,
     ]
@@ -114,7 +124,7 @@ def instalments(case: Case, totals: pl.DataFrame, scope: Scope) -> pl.DataFrame:
     """For lines that are not daily: each `spread_cents` over its `bill_count`, a row for each bill."""
     month, cents, count, earlier = map(pl.col, ("event_month", "amount_cents", "bill_count", "earlier"))
     usual = pl.when(pl.col("line").is_in(SPREAD_LINES)).then(bills_through_may(month).clip(1)).otherwise(1)
-    is_daily = pl.col("line").is_in(daily.ALL)
+    is_daily = pl.col("line").is_in(DAILY_LINES)
     return (
         extended(totals.filter(~is_daily).with_columns(bill_count=usual), case.instalments, scope)
         .with_columns(earlier=pl.int_ranges(count))
@@ -127,14 +137,27 @@ def instalments(case: Case, totals: pl.DataFrame, scope: Scope) -> pl.DataFrame:
     )
 
 
+def _daily_bills(totals: pl.DataFrame) -> pl.DataFrame:
+    """Totals of daily lines, with the `bill_month` that each line's schedule gives (Manual 18 §9)."""
+    month = _LINE.replace_strict(MONTH_AFTER_YEAR, default=None, return_dtype=pl.Int8)
+    after_the_year = pl.date(year_of(pl.col("event_month")) + 1, month, 1)
+    return (
+        totals.with_columns(bill_month=after_the_year.fill_null(pl.col("event_month")))
+        .with_columns(_LINE.replace(BILLED_AS))
+        .group_by("bill_month", "event_month", "participant", "line")
+        .agg(_CENTS.sum())
+    )
+
+
 def bills(case: Case, totals: pl.DataFrame, scope: Scope) -> pl.DataFrame:
     """From totals by `event_month`, `participant` and `line` to the non-zero lines of each month's bill."""
-    cents, is_daily = pl.col("amount_cents"), pl.col("line").is_in(daily.ALL)
+    require_defined(totals)
+    cents, is_daily = pl.col("amount_cents"), pl.col("line").is_in(DAILY_LINES)
     key = ["bill_month", "event_month", "participant", "line"]
     return (
         instalments(case, totals, scope)
         .select(BILLS.names())
-        .vstack(daily.billed(totals.filter(is_daily)))
+        .vstack(_daily_bills(totals.filter(is_daily)))
         .group_by(key)
         .agg(cents.sum())
         .filter(cents != 0)

@@ -9,8 +9,8 @@ from typing import Literal
 
 import polars as pl
 
-from capsettle.rules.billing.bills import INTEREST, INTEREST_CREDIT
-from capsettle.rules.billing.quantities import LINES_OF_KIND, QUANTITIES, first_difference, with_ratios
+from capsettle.rules.bill_lines import INTEREST_LINES, PERFORMANCE_LINES
+from capsettle.rules.billing.quantities import QUANTITIES, first_difference, with_ratios
 from capsettle.rules.billing.results import Results
 from capsettle.rules.calendar import INSTANT, day_of, eastern, month_of
 from capsettle.rules.capacity.workings import WORKINGS
@@ -81,7 +81,7 @@ def corrections(before: Basis, after: Basis, last_issued: date) -> pl.DataFrame:
     whole = lines.join(told, on=LINE, how="left").with_columns(
         resource=pl.lit(None, pl.String), start=pl.lit(None, INSTANT)
     )
-    is_interest = pl.col("line").is_in([INTEREST, INTEREST_CREDIT])
+    is_interest = pl.col("line").is_in(INTEREST_LINES)
     rest = whole.with_columns(
         change_cents=_moved("amount_cents") - pl.col("told_cents").fill_null(0),
         quantity=pl.when(is_interest).then(pl.lit("interest")).otherwise(pl.lit("share of a pool or a sale")),
@@ -115,7 +115,7 @@ def _of_intervals(before: Basis, after: Basis) -> list[pl.DataFrame]:
         rows.filter(_moved(f"{side}_cents") != 0, kind=kind).with_columns(
             event_month=month_of(day_of(pl.col("start"))),
             participant="seller",
-            line=pl.lit(line),
+            line=pl.lit(line.code),
             quantity=pl.when(was & now)
             .then(pl.coalesce(moved["quantity"], otherwise[side]))
             .otherwise(pl.lit("assessed")),
@@ -127,7 +127,7 @@ def _of_intervals(before: Basis, after: Basis) -> list[pl.DataFrame]:
             .otherwise(_yes(now)),
             change_cents=_moved(f"{side}_cents"),
         )
-        for kind, lines in LINES_OF_KIND.items()
+        for kind, lines in PERFORMANCE_LINES.items()
         for side, line in lines.items()
     ]
 

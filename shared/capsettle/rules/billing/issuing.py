@@ -10,8 +10,8 @@ from typing import Any
 
 import polars as pl
 
+from capsettle.rules.bill_lines import UNPOOLED_LINES
 from capsettle.rules.billing.bills import BILLS, first_bill
-from capsettle.rules.capacity import lines as daily
 
 # An adjustment has the earlier bill's month in `adjusts_month`, and is negative where it gives back.
 ISSUED = pl.Schema({**BILLS, "adjusts_month": pl.Date()})
@@ -84,7 +84,7 @@ def out_of_turn(month: date | None, bills: pl.DataFrame, issued: pl.DataFrame) -
 
 def not_final(month: date, bills: pl.DataFrame, provisional_days: Iterable[date]) -> Iterator[str]:
     """A day counts through its own lines, and through the daily penalties that it offsets or excuses."""
-    penalties = bills.filter(month >= _MONTH, ~pl.col("line").is_in(daily.UNPOOLED))["event_month"]
+    penalties = bills.filter(month >= _MONTH, ~pl.col("line").is_in(UNPOOLED_LINES))["event_month"]
     event_month = pl.col("day").dt.month_start()
     days = pl.DataFrame({"day": sorted(provisional_days)}, {"day": pl.Date}).filter(
         (first_bill(event_month) <= month) | event_month.is_in(penalties.implode())

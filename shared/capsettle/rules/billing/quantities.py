@@ -7,13 +7,8 @@ import polars as pl
 
 from capsettle.rules.assess.assessment import MW_COLUMNS
 from capsettle.rules.assess.supply import IS_UNIT
-from capsettle.rules.kinds import NON_PAI, PAI
 
 QUANTITIES = ("balancing_ratio", *MW_COLUMNS)
-LINES_OF_KIND = {
-    PAI: {"charge": "non_performance_charge", "credit": "bonus_performance_credit"},
-    NON_PAI: {"charge": "non_curtailment_charge", "credit": "non_curtailment_credit"},
-}
 
 
 def with_ratios(performance: pl.DataFrame, intervals: pl.DataFrame) -> pl.DataFrame:

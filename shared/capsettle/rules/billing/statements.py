@@ -5,27 +5,20 @@ from datetime import date, datetime
 
 import polars as pl
 
-from capsettle.rules.billing.bills import CHARGE_LINES
+from capsettle.rules.bill_lines import CHARGE_LINES, PENALTY_LINES, REVENUE_LINES, bill_line, require_defined
 from capsettle.rules.calendar import year_name, year_of
-from capsettle.rules.capacity import lines as daily
 
-_WORDS = {"lse": "LSE", "prd": "PRD"}
 DRAFT = "This is a draft on today's data. It can change until it is issued."
 _CENTS, _LINE = pl.col("amount_cents"), pl.col("line")
 _IS_CHARGE, _IS_ADJUSTMENT = _LINE.is_in(CHARGE_LINES), pl.col("adjusts_month").is_not_null()
-_IS_REVENUE = _LINE.is_in([daily.AUCTION_CREDIT, daily.PRD_CREDIT])
-DUE = pl.when(_IS_CHARGE).then(_CENTS).otherwise(-_CENTS).alias("due_cents")  # what the participant pays
+_IS_REVENUE = _LINE.is_in(REVENUE_LINES)
+_DUE = pl.when(_IS_CHARGE).then(_CENTS).otherwise(-_CENTS).alias("due_cents")  # what the participant pays
 _TOTALS = (
     _CENTS.filter(_IS_CHARGE & ~_IS_ADJUSTMENT).sum().alias("charges_cents"),
     _CENTS.filter(~_IS_CHARGE & ~_IS_ADJUSTMENT).sum().alias("credits_cents"),
-    DUE.filter(_IS_ADJUSTMENT).sum().alias("adjustments_cents"),
-    DUE.sum(),
+    _DUE.filter(_IS_ADJUSTMENT).sum().alias("adjustments_cents"),
+    _DUE.sum(),
 )
-
-
-def label(line: str) -> str:
-    """`lse_non_curtailment_credit` is `LSE Non-Curtailment Credit`."""
-    return " ".join(_WORDS.get(word, word.capitalize()) for word in line.split("_")).replace("Non ", "Non-")
 
 
 class NoStatementError(LookupError):
@@ -55,6 +48,7 @@ class Statement:
 
 def summaries(rows: pl.DataFrame, last_issued: date | None) -> pl.DataFrame:
     """A row for each statement in these `ISSUED` rows, the newest first."""
+    require_defined(rows)
     is_issued = pl.col("bill_month") <= (last_issued or date.min)
     status = pl.when(is_issued).then(pl.lit("issued")).otherwise(pl.lit("draft")).alias("status")
     return (
@@ -96,9 +90,9 @@ def statement(
     """`rows` follow `ISSUED`. Nothing after the month is read, so an issued statement cannot change."""
     so_far = rows.filter(pl.col("bill_month") <= month, participant=participant)
     own = so_far.filter(bill_month=month).sort("adjusts_month", "event_month", "line")
-    labels = {line: label(line) for line in own["line"]}
+    labels = {line: bill_line(line).label for line in own["line"]}
     lines = own.select(
-        "event_month", "line", _LINE.replace(labels).alias("label"), "adjusts_month", "amount_cents", DUE
+        "event_month", "line", _LINE.replace(labels).alias("label"), "adjusts_month", "amount_cents", _DUE
     )
     revenue, corrected = _revenue(own, so_far), corrections.filter(participant=participant)
     return Statement(participant, month, issue, notes, own.select(_TOTALS), lines, revenue, corrected)
@@ -112,7 +106,7 @@ def _revenue(own: pl.DataFrame, so_far: pl.DataFrame) -> pl.DataFrame:
         for each in own.select(year.unique().sort()).to_series()
     }
     revenue = _CENTS.filter(_IS_REVENUE).sum()
-    penalties = _CENTS.filter(_IS_CHARGE & (_LINE != daily.RELIABILITY)).sum()
+    penalties = _CENTS.filter(_LINE.is_in(PENALTY_LINES)).sum()
     rows = pl.concat(
         lines.select(
             period=pl.lit(period),

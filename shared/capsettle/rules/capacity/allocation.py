@@ -4,7 +4,14 @@ from collections.abc import Callable, Iterator
 
 import polars as pl
 
-from capsettle.rules.capacity import lines
+from capsettle.rules.bill_lines import (
+    AUCTION_CREDIT,
+    CREDIT_OF,
+    DAILY_PENALTIES,
+    UNALLOCATED_OF,
+    BillLine,
+    Pool,
+)
 from capsettle.rules.capacity.workings import Charge, Row, money, mw
 from capsettle.rules.exact import apportion
 
@@ -14,31 +21,33 @@ _CLAIM = ["participant", "day"]
 def allocations(daily: pl.DataFrame, obligations: pl.DataFrame) -> Iterator[Charge]:
     """From the whole market's `DAILY` rows. Each day's pool is paid out to the cent."""
     lses = obligations.rename({"lse": "participant"}).group_by(_CLAIM).agg(weight=pl.col("ucap_mw").sum())
-    for line in lines.TO_LSES:
-        yield from _shared(daily, line, lses, "Manual 18 §9.1.7", _told_by_obligation)
-
-    cents = pl.col("cents")
+    cents, penalties = pl.col("cents"), [line.code for line in DAILY_PENALTIES]
     net_revenues = (
-        daily.filter(pl.col("line").is_in([lines.AUCTION_CREDIT, *lines.PAID_ON]))
+        daily.filter(pl.col("line").is_in([AUCTION_CREDIT.code, *penalties]))
         .group_by(_CLAIM)
-        .agg(weight=pl.when(line=lines.AUCTION_CREDIT).then(cents).otherwise(-cents).sum())
+        .agg(weight=pl.when(line=AUCTION_CREDIT.code).then(cents).otherwise(-cents).sum())
     )
-    for line in lines.TO_SELLERS:
-        yield from _shared(daily, line, net_revenues, "RAA Schedule 6.1 §M", _told_by_revenue)
+    recipients = {Pool.LSES: (lses, _told_by_obligation), Pool.SELLERS: (net_revenues, _told_by_revenue)}
+    for line in DAILY_PENALTIES:
+        yield from _shared(daily, line, *recipients[line.pool])
 
 
 def _shared(
-    daily: pl.DataFrame, line: str, claims: pl.DataFrame, reference: str, told: Callable[[Row], str]
+    daily: pl.DataFrame, line: BillLine, claims: pl.DataFrame, told: Callable[[Row], str]
 ) -> Iterator[Charge]:
-    pools = daily.filter(pl.col("cents") > 0, line=line).group_by("day").agg(pool_cents=pl.col("cents").sum())
+    pools = (
+        daily.filter(pl.col("cents") > 0, line=line.code)
+        .group_by("day")
+        .agg(pool_cents=pl.col("cents").sum())
+    )
     if pools.is_empty():
         return
     claims = claims.filter(pl.col("weight") > 0).join(pools, on="day")
     claims = claims.with_columns(all_weight=pl.col("weight").sum().over("day"))
     paid = apportion(claims, pool=["day"], ties=["participant"], weight="weight", into="cents")
-    yield Charge(lines.PAID_ON[line], reference, paid, told)
+    yield Charge(CREDIT_OF[line], paid, told)
     unclaimed = pools.join(claims, on="day", how="anti").rename({"pool_cents": "cents"})
-    yield Charge(lines.UNALLOCATED[line], reference, unclaimed, _told_unclaimed)
+    yield Charge(UNALLOCATED_OF[line], unclaimed, _told_unclaimed)
 
 
 def _told_by_obligation(row: Row) -> str:

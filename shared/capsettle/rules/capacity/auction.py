@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from capsettle.rules.capacity import lines
+from capsettle.rules import bill_lines
 from capsettle.rules.capacity.rates import told_price, weighted_price
 from capsettle.rules.capacity.workings import Charge, Row, money, mw, to_cents
 
@@ -15,7 +15,7 @@ def auction_credit(committed: pl.DataFrame) -> Charge:
         .agg(pl.col("cleared_mw").sum(), weighted_price())
         .with_columns(cents=to_cents(pl.col("cleared_mw") * pl.col("price")))
     )
-    return Charge(lines.AUCTION_CREDIT, "Manual 18 §9.3.1", rows, _told)
+    return Charge(bill_lines.AUCTION_CREDIT, rows, _told)
 
 
 def _told(row: Row) -> str:

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from capsettle.rules.capacity import lines
+from capsettle.rules import bill_lines
 from capsettle.rules.capacity.greater_of import above_performance_charges, told_amount
 from capsettle.rules.capacity.rates import (
     ACCREDITATION_AT_PLAIN_PRICE,
@@ -31,7 +31,7 @@ def deficiency_charge(
     )
     dollars = pl.col("penalised_mw") * pl.col("rate") + pl.col("plain_mw") * pl.col("price")
     rows = above_performance_charges(rows, dollars, charged)
-    return Charge(lines.DEFICIENCY, "Attachment DD §8.2; Manual 18 §9.1.3", rows, _told_deficiency)
+    return Charge(bill_lines.DEFICIENCY, rows, _told_deficiency)
 
 
 def _told_deficiency(row: Row) -> str:
@@ -50,7 +50,7 @@ def upgrade_delay_charge(short: pl.DataFrame, parameters: Parameters, charged: p
         rate=pl.max_horizontal(pl.col("price") * UPGRADE_DELAY_MULTIPLE, "net_cone")
     )
     rows = above_performance_charges(rows, pl.col("shortage_mw") * pl.col("rate"), charged)
-    return Charge(lines.UPGRADE_DELAY, "Manual 18 §8.2.4, §9.1.4", rows, _told_delay)
+    return Charge(bill_lines.UPGRADE_DELAY, rows, _told_delay)
 
 
 def _told_delay(row: Row) -> str:

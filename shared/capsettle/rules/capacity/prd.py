@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from capsettle.rules.capacity import lines
+from capsettle.rules import bill_lines
 from capsettle.rules.capacity.days import with_registered
 from capsettle.rules.capacity.rates import penalty_rate, told_rate
 from capsettle.rules.capacity.workings import Charge, Row, money, mw, number, rate, to_cents
@@ -56,7 +56,7 @@ def prd_credit(providers: pl.DataFrame, parameters: Parameters) -> Charge:
     )
     dollars = pl.col("icap_mw") * pl.col("zonal_scaling_factor") * pl.col(_POOL) * pl.col("price")
     rows = rows.drop("registered_mw").with_columns(cents=to_cents(dollars))
-    return Charge(lines.PRD_CREDIT, "RAA Schedule 6.1 §G; Manual 18 §9.4.4", rows, _told_credit)
+    return Charge(bill_lines.PRD_CREDIT, rows, _told_credit)
 
 
 def _told_credit(row: Row) -> str:
@@ -73,7 +73,7 @@ def compliance_charge(providers: pl.DataFrame, parameters: Parameters) -> Charge
     rows = with_parameters(short, parameters, _POOL).with_columns(
         cents=to_cents(pl.col("shortfall_mw") * pl.col(_POOL) * pl.col("rate"))
     )
-    return Charge(lines.PRD_COMPLIANCE, "RAA Schedule 6.1 §I; Manual 18 §9.4.1", rows, _told_compliance)
+    return Charge(bill_lines.PRD_COMPLIANCE, rows, _told_compliance)
 
 
 def _told_compliance(row: Row) -> str:

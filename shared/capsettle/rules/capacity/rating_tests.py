@@ -4,8 +4,8 @@ from datetime import date
 
 import polars as pl
 
+from capsettle.rules import bill_lines
 from capsettle.rules.calendar import days_in_year, year_of
-from capsettle.rules.capacity import lines
 from capsettle.rules.capacity.days import HOLDING, HOLDING_DAY
 from capsettle.rules.capacity.greater_of import above_performance_charges, told_amount
 from capsettle.rules.capacity.rates import penalty_rate, told_rate, with_price
@@ -55,7 +55,7 @@ def rating_test_charge(
     rows = above_performance_charges(
         with_price(rows, parameters).with_columns(penalty_rate()), dollars, charged
     )
-    return Charge(lines.RATING_TEST, "Manual 18 §8.5, §9.1.5", rows, _told)
+    return Charge(bill_lines.RATING_TEST, rows, _told)
 
 
 def _season_shortfalls(tests: pl.DataFrame, days: pl.DataFrame, year: int) -> pl.DataFrame:

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from capsettle.rules.capacity import lines
+from capsettle.rules import bill_lines
 from capsettle.rules.capacity.workings import Charge, Row, money, mw, number, rate, to_cents
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.portfolio.obligations import PEAK_LOAD_FACTORS
@@ -15,7 +15,7 @@ def reliability_charge(obligations: pl.DataFrame, parameters: Parameters) -> Cha
         .drop_nulls("price")
         .with_columns(cents=to_cents(pl.col("ucap_mw") * pl.col("price")))
     )
-    return Charge(lines.RELIABILITY, "Manual 18 §7.5, §9.2.1", rows, _told)
+    return Charge(bill_lines.RELIABILITY, rows, _told)
 
 
 def _told(row: Row) -> str:

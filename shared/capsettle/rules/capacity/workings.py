@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from capsettle.rules.bill_lines import BillLine
 from capsettle.rules.calendar import DAY, month_of
 from capsettle.rules.exact import whole_cents
 
@@ -42,8 +43,7 @@ SHORTAGES = pl.Schema(
 class Charge:
     """A charge or credit. `rows` has `participant`, `day`, `cents`, and the terms that `formula` tells."""
 
-    line: str
-    reference: str
+    line: BillLine
     rows: pl.DataFrame
     formula: Callable[[Row], str]
 
@@ -67,7 +67,7 @@ class Charge:
         days = (pl.col("last_day") - pl.col("first_day")).dt.total_days() + 1
         told = runs.with_columns(
             formula=pl.Series(map(self.formula, runs.iter_rows(named=True)), dtype=pl.String),
-            reference=pl.lit(self.reference),
+            reference=pl.lit(self.line.section),
             days=days,
             daily_cents="cents",
             amount_cents=pl.col("cents") * days,
@@ -75,7 +75,7 @@ class Charge:
         return pl.concat([WORKINGS.to_frame(), told], how="diagonal").select(WORKINGS.names())
 
     def _named(self) -> pl.DataFrame:
-        return self.rows.with_columns(line=pl.lit(self.line))
+        return self.rows.with_columns(line=pl.lit(self.line.code))
 
 
 def to_cents(dollars: pl.Expr) -> pl.Expr:

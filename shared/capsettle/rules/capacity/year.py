@@ -6,8 +6,9 @@ from datetime import date
 
 import polars as pl
 
+from capsettle.rules.bill_lines import PERFORMANCE_CHARGE_LINES, SHORTAGE_LINES, UCAP_SHORTAGE_LINES
 from capsettle.rules.calendar import DAY, EASTERN_ZONE, INSTANT, day_of, in_force, month_of, year_of
-from capsettle.rules.capacity import lines, prd
+from capsettle.rules.capacity import prd
 from capsettle.rules.capacity.allocation import allocations
 from capsettle.rules.capacity.auction import auction_credit
 from capsettle.rules.capacity.days import committed_days, held_days, with_registered
@@ -19,7 +20,7 @@ from capsettle.rules.capacity.reliability import reliability_charge
 from capsettle.rules.capacity.shortages import shortages
 from capsettle.rules.capacity.workings import SHORTAGES, WORKINGS, Charge
 from capsettle.rules.case import Case, Scope
-from capsettle.rules.kinds import TEST
+from capsettle.rules.kinds import CAPACITY, TEST
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.portfolio.obligations import daily_obligations
 from capsettle.rules.price.pricing import LINES
@@ -41,7 +42,7 @@ class CapacityYear:
         key = ["participant", "line", "subject"]
         begins = (pl.col("first_day") - pl.col("last_day").shift().over(key) != DAY).fill_null(True)
         return (
-            self.workings.filter(pl.col("line").is_in([*lines.GREATER_OF, lines.PRD_COMPLIANCE]))
+            self.workings.filter(pl.col("line").is_in(SHORTAGE_LINES))
             .with_columns(subject=pl.coalesce("resource", "area"))
             .sort(*key, "first_day")
             .group_by(*key, run=begins.cum_sum(), maintain_order=True)
@@ -51,7 +52,7 @@ class CapacityYear:
 
     def has_shortage_on(self, days: Iterable[date]) -> bool:
         """If not, the performance charges of those days have no bearing here."""
-        short = self.workings.filter(pl.col("line").is_in(lines.GREATER_OF))
+        short = self.workings.filter(pl.col("line").is_in(UCAP_SHORTAGE_LINES))
         return any(short.filter(in_force(day)).height for day in days)
 
     def lines(self) -> pl.DataFrame:
@@ -61,7 +62,7 @@ class CapacityYear:
             self.workings.group_by("participant", "resource", "line", start=start.cast(INSTANT))
             .agg(pl.col("amount_cents").sum())
             .filter(pl.col("amount_cents") > 0)
-            .with_columns(kind=pl.lit(lines.KIND))
+            .with_columns(kind=pl.lit(CAPACITY))
             .select(LINES.names())
         )
 
@@ -86,7 +87,7 @@ def capacity_years(case: Case, calls: pl.DataFrame) -> list[int]:
 def performance_charges(performance_lines: pl.DataFrame) -> pl.DataFrame:
     """`PERFORMANCE_CHARGES`, from the `LINES` of intervals."""
     return (
-        performance_lines.filter(pl.col("line").is_in(lines.PERFORMANCE))
+        performance_lines.filter(pl.col("line").is_in(PERFORMANCE_CHARGE_LINES))
         .group_by("resource", "participant", day=day_of(pl.col("start")))
         .agg(charged_cents=pl.col("amount_cents").sum())
     )

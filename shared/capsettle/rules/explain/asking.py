@@ -8,7 +8,6 @@ import polars as pl
 
 from capsettle.rules.billing.bills import bills, instalments
 from capsettle.rules.calendar import INTERVAL, eastern_day, floor_to, in_force
-from capsettle.rules.capacity import lines as daily
 from capsettle.rules.case import Case
 from capsettle.rules.explain import choices, months
 from capsettle.rules.explain.answers import Explanation, Instalment, NothingToExplainError, Question
@@ -16,6 +15,7 @@ from capsettle.rules.explain.books import Books
 from capsettle.rules.explain.entries import OF_INTEREST, daily_workings, entries, fitting, interest
 from capsettle.rules.explain.interval import explain_interval
 from capsettle.rules.explain.steps import dollars
+from capsettle.rules.kinds import CAPACITY
 from capsettle.rules.portfolio.meters import meter_routes
 
 _MOST_PARTS = 300
@@ -78,7 +78,7 @@ def _resource_of_meter(case: Case, asked: Question) -> str:
 def _one(
     books: Books, rows: pl.DataFrame, spread: pl.DataFrame, asked: Question, viewer: str | None
 ) -> Explanation:
-    if asked.kind == daily.KIND:
+    if asked.kind == CAPACITY:
         return Explanation("", steps=months.daily_steps(fitting(daily_workings(books), asked), books.case))
     asked = replace(asked, bill_month=None)
     if asked.kind == OF_INTEREST:

@@ -5,8 +5,7 @@ from datetime import datetime
 
 import polars as pl
 
-from capsettle.rules.billing.bills import CHARGE_LINES
-from capsettle.rules.billing.statements import label
+from capsettle.rules.bill_lines import CHARGE_LINES, label
 from capsettle.rules.calendar import EASTERN
 from capsettle.rules.explain.answers import Explanation, Part, Question
 from capsettle.rules.explain.steps import Row, dollars, staged, summed, worked

@@ -4,14 +4,15 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from capsettle.rules.bill_lines import BONUS_CREDIT, CREDIT, PERFORMANCE_LINES, UNCOLLECTED
 from capsettle.rules.calendar import eastern_day
 from capsettle.rules.case import Case
 from capsettle.rules.explain.answers import Step
 from capsettle.rules.explain.steps import Row, worked
-from capsettle.rules.kinds import NON_PAI, PAI
+from capsettle.rules.kinds import NON_PAI
 from capsettle.rules.price.buyers import claims_on
 
-CREDITING = {PAI: "Attachment DD §10A(g)", NON_PAI: "Attachment DD §10B(c)"}
+CREDITING = {kind: sides[CREDIT].section for kind, sides in PERFORMANCE_LINES.items()}
 APPORTIONED = "In whole cents, by largest remainder, so that the pool balances."
 
 
@@ -49,7 +50,7 @@ def published_credit(row: Row) -> Step:
 def rest_steps(entry: Row, pool: Row, rest: pl.DataFrame) -> Iterator[Step]:
     """For a line that belongs to no resource."""
     reference, terms = CREDITING[pool["kind"]], pool | entry
-    if entry["line"] == "uncollected":
+    if entry["line"] == UNCOLLECTED.code:
         note = "The part of the interval's charges that its sellers did not pay."
         yield worked(pool, "Not collected", "uncollected_cents", "", reference, note)
         return
@@ -68,7 +69,7 @@ def rest_steps(entry: Row, pool: Row, rest: pl.DataFrame) -> Iterator[Step]:
 
 def sold_credits(entry: Row, earners: pl.DataFrame, case: Case) -> pl.DataFrame:
     """Those of the resource's rows whose credit the participant shares by a sale of auction-specific MW."""
-    if case.auction_sales.is_empty() or entry["line"] != "bonus_performance_credit":
+    if case.auction_sales.is_empty() or entry["line"] != BONUS_CREDIT.code:
         return earners.clear()
     days = earners.filter(pl.col("credit_cents") > 0).select(
         "resource", "seller", day=eastern_day(entry["start"])

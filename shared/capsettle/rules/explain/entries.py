@@ -4,13 +4,12 @@ from datetime import UTC, date, datetime, timedelta
 
 import polars as pl
 
-from capsettle.rules.billing.bills import INTEREST, INTEREST_CREDIT
+from capsettle.rules.bill_lines import BILLED_AS, CHARGE, CREDIT, INTEREST_LINES, PERFORMANCE_LINES, Side
 from capsettle.rules.calendar import INSTANT, INTERVAL, day_of, midnight, month_of
-from capsettle.rules.capacity import lines as daily
 from capsettle.rules.explain.answers import Question
 from capsettle.rules.explain.books import Books
 from capsettle.rules.frames import stack
-from capsettle.rules.kinds import PAI, TEST
+from capsettle.rules.kinds import CAPACITY
 
 OF_INTEREST = "interest"  # a `kind`, beside those of intervals and of the daily lines
 ENTRIES = pl.Schema(
@@ -35,26 +34,25 @@ def fitting(rows: pl.DataFrame, asked: Question) -> pl.DataFrame:
 
 def daily_workings(books: Books) -> pl.DataFrame:
     """`WORKINGS`, under the names and months of the bill."""
-    unallocated = dict.fromkeys(daily.UNALLOCATED.values(), "unallocated")
     return books.daily().with_columns(
-        pl.col("line").replace(unallocated), event_month=month_of(pl.col("first_day"))
+        pl.col("line").replace(BILLED_AS), event_month=month_of(pl.col("first_day"))
     )
 
 
 def interest(instalments: pl.DataFrame) -> pl.DataFrame:
     """A row for each amount of interest, with its workings."""
     is_unearned = pl.col("participant").is_null() & (pl.col("bill_count") > 1)
-    is_interest = pl.col("line").is_in([INTEREST, INTEREST_CREDIT]) | is_unearned
+    is_interest = pl.col("line").is_in(INTEREST_LINES) | is_unearned
     return instalments.filter(is_interest, pl.col("spread_cents") > 0, earlier=0)
 
 
 def entries(books: Books, instalments: pl.DataFrame, asked: Question, *, with_unpaid: bool) -> pl.DataFrame:
     """`with_unpaid` adds the assessed intervals that came to nothing, since that has its reasons too."""
     span = _span(asked)
-    lines = books.lines(span, asked.participant).filter(pl.col("kind") != daily.KIND)
+    lines = books.lines(span, asked.participant).filter(pl.col("kind") != CAPACITY)
     parts = [
         lines.with_columns(_EVENT_MONTH),
-        daily_workings(books).with_columns(_NO_START, kind=pl.lit(daily.KIND)),
+        daily_workings(books).with_columns(_NO_START, kind=pl.lit(CAPACITY)),
         interest(instalments).with_columns(
             _NO_START, kind=pl.lit(OF_INTEREST), resource=pl.lit(None, pl.String), amount_cents="spread_cents"
         ),
@@ -68,20 +66,12 @@ def entries(books: Books, instalments: pl.DataFrame, asked: Question, *, with_un
 
 
 def _line_of_row() -> pl.Expr:
-    earns, is_pai = pl.col("bonus_mw") > 0, pl.col("kind") == PAI
-    return (
-        pl.when(kind=TEST)
-        .then(pl.lit(TEST))
-        .when(earns)
-        .then(
-            pl.when(is_pai)
-            .then(pl.lit("bonus_performance_credit"))
-            .otherwise(pl.lit("non_curtailment_credit"))
-        )
-        .otherwise(
-            pl.when(is_pai).then(pl.lit("non_performance_charge")).otherwise(pl.lit("non_curtailment_charge"))
-        )
-    )
+    """The line that a performance row's amount would be on. A test has none, so it goes by its kind."""
+
+    def line_on(side: Side) -> pl.Expr:
+        return pl.col("kind").replace({kind: sides[side].code for kind, sides in PERFORMANCE_LINES.items()})
+
+    return pl.when(pl.col("bonus_mw") > 0).then(line_on(CREDIT)).otherwise(line_on(CHARGE))
 
 
 def _span(asked: Question) -> tuple[datetime, datetime]:

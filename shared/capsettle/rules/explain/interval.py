@@ -6,7 +6,7 @@ import polars as pl
 
 from capsettle.rules.assess.assessment import PERFORMANCE
 from capsettle.rules.assess.flags import MEANINGS
-from capsettle.rules.billing.bills import CHARGE_LINES
+from capsettle.rules.bill_lines import CHARGE, bill_line
 from capsettle.rules.calendar import delivery_year, eastern_day
 from capsettle.rules.explain import credits
 from capsettle.rules.explain.answers import (
@@ -89,7 +89,7 @@ def _money(row: Row, line: str, priced: Priced, books: Books, parameters: Parame
     if row["kind"] == TEST:
         note = "A test's interval has no charge of its own. A failed test is billed on a line of its own."
         return [Step("Charge", dollars(0), "$", reference="Attachment DD §11A", note=note, stage="Charge")]
-    if line in CHARGE_LINES:
+    if bill_line(line).side == CHARGE:
         claims = priced.workings["claims"].filter(
             kind=row["kind"], resource=row["resource"], seller=row["seller"]
         )

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from capsettle.rules.billing.bills import INTEREST
+from capsettle.rules.bill_lines import INTEREST
 from capsettle.rules.calendar import delivery_year
 from capsettle.rules.case import Case
 from capsettle.rules.explain.answers import Parameter, Step
@@ -51,7 +51,7 @@ def _parameters_named(run: Row, case: Case) -> Iterator[Parameter]:
 
 def interest_steps(row: Row) -> list[Step]:
     """For the first of the line's `instalments`."""
-    if row["line"] == INTEREST:
+    if row["line"] == INTEREST.code:
         template = (
             "{principal_cents:charge} / {elected:instalments} × {months_owed:months owed after May}"
             " × {interest_rate:yearly rate} / 12"

@@ -5,8 +5,9 @@ from decimal import Decimal
 
 import polars as pl
 
-from capsettle.rules.billing.bills import CHARGE_LINES, bills
-from capsettle.rules.billing.quantities import LINES_OF_KIND, QUANTITIES, first_difference, with_ratios
+from capsettle.rules.bill_lines import CHARGE, CHARGE_LINES, CREDIT, KIND_OF_LINE, PARTICIPANT_CREDIT_LINES
+from capsettle.rules.billing.bills import bills
+from capsettle.rules.billing.quantities import QUANTITIES, first_difference, with_ratios
 from capsettle.rules.calendar import day_of, month_of, year_of
 from capsettle.rules.exact import EXACT
 from capsettle.rules.explain.books import Books
@@ -15,14 +16,16 @@ from capsettle.rules.parameters import Parameters
 from capsettle.rules.price.charges import CENTS_PER_DOLLAR, charge_rate_cents
 
 COMPARED = (*QUANTITIES, "charge_rate")
-SIDES = ("charge", "credit")
+SIDES = (CHARGE, CREDIT)
 TOLERANCE = Decimal("0.01")
 NET = "net"  # the `line` of an interval's charge less its credit
 _KEYS = ("bill_month", "event_month", "start", "kind", "resource", "participant", "line")
 _CENTS, _LINE = pl.col("amount_cents"), pl.col("line")
 _OURS, _PJM = pl.col("ours_cents").fill_null(0), pl.col("pjm_cents").fill_null(0)
-IS_CREDIT = _LINE.str.contains("(?i)credits?$")  # by name, since PJM's bill has lines that are not ours
-_KIND_OF_LINE = {line: kind for kind, lines in LINES_OF_KIND.items() for line in lines.values()}
+# PJM's bill also has lines that are not ours, and only their names say which of those are credits.
+IS_CREDIT = _LINE.is_in(PARTICIPANT_CREDIT_LINES) | (
+    ~_LINE.is_in(CHARGE_LINES) & _LINE.str.contains("(?i)credits?$")
+)
 
 
 class WhoseBillError(LookupError):
@@ -52,7 +55,7 @@ def reconcile(
         if billed.is_empty():
             raise WhoseBillError(f"the sheet has no row of {participant}'s")
     if "start" in billed.columns and "kind" not in billed.columns and not _is_by_side(billed):
-        billed = billed.with_columns(kind=_LINE.replace_strict(_KIND_OF_LINE, default=None))
+        billed = billed.with_columns(kind=_LINE.replace_strict(KIND_OF_LINE, default=None))
     key = [name for name in _KEYS if name in billed.columns]
     given = [name for name in COMPARED if name in billed.columns]
     theirs = billed.group_by(key).agg(pl.col("row").min(), *map(_together, given), pjm_cents=_CENTS.sum())
@@ -128,13 +131,11 @@ def _by_interval(
     months = theirs.select(month_of(day_of(pl.col("start"))).unique())["start"]
     spans = [month_span(month) for month in months]
     lines = pl.concat(books.lines(span, participant) for span in spans).filter(
-        _LINE.is_in(list(_KIND_OF_LINE))
+        _LINE.is_in(list(KIND_OF_LINE))
     )
     if _is_by_side(theirs):
         is_charge, is_net = _LINE.is_in(CHARGE_LINES), NET in theirs["line"]
-        side = (
-            pl.lit(NET) if is_net else pl.when(is_charge).then(pl.lit("charge")).otherwise(pl.lit("credit"))
-        )
+        side = pl.lit(NET) if is_net else pl.when(is_charge).then(pl.lit(CHARGE)).otherwise(pl.lit(CREDIT))
         lines = lines.with_columns(
             pl.when(is_charge | (not is_net)).then(_CENTS).otherwise(-_CENTS), line=side
         )

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from capsettle.rules.bill_lines import BONUS_CREDIT
 from capsettle.rules.calendar import day_of, in_force
 from capsettle.rules.case import Case
 from capsettle.rules.exact import ZERO, apportion, positive
@@ -16,7 +17,7 @@ def shared_with_buyers(lines: pl.DataFrame, case: Case) -> pl.DataFrame:
     """The lines, with each Bonus Performance Credit split between its seller and that seller's buyers."""
     if case.auction_sales.is_empty():
         return lines
-    is_bonus = pl.col("line") == "bonus_performance_credit"
+    is_bonus = pl.col("line") == BONUS_CREDIT.code
     earned = lines.filter(is_bonus).select(
         "start",
         "kind",

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from capsettle.rules.bill_lines import LSE_NON_CURTAILMENT_CREDIT, UNALLOCATED, UNCOLLECTED
 from capsettle.rules.calendar import day_of, in_force, month_name
 from capsettle.rules.case import Scope
 from capsettle.rules.exact import ONE, apportion, fraction, whole_cents
@@ -71,10 +72,10 @@ def rest_of_pools(pooled: pl.DataFrame, obligations: pl.DataFrame) -> pl.DataFra
                 "amount_cents",
                 "ucap_mw",
                 all_ucap_mw=pl.col("ucap_mw").sum().over(POOL),
-                line=pl.lit("lse_non_curtailment_credit"),
+                line=pl.lit(LSE_NON_CURTAILMENT_CREDIT.code),
             ),
-            unclaimed.select(*POOL, amount_cents="pool_cents", line=pl.lit("unallocated")),
-            pooled.select(*POOL, amount_cents="uncollected_cents", line=pl.lit("uncollected")),
+            unclaimed.select(*POOL, amount_cents="pool_cents", line=pl.lit(UNALLOCATED.code)),
+            pooled.select(*POOL, amount_cents="uncollected_cents", line=pl.lit(UNCOLLECTED.code)),
         ],
         how="diagonal",
     )

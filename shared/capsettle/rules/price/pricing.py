@@ -6,9 +6,10 @@ import polars as pl
 
 from capsettle.rules.assess.assessment import PERFORMANCE
 from capsettle.rules.assess.flags import flagged
+from capsettle.rules.bill_lines import PERFORMANCE_LINES
 from capsettle.rules.calendar import INSTANT
 from capsettle.rules.case import Case, Scope
-from capsettle.rules.kinds import NON_PAI, PAI, TEST
+from capsettle.rules.kinds import TEST
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.portfolio.obligations import all_obligations
 from capsettle.rules.price import credits
@@ -34,12 +35,6 @@ ACCOUNTS = pl.Schema(
         **dict.fromkeys(("uncapped_cents", "charge_cents", "limit_cents"), pl.Int64()),
     }
 )
-_LINE_NAMES = {
-    (PAI, "charge_cents"): "non_performance_charge",
-    (PAI, "credit_cents"): "bonus_performance_credit",
-    (NON_PAI, "charge_cents"): "non_curtailment_charge",
-    (NON_PAI, "credit_cents"): "non_curtailment_credit",
-}
 
 
 @dataclass(frozen=True)
@@ -77,8 +72,9 @@ def price(
         flags["credit_rate_unknown"] = earns & pl.col("credit_rate").is_null()
     by_seller = rows.select("start", "kind", "resource", "charge_cents", "credit_cents", participant="seller")
     lines += [
-        by_seller.filter(kind=kind).with_columns(line=pl.lit(line), amount_cents=column)
-        for (kind, column), line in _LINE_NAMES.items()
+        by_seller.filter(kind=kind).with_columns(line=pl.lit(line.code), amount_cents=f"{side}_cents")
+        for kind, sides in PERFORMANCE_LINES.items()
+        for side, line in sides.items()
     ]
     amounts = pl.concat(lines, how="diagonal").select(LINES.names()).filter(pl.col("amount_cents") > 0)
     return Priced(

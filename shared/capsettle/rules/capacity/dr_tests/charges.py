@@ -4,8 +4,8 @@ from datetime import date
 
 import polars as pl
 
+from capsettle.rules import bill_lines
 from capsettle.rules.calendar import DAY, each_day, year_span
-from capsettle.rules.capacity import lines
 from capsettle.rules.capacity.days import HOLDING, HOLDING_DAY
 from capsettle.rules.capacity.prd import told_zonal_price, weighted_zonal_price, with_zonal_price
 from capsettle.rules.capacity.rates import (
@@ -49,8 +49,7 @@ def demand_test_charge(tested: pl.DataFrame, committed: pl.DataFrame, parameters
         .with_columns(pl.col("shortfall_mw") * pl.col("part"), area="zone")
     )
     days = _charged(with_price(rows, parameters), parameters, DEMAND_UCAP_FACTOR.on(first).value)
-    reference = "Attachment DD §11A(c), (d); Manual 18 §8.7, §9.1.6"
-    return Charge(lines.DEMAND_TEST, reference, days.filter(in_season(pl.col("day"))), _told)
+    return Charge(bill_lines.DEMAND_TEST, days.filter(in_season(pl.col("day"))), _told)
 
 
 def prd_test_charge(
@@ -70,7 +69,7 @@ def prd_test_charge(
     promised = with_zonal_price(committed.filter(type="prd").join(failing, on=provider_day), parameters)
     rows = zones.join(promised.group_by(_ZONE).agg(weighted_zonal_price()), on=_ZONE)
     days = _charged(rows.with_columns(area="zone"), parameters, "forecast_pool_requirement")
-    return Charge(lines.PRD_TEST, "RAA Schedule 6.1 §L; Manual 18 §9.4.3", days, _told)
+    return Charge(bill_lines.PRD_TEST, days, _told)
 
 
 def _net(tested: pl.DataFrame) -> pl.DataFrame:
@@ -95,7 +94,7 @@ def _told(row: Row) -> str:
     shortfall = f"{mw(row['owed_mw'])} owed − {mw(row['reduction_mw'])} average reduction"
     if row.get("part", 1) != 1:
         shortfall = f"({shortfall}) × {number(row['part'])} {row['product']} share"
-    price = told_zonal_price(row) if row["line"] == lines.PRD_TEST else None
+    price = told_zonal_price(row) if row["line"] == bill_lines.PRD_TEST.code else None
     return (
         f"shortfall = {shortfall} = {mw(row['shortfall_mw'])}; {told_rate(row, price)}; "
         f"{mw(row['shortfall_mw'])} × {number(row['factor'])} {row['factor_name']} × {rate(row['rate'])} "
