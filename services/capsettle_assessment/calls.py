@@ -10,7 +10,7 @@ from capsettle.contracts.frames import unpack_all
 from capsettle.contracts.messages.base import instant_key
 from capsettle.contracts.messages.results import RegistrationsCalled
 from capsettle.rules.calendar import Window
-from capsettle.rules.measure.dr_tests import CALLS, condensed
+from capsettle.rules.measure.dr_tests import CALLS, compact_calls
 from capsettle.runtime import snapshots
 from capsettle.runtime.service import Calculation, Marks, Runtime
 from capsettle.runtime.transaction import Transaction
@@ -49,7 +49,7 @@ def _announce(_: Runtime, tx: Transaction, batch: str, __: Marks) -> None:
     rows = unpack_all((blob for (blob,) in tx.blobs(_OF_HOUR, start=hour.start, end=hour.end)), CALLS)
     earlier = snapshots.get(tx, RegistrationsCalled, batch)
     if earlier or rows.height:
-        message = RegistrationsCalled(revision=tx.revision(), hour=hour.start, calls=condensed(rows))
+        message = RegistrationsCalled(revision=tx.revision(), hour=hour.start, calls=compact_calls(rows))
         snapshots.announce(tx, message, earlier)
 
 

@@ -13,8 +13,8 @@ from capsettle.formats.billing.documents import Format, ReconciliationDocument, 
 from capsettle.formats.billing.pjm import FIELDS, Negative, read_billed, read_ratios
 from capsettle.formats.source import Source
 from capsettle.formats.write import clean_csv
+from capsettle.rules.explain import explain
 from capsettle.rules.explain.answers import Explanation, NothingToExplainError, Question, UnsettledError
-from capsettle.rules.explain.asking import explain
 from capsettle.rules.explain.reconciliation import TOLERANCE, WhoseBillError, reconcile
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import Caller, Operator, Running

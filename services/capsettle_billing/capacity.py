@@ -16,7 +16,7 @@ from capsettle.rules.capacity.workings import WORKINGS
 from capsettle.rules.capacity.year import CapacityYear, capacity_year, capacity_years
 from capsettle.rules.case import Case
 from capsettle.rules.kinds import TEST
-from capsettle.rules.measure.dr_tests import CALLS, condensed
+from capsettle.rules.measure.dr_tests import CALLS, compact_calls
 from capsettle.runtime import facts, snapshots
 from capsettle.runtime.errors import BlockedError
 from capsettle.runtime.service import Calculation, Marks, Runtime
@@ -81,7 +81,7 @@ def _calculate(runtime: Runtime, tx: Transaction, batch: str, units: Marks) -> N
     start, end = midnight(year_span(year)[0]), midnight(year_span(year + 1)[0])
     calls = CALLS.to_frame()
     for hour in snapshots.between(tx, RegistrationsCalled, instant_key(start), instant_key(end)):
-        calls = condensed(pl.concat([calls, hour.calls]))
+        calls = compact_calls(pl.concat([calls, hour.calls]))
     now = CapacityYear(WORKINGS.to_frame(), TESTS.to_frame())
     if year in capacity_years(case, calls):
         charged = tx.frame(

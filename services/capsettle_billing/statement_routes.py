@@ -9,7 +9,7 @@ from fastapi.responses import Response
 from capsettle.formats.billing.documents import Format, StatementDocument, statement_file
 from capsettle.rules.billing import issuing
 from capsettle.rules.billing.corrections import CAUSES, CORRECTIONS, with_causes
-from capsettle.rules.billing.statements import DRAFT, NoStatementError, chosen, statement, summaries
+from capsettle.rules.billing.statements import DRAFT, NoStatementError, choose_statement, statement, summaries
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import Caller, Running
 from capsettle.runtime.http.listing import Listing, Page, matching
@@ -51,7 +51,9 @@ def get_statement(
         issues, rows = issued.issues(tx), _all_lines(runtime, tx)
         own, last = matching(rows, participant=caller.participant), max(issues, default=None)
         try:
-            name, month = chosen(own, last, own_or_refuse(caller, participant), month_or_none(bill_month))
+            name, month = choose_statement(
+                own, last, own_or_refuse(caller, participant), month_or_none(bill_month)
+            )
         except NoStatementError as error:
             raise RefusedError(404, str(error)) from None
         corrected = with_causes(

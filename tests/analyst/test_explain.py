@@ -7,10 +7,11 @@ import pytest
 
 from capsettle.contracts.findings import InputError
 from capsettle.formats.case_folder import read_case
-from capsettle.rules.explain.answers import NothingToExplainError, Question, Step, UnsettledError
-from capsettle.rules.explain.asking import explain
+from capsettle.rules.explain import explain
+from capsettle.rules.explain.answers import NothingToExplainError, Question, UnsettledError
 from capsettle.rules.explain.books import CaseBooks
-from capsettle.rules.explain.steps import dollars
+from capsettle.rules.steps.formatting import plain_dollars
+from capsettle.rules.steps.step import Step
 from tests.analyst.explaining import question, unlike_questions, wrong_steps
 from tests.cases import worked_cases
 from tests.support.mixed import write_tables
@@ -31,7 +32,7 @@ def assert_explained(books):
     assert asked
     for each, cents in asked:
         found = explain(books, each, viewer=each.participant)
-        assert (found.steps[-1].value, found.amount) == (dollars(cents), dollars(cents)), each
+        assert (found.steps[-1].value, found.amount) == (plain_dollars(cents), plain_dollars(cents)), each
         assert wrong_steps(found) == [], each
         others = set(books.results.bills["participant"].drop_nulls()) - {each.participant}
         assert not [name for name in others if f" {name} " in f" {' '.join(words_of(found))} "], each

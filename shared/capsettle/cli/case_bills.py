@@ -11,7 +11,7 @@ from capsettle.formats.billing.issued_bills import IssuedFolder
 from capsettle.formats.billing.previous_results import read_basis
 from capsettle.rules.billing import issuing
 from capsettle.rules.billing.corrections import CAUSES, CORRECTIONS, basis_of, corrections, with_causes
-from capsettle.rules.billing.statements import DRAFT, Issue, Statement, chosen, statement
+from capsettle.rules.billing.statements import DRAFT, Issue, Statement, choose_statement, statement
 from capsettle.rules.explain.books import CaseBooks
 
 
@@ -35,7 +35,7 @@ def statement_from(
     folder = IssuedFolder(path, books.scope) if path else None
     issues, earlier = (folder.issues, folder.lines()) if folder else ({}, issuing.ISSUED.to_frame())
     rows = earlier if month in issues else issuing.with_drafts(books.results.bills, earlier)
-    name, month = chosen(rows, max(issues, default=None), participant, month)
+    name, month = choose_statement(rows, max(issues, default=None), participant, month)
     corrected = CORRECTIONS.to_frame()
     if folder and month in issues:
         corrected = folder.corrections(month)
@@ -53,7 +53,7 @@ def resettled(books: CaseBooks, results: Path, participant: str | None, month: d
         raise refusal("there is nothing to bill, now or in the earlier results")
     earlier = issuing.as_issued(before.bills.filter(pl.col("bill_month") < month))
     rows = pl.concat([earlier, issuing.bill_of(month, bills, earlier)])
-    name, _ = chosen(rows, None, participant, None)
+    name, _ = choose_statement(rows, None, participant, None)
     corrected = corrections(before, basis_of(books.results), month - date.resolution)
     return _statement(rows, name, month, corrected, None)
 

@@ -9,7 +9,8 @@ import typer
 
 from capsettle.cli.terminal import plain, print_table
 from capsettle.formats.billing.documents import ReconciliationDocument, Rows, StatementDocument
-from capsettle.rules.explain.answers import Explanation, Step
+from capsettle.rules.explain.answers import Explanation
+from capsettle.rules.steps.step import Step
 
 _ROWS_SHOWN = 20
 _FLAGS = {"event_month": "month", "start": "at", "meter": "site"}

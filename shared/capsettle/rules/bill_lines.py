@@ -8,11 +8,12 @@ from the groups at the end of this file, which are all computed from the definit
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from typing import Final, Literal
-
-import polars as pl
+from typing import TYPE_CHECKING, Final, Literal
 
 from capsettle.rules.kinds import NON_PAI, PAI, ChargedKind
+
+if TYPE_CHECKING:  # `capsettle --help` names a line, and should not wait for Polars to load
+    import polars as pl
 
 Side = Literal["charge", "credit"]
 CHARGE: Final = "charge"  # the participant pays
@@ -376,14 +377,16 @@ def bill_line(code: str) -> BillLine:
     return _BY_CODE[code]
 
 
-def require_defined(rows: pl.DataFrame) -> None:
+def require_defined(rows: "pl.DataFrame") -> None:
     """Raise `UndefinedLineError` unless every row's `line` is defined."""
     for code in rows["line"].unique().sort():
         bill_line(code)
 
 
-def is_charge(rows: pl.DataFrame) -> pl.Expr:
+def is_charge(rows: "pl.DataFrame") -> "pl.Expr":
     """True where these rows' `line` is a charge, and false where it is a credit. Anything else is refused."""
+    import polars as pl
+
     require_defined(rows)
     return pl.col("line").is_in(CHARGE_LINES)
 

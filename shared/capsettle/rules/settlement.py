@@ -17,7 +17,7 @@ from capsettle.rules.case import Case, Scope
 from capsettle.rules.events.declarations import Declarations, declare
 from capsettle.rules.frames import stack
 from capsettle.rules.measure.baseline import BASELINE_REPORT, baselines
-from capsettle.rules.measure.dr_tests import CALLS, calls, condensed
+from capsettle.rules.measure.dr_tests import CALLS, calls, compact_calls
 from capsettle.rules.measure.measurement import SITES, measure
 from capsettle.rules.measure.sites import Mapper
 from capsettle.rules.price.frr import frr_obligations
@@ -92,6 +92,6 @@ def _assess_day(
         delivery_year(day),
         replace(assessed, performance=assessed.performance.select(PERFORMANCE.names())),
         estimated.report,
-        condensed(calls(measured.coded_registrations)),
+        compact_calls(calls(measured.coded_registrations)),
         measured.site_detail() if with_sites else SITES.to_frame(),
     )

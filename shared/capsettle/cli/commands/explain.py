@@ -68,7 +68,7 @@ def explain(
     from pydantic import TypeAdapter
 
     from capsettle.cli.render import print_explanation
-    from capsettle.rules.explain import asking
+    from capsettle.rules.explain import explain as explain_amount
     from capsettle.rules.explain.answers import Explanation, Question
 
     months = parse_month_flag("--month", month), parse_month_flag("--bill-month", bill_month)
@@ -81,7 +81,7 @@ def explain(
         found = form.validate_json(client.request("GET", "/v1/explain", params=asked.as_text()).content)
     else:
         with open_case_books(case or Path(), scope, until, options) as books:
-            found = asking.explain(replace(books, case=under_rules_of(rules_year, books.case)), asked)
+            found = explain_amount(replace(books, case=under_rules_of(rules_year, books.case)), asked)
     if as_json:
         typer.echo(form.dump_json(found, indent=2).decode())
     else:

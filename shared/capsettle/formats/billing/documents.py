@@ -13,7 +13,7 @@ from capsettle.formats.write import to_csv, to_xlsx
 from capsettle.rules.billing.statements import Statement
 from capsettle.rules.calendar import EASTERN
 from capsettle.rules.explain.reconciliation import Reconciliation
-from capsettle.rules.explain.steps import dollars
+from capsettle.rules.steps.formatting import plain_dollars
 
 Format = Literal["json", "csv", "xlsx"]
 Rows = list[dict[str, Any]]
@@ -106,8 +106,8 @@ def reconciliation_file(found: Reconciliation, findings: Sequence[Finding], kind
         by=found.by,
         compared=found.compared,
         agreeing=found.compared - found.differences.height,
-        ours=dollars(found.ours_cents),
-        pjm=dollars(found.pjm_cents),
+        ours=plain_dollars(found.ours_cents),
+        pjm=plain_dollars(found.pjm_cents),
         findings=list(findings),
         differences=as_rows(found.differences.head(_MOST_ROWS)),
         differences_left_out=max(0, found.differences.height - _MOST_ROWS),

@@ -59,7 +59,7 @@ def summaries(rows: pl.DataFrame, last_issued: date | None) -> pl.DataFrame:
     )
 
 
-def chosen(
+def choose_statement(
     rows: pl.DataFrame, last_issued: date | None, participant: str | None, month: date | None
 ) -> tuple[str, date]:
     """By default the only participant, and its next bill, or else its last."""

@@ -12,8 +12,10 @@ from capsettle.rules.bill_lines import (
     BillLine,
     Pool,
 )
-from capsettle.rules.capacity.workings import Charge, Row, money, mw
+from capsettle.rules.capacity.workings import Charge
 from capsettle.rules.exact import apportion
+from capsettle.rules.steps.formatting import format_cents, format_mw
+from capsettle.rules.steps.step import Row
 
 _CLAIM = ["participant", "day"]
 
@@ -51,14 +53,14 @@ def _shared(
 
 
 def _told_by_obligation(row: Row) -> str:
-    share = f"{mw(row['weight'])} obligation / {mw(row['all_weight'])}"
-    return f"{money(row['pool_cents'])} charged × {share} = {money(row['cents'])}"
+    share = f"{format_mw(row['weight'])} obligation / {format_mw(row['all_weight'])}"
+    return f"{format_cents(row['pool_cents'])} charged × {share} = {format_cents(row['cents'])}"
 
 
 def _told_by_revenue(row: Row) -> str:
-    share = f"{money(row['weight'])} net auction revenue / {money(row['all_weight'])}"
-    return f"{money(row['pool_cents'])} charged × {share} = {money(row['cents'])}"
+    share = f"{format_cents(row['weight'])} net auction revenue / {format_cents(row['all_weight'])}"
+    return f"{format_cents(row['pool_cents'])} charged × {share} = {format_cents(row['cents'])}"
 
 
 def _told_unclaimed(row: Row) -> str:
-    return f"{money(row['cents'])} charged, with no one to receive it"
+    return f"{format_cents(row['cents'])} charged, with no one to receive it"

@@ -4,7 +4,9 @@ import polars as pl
 
 from capsettle.rules import bill_lines
 from capsettle.rules.capacity.rates import told_price, weighted_price
-from capsettle.rules.capacity.workings import Charge, Row, money, mw, to_cents
+from capsettle.rules.capacity.workings import Charge, to_cents
+from capsettle.rules.steps.formatting import format_cents, format_mw
+from capsettle.rules.steps.step import Row
 
 
 def auction_credit(committed: pl.DataFrame) -> Charge:
@@ -19,4 +21,4 @@ def auction_credit(committed: pl.DataFrame) -> Charge:
 
 
 def _told(row: Row) -> str:
-    return f"{mw(row['cleared_mw'])} cleared × {told_price(row)} = {money(row['cents'])}"
+    return f"{format_mw(row['cleared_mw'])} cleared × {told_price(row)} = {format_cents(row['cents'])}"

@@ -13,9 +13,11 @@ from capsettle.rules.capacity.rates import (
     with_price,
 )
 from capsettle.rules.capacity.shortages import IS_UPGRADE, TERMS, told_shortage
-from capsettle.rules.capacity.workings import Charge, Row, mw, rate
+from capsettle.rules.capacity.workings import Charge
 from capsettle.rules.exact import ZERO
 from capsettle.rules.parameters import Parameters, with_parameters
+from capsettle.rules.steps.formatting import format_mw, format_price
+from capsettle.rules.steps.step import Row
 
 _KEPT = ("resource", "area", "day", "price", *TERMS)
 
@@ -38,9 +40,9 @@ def _told_deficiency(row: Row) -> str:
     steps, parts = [told_shortage(row)], []
     if row["penalised_mw"]:
         steps.append(told_rate(row))
-        parts.append(f"{mw(row['penalised_mw'])} × {rate(row['rate'])}")
+        parts.append(f"{format_mw(row['penalised_mw'])} × {format_price(row['rate'])}")
     if row["plain_mw"]:
-        parts.append(f"{mw(row['plain_mw'])} of reduced accreditation × {told_price(row)}")
+        parts.append(f"{format_mw(row['plain_mw'])} of reduced accreditation × {told_price(row)}")
     return "; ".join([*steps, f"{' + '.join(parts)} = {told_amount(row)}"])
 
 
@@ -56,6 +58,6 @@ def upgrade_delay_charge(short: pl.DataFrame, parameters: Parameters, charged: p
 def _told_delay(row: Row) -> str:
     return (
         f"{told_shortage(row)}; rate = the greater of {UPGRADE_DELAY_MULTIPLE} × {told_price(row)} and "
-        f"{rate(row['net_cone'])} net_cone = {rate(row['rate'])}; "
-        f"{mw(row['shortage_mw'])} × {rate(row['rate'])} = {told_amount(row)}"
+        f"{format_price(row['net_cone'])} net_cone = {format_price(row['rate'])}; "
+        f"{format_mw(row['shortage_mw'])} × {format_price(row['rate'])} = {told_amount(row)}"
     )

@@ -3,7 +3,9 @@
 import polars as pl
 
 from capsettle.rules.calendar import DAY
-from capsettle.rules.capacity.workings import Row, money, to_cents
+from capsettle.rules.capacity.workings import to_cents
+from capsettle.rules.steps.formatting import format_cents
+from capsettle.rules.steps.step import Row
 
 PERFORMANCE_CHARGES = pl.Schema(
     {"resource": pl.String(), "participant": pl.String(), "day": pl.Date(), "charged_cents": pl.Int64()}
@@ -35,10 +37,11 @@ def above_performance_charges(short: pl.DataFrame, dollars: pl.Expr, charged: pl
 
 
 def told_amount(row: Row) -> str:
-    gross = money(row["gross_cents"])
+    gross = format_cents(row["gross_cents"])
     if row["cents"] == row["gross_cents"]:
         return gross
     return (
-        f"{gross}; less {money(row['gross_cents'] - row['cents'])} of the {money(row['charged_cents'])} of "
-        f"performance charges from {row['since']} to {row['until']} = {money(row['cents'])}"
+        f"{gross}; "
+        f"less {format_cents(row['gross_cents'] - row['cents'])} of the {format_cents(row['charged_cents'])} of "
+        f"performance charges from {row['since']} to {row['until']} = {format_cents(row['cents'])}"
     )

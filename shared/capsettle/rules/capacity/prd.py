@@ -5,11 +5,13 @@ import polars as pl
 from capsettle.rules import bill_lines
 from capsettle.rules.capacity.days import with_registered
 from capsettle.rules.capacity.rates import penalty_rate, told_rate
-from capsettle.rules.capacity.workings import Charge, Row, money, mw, number, rate, to_cents
+from capsettle.rules.capacity.workings import Charge, to_cents
 from capsettle.rules.case import Case
 from capsettle.rules.exact import ZERO, at_least_one_watt, fraction
 from capsettle.rules.parameters import Parameters, with_parameters
 from capsettle.rules.portfolio.nomination import IS_PRD
+from capsettle.rules.steps.formatting import format_cents, format_mw, format_number, format_price
+from capsettle.rules.steps.step import Row
 
 _PROVIDER_DAY = ["seller", "area", "day"]
 _POOL = "forecast_pool_requirement"
@@ -30,7 +32,7 @@ def weighted_zonal_price() -> pl.Expr:
 
 
 def told_zonal_price(row: Row) -> str:
-    return f"{rate(row['price'])} weighted zonal_capacity_price"
+    return f"{format_price(row['price'])} weighted zonal_capacity_price"
 
 
 def provider_days(
@@ -61,8 +63,9 @@ def prd_credit(providers: pl.DataFrame, parameters: Parameters) -> Charge:
 
 def _told_credit(row: Row) -> str:
     return (
-        f"{mw(row['icap_mw'])} committed × {number(row['zonal_scaling_factor'])} zonal_scaling_factor × "
-        f"{number(row[_POOL])} {_POOL} × {told_zonal_price(row)} = {money(row['cents'])}"
+        f"{format_mw(row['icap_mw'])} committed × "
+        f"{format_number(row['zonal_scaling_factor'])} zonal_scaling_factor × "
+        f"{format_number(row[_POOL])} {_POOL} × {told_zonal_price(row)} = {format_cents(row['cents'])}"
     )
 
 
@@ -77,9 +80,11 @@ def compliance_charge(providers: pl.DataFrame, parameters: Parameters) -> Charge
 
 
 def _told_compliance(row: Row) -> str:
-    shortfall = mw(row["shortfall_mw"])
+    shortfall = format_mw(row["shortfall_mw"])
     return (
-        f"shortfall = {mw(row['icap_mw'])} committed − {mw(row['registered_mw'])} registered = {shortfall}; "
+        f"shortfall = {format_mw(row['icap_mw'])} committed − "
+        f"{format_mw(row['registered_mw'])} registered = {shortfall}; "
         f"{told_rate(row, told_zonal_price(row))}; "
-        f"{shortfall} × {number(row[_POOL])} {_POOL} × {rate(row['rate'])} = {money(row['cents'])}"
+        f"{shortfall} × {format_number(row[_POOL])} {_POOL} × {format_price(row['rate'])} = "
+        f"{format_cents(row['cents'])}"
     )

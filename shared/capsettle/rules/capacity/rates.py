@@ -5,9 +5,10 @@ from decimal import Decimal
 
 import polars as pl
 
-from capsettle.rules.capacity.workings import Row, rate
 from capsettle.rules.exact import EXACT, fraction
 from capsettle.rules.parameters import Parameters
+from capsettle.rules.steps.formatting import format_price
+from capsettle.rules.steps.step import Row
 from capsettle.rules.tariff import ALWAYS, Dated, Period
 
 PENALTY_SHARE = Decimal("0.2")
@@ -47,9 +48,9 @@ def penalty_rate() -> pl.Expr:
 
 def told_price(row: Row) -> str:
     whose = f"{row['area']}'s" if row.get("area_priced") else "weighted"
-    return f"{rate(row['price'])} {whose} clearing_price"
+    return f"{format_price(row['price'])} {whose} clearing_price"
 
 
 def told_rate(row: Row, price: str | None = None) -> str:
     penalty = f"the greater of {PENALTY_SHARE:.0%} and ${LEAST_PENALTY}"
-    return f"rate = {price or told_price(row)} + {penalty} = {rate(row['rate'])}"
+    return f"rate = {price or told_price(row)} + {penalty} = {format_price(row['rate'])}"

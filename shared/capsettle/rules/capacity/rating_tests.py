@@ -9,10 +9,12 @@ from capsettle.rules.calendar import days_in_year, year_of
 from capsettle.rules.capacity.days import HOLDING, HOLDING_DAY
 from capsettle.rules.capacity.greater_of import above_performance_charges, told_amount
 from capsettle.rules.capacity.rates import penalty_rate, told_rate, with_price
-from capsettle.rules.capacity.workings import Charge, Row, mw, number, rate
+from capsettle.rules.capacity.workings import Charge
 from capsettle.rules.case import Case
 from capsettle.rules.exact import ZERO, at_least_one_watt, fraction, positive
 from capsettle.rules.parameters import Parameters
+from capsettle.rules.steps.formatting import format_mw, format_number, format_price
+from capsettle.rules.steps.step import Row
 
 _TERMS = ("season", "owed_mw", "achieved_mw", "part", "deficient_mw", "shortfall_mw", "ucap_factor")
 
@@ -88,13 +90,15 @@ def _season_shortfalls(tests: pl.DataFrame, days: pl.DataFrame, year: int) -> pl
 
 def _told(row: Row) -> str:
     shortfall = (
-        f"({mw(row['owed_mw'])} ICAP committed − {mw(row['achieved_mw'])} in the {row['season']} test)"
+        f"({format_mw(row['owed_mw'])} ICAP committed − "
+        f"{format_mw(row['achieved_mw'])} in the {row['season']} test)"
     )
     if row["part"] != 1:
-        shortfall += f" × {number(row['part'])} share"
+        shortfall += f" × {format_number(row['part'])} share"
     if row["deficient_mw"]:
-        shortfall += f" − {mw(row['deficient_mw'])} charged as a deficiency"
+        shortfall += f" − {format_mw(row['deficient_mw'])} charged as a deficiency"
     return (
-        f"shortfall = {shortfall} = {mw(row['shortfall_mw'])}; {told_rate(row)}; {mw(row['shortfall_mw'])} × "
-        f"{number(row['ucap_factor'])} ucap_factor × {rate(row['rate'])} = {told_amount(row)}"
+        f"shortfall = {shortfall} = {format_mw(row['shortfall_mw'])}; {told_rate(row)}; "
+        f"{format_mw(row['shortfall_mw'])} × "
+        f"{format_number(row['ucap_factor'])} ucap_factor × {format_price(row['rate'])} = {told_amount(row)}"
     )

@@ -3,9 +3,11 @@
 import polars as pl
 
 from capsettle.rules import bill_lines
-from capsettle.rules.capacity.workings import Charge, Row, money, mw, number, rate, to_cents
+from capsettle.rules.capacity.workings import Charge, to_cents
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.portfolio.obligations import PEAK_LOAD_FACTORS
+from capsettle.rules.steps.formatting import format_cents, format_mw, format_number, format_price
+from capsettle.rules.steps.step import Row
 
 
 def reliability_charge(obligations: pl.DataFrame, parameters: Parameters) -> Charge:
@@ -19,9 +21,12 @@ def reliability_charge(obligations: pl.DataFrame, parameters: Parameters) -> Cha
 
 
 def _told(row: Row) -> str:
-    obligation = mw(row["ucap_mw"])
-    charge = f"{obligation} obligation × {rate(row['price'])} zonal_capacity_price = {money(row['cents'])}"
+    obligation = format_mw(row["ucap_mw"])
+    charge = (
+        f"{obligation} obligation × {format_price(row['price'])} zonal_capacity_price = "
+        f"{format_cents(row['cents'])}"
+    )
     if row["peak_load_mw"] is None:
         return charge
-    factors = " × ".join(f"{number(row[name])} {name}" for name in PEAK_LOAD_FACTORS)
-    return f"obligation = {mw(row['peak_load_mw'])} peak load × {factors} = {obligation}; {charge}"
+    factors = " × ".join(f"{format_number(row[name])} {name}" for name in PEAK_LOAD_FACTORS)
+    return f"obligation = {format_mw(row['peak_load_mw'])} peak load × {factors} = {obligation}; {charge}"

@@ -5,10 +5,11 @@ import polars as pl
 from capsettle.rules.calendar import each_day, year_span
 from capsettle.rules.capacity.days import HOLDING_DAY, with_registered
 from capsettle.rules.capacity.rates import DEMAND_UCAP_FACTOR
-from capsettle.rules.capacity.workings import Row, mw, number
 from capsettle.rules.case import Case
 from capsettle.rules.exact import ZERO, at_least_one_watt, positive
 from capsettle.rules.parameters import Parameters
+from capsettle.rules.steps.formatting import format_mw, format_number
+from capsettle.rules.steps.step import Row
 
 IS_UPGRADE = pl.col("type") == "transmission_upgrade"
 TERMS = ("ucap_mw", "position_mw", "shortage_mw", "registered_mw", "factor", "factor_name")
@@ -52,7 +53,10 @@ def _from_registrations(held: pl.DataFrame, case: Case, parameters: Parameters) 
 
 
 def told_shortage(row: Row) -> str:
-    position = f"{mw(row['position_mw'])} position"
+    position = f"{format_mw(row['position_mw'])} position"
     if row["factor"] is not None:
-        position = f"{mw(row['registered_mw'])} registered × {number(row['factor'])} {row['factor_name']}"
-    return f"shortage = {mw(row['ucap_mw'])} committed − {position} = {mw(row['shortage_mw'])}"
+        position = (
+            f"{format_mw(row['registered_mw'])} registered × "
+            f"{format_number(row['factor'])} {row['factor_name']}"
+        )
+    return f"shortage = {format_mw(row['ucap_mw'])} committed − {position} = {format_mw(row['shortage_mw'])}"

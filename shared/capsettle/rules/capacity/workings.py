@@ -2,16 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from decimal import ROUND_HALF_UP, Decimal
-from typing import Any
 
 import polars as pl
 
 from capsettle.rules.bill_lines import BillLine
 from capsettle.rules.calendar import DAY, month_of
 from capsettle.rules.exact import whole_cents
-
-Row = dict[str, Any]
+from capsettle.rules.steps.step import Row
 
 SUBJECT = ["participant", "resource", "area"]
 DAILY = pl.Schema(
@@ -81,20 +78,3 @@ class Charge:
 def to_cents(dollars: pl.Expr) -> pl.Expr:
     """A day's amount is rounded once, half up. MW, prices and rates are not rounded."""
     return whole_cents(dollars * 100)
-
-
-def number(value: Decimal) -> str:
-    return f"{value.quantize(Decimal('1e-6'), ROUND_HALF_UP).normalize():,f}"
-
-
-def mw(value: Decimal) -> str:
-    return f"{number(value)} MW"
-
-
-def rate(dollars: Decimal) -> str:
-    whole, _, decimals = number(dollars).partition(".")
-    return f"${whole}.{decimals:0<2}"
-
-
-def money(cents: int) -> str:
-    return f"${Decimal(cents).scaleb(-2):,}"

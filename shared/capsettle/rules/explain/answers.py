@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field
 from datetime import date, datetime
 
 from capsettle.rules.calendar import EASTERN
+from capsettle.rules.steps.step import Step
 
 
 class NothingToExplainError(LookupError):
@@ -34,32 +35,6 @@ class Question:
             return f"{value:%Y-%m}" if isinstance(value, date) else value
 
         return {name: shown(value) for name, value in asdict(self).items() if value is not None}
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A Delivery Year parameter as used for `area`, which inherits it where `given_for` is another."""
-
-    name: str
-    value: str
-    delivery_year: str
-    area: str
-    given_for: str
-
-
-@dataclass(frozen=True)
-class Step:
-    """`formula` is in words, and `numbers` is the same with the figures. A given value has neither."""
-
-    name: str
-    value: str
-    unit: str
-    formula: str = ""
-    numbers: str = ""
-    reference: str = ""
-    note: str = ""
-    parameters: tuple[Parameter, ...] = ()
-    stage: str = ""
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,14 @@ import polars as pl
 from capsettle.rules.bill_lines import CHARGE_LINES, label
 from capsettle.rules.calendar import EASTERN
 from capsettle.rules.explain.answers import Explanation, Part, Question
-from capsettle.rules.explain.steps import Row, dollars, staged, summed, worked
 from capsettle.rules.kinds import CAPACITY, NON_PAI, PAI
+from capsettle.rules.steps.formatting import plain_dollars
+from capsettle.rules.steps.step import (
+    Row,
+    in_stage,
+    make_step,
+    sum_step,
+)
 
 WHO, WHAT = ("participant",), ("event_month", "line")
 LEVELS = (WHO, WHAT, ("resource",), ("start", "kind"))
@@ -34,7 +40,7 @@ def offer(rows: pl.DataFrame, asked: Question, level: tuple[str, ...]) -> Explan
     parts = rows.group_by(level).agg(_CENTS.sum()).sort(-_CENTS, *level).to_dicts()
     below = asked if level == WHAT else replace(asked, bill_month=None)
     offered = [
-        Part(_label(row), dollars(row.pop("amount_cents")), "$", replace(below, **row).as_text())
+        Part(_label(row), plain_dollars(row.pop("amount_cents")), "$", replace(below, **row).as_text())
         for row in parts
     ]
     if level == WHAT:
@@ -44,15 +50,15 @@ def offer(rows: pl.DataFrame, asked: Question, level: tuple[str, ...]) -> Explan
         totals = sums.with_columns(due_cents=pl.col("charges_cents") - pl.col("credits_cents")).row(
             0, named=True
         )
-        steps = staged(
-            "Together", [worked(totals, "Net due", "due_cents", "{charges_cents} − {credits_cents}")]
+        steps = in_stage(
+            "Together", [make_step(totals, "Net due", "due_cents", "{charges_cents} − {credits_cents}")]
         )
         return Explanation("", steps=steps, parts_title="Lines", parts=offered)
     noun, amounts = "resource" if "resource" in level else "interval", rows.group_by(level).agg(_CENTS.sum())
     addends = amounts["amount_cents"].sort(descending=True).to_list()
-    total = summed({"amount_cents": sum(addends)}, "Total", "amount_cents", addends, noun)
+    total = sum_step({"amount_cents": sum(addends)}, "Total", "amount_cents", addends, noun)
     return Explanation(
-        "", steps=staged("Together", [total]), parts_title=f"{noun.capitalize()}s", parts=offered
+        "", steps=in_stage("Together", [total]), parts_title=f"{noun.capitalize()}s", parts=offered
     )
 
 
@@ -63,7 +69,7 @@ def _participants(rows: pl.DataFrame, asked: Question) -> Explanation:
     parts = [
         Part(
             name or label(line),
-            dollars(cents),
+            plain_dollars(cents),
             "$",
             replace(asked, participant=name, line=line or asked.line).as_text(),
         )

@@ -6,11 +6,14 @@ import polars as pl
 
 from capsettle.rules.calendar import eastern_day, in_force
 from capsettle.rules.case import Case
-from capsettle.rules.explain.answers import Step
-from capsettle.rules.explain.steps import Row, worked
 from capsettle.rules.portfolio.commitments import commitments_of
 from capsettle.rules.portfolio.holdings import IS_BASE, in_season
 from capsettle.rules.portfolio.nomination import DEMAND_TYPES
+from capsettle.rules.steps.step import (
+    Row,
+    Step,
+    make_step,
+)
 
 
 def commitment_steps(row: Row, case: Case) -> Iterator[Step]:
@@ -24,4 +27,4 @@ def commitment_steps(row: Row, case: Case) -> Iterator[Step]:
     if given != held:
         terms = row | {"given_mw": given, "moved_mw": held - given}
         template = "max(0, {given_mw:own commitments} + {moved_mw:replacements and transfers})"
-        yield worked(terms, name, column, template, "Manual 18 §8.8; RAA Schedule 6.1 §H")
+        yield make_step(terms, name, column, template, "Manual 18 §8.8; RAA Schedule 6.1 §H")

@@ -4,12 +4,17 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from capsettle.rules.explain.answers import Step
 from capsettle.rules.explain.books import MegawattWorkings
 from capsettle.rules.explain.sites import MEASUREMENT, registration_steps, site_steps
-from capsettle.rules.explain.steps import Row, staged, summed, worked
 from capsettle.rules.kinds import NON_PAI, PAI
 from capsettle.rules.parameters import Parameters
+from capsettle.rules.steps.step import (
+    Row,
+    Step,
+    in_stage,
+    make_step,
+    sum_step,
+)
 
 SITES_TOLD = 3
 _REGISTRATIONS_TOLD = 6
@@ -33,41 +38,41 @@ def demand_steps(
         name = each["registration"]
         for site in told.filter(registration=name).to_dicts():
             stage = f"Site {site['meter']} ({site['method'].upper()})"
-            steps += staged(stage, site_steps(site, workings.readings, parameters))
+            steps += in_stage(stage, site_steps(site, workings.readings, parameters))
         own = sites.filter(registration=name)
-        steps += staged(f"Registration {name}", registration_steps(each, own))
+        steps += in_stage(f"Registration {name}", registration_steps(each, own))
     totals = workings.resources.filter(kind=row["kind"]).row(0, named=True)
-    return steps + staged(f"Resource {row['resource']}", _resource(totals | row, registrations))
+    return steps + in_stage(f"Resource {row['resource']}", _resource(totals | row, registrations))
 
 
 def _resource(row: Row, registrations: pl.DataFrame) -> Iterator[Step]:
     reference, reductions = ASSESSMENT[row["kind"]], registrations["reduction_kw"].to_list()
-    yield summed(
+    yield sum_step(
         row, "Reduction", "reduction_kw", reductions, "measured registration", MEASUREMENT[row["type"]]
     )
     yield from share_steps(row)
     has_reserves = row["reserve_mw"] and row["kind"] == PAI and row["type"] == "demand"
     whole = "({reduction_kw} / 1000 + {reserve_mw:reserves})" if has_reserves else "{reduction_kw} / 1000"
-    yield worked(row, "Actual", "actual_mw", shared(row, whole), reference)
+    yield make_step(row, "Actual", "actual_mw", shared(row, whole), reference)
     if row["all_kw"]:
         template = "{icap_mw:committed ICAP} × {nominated_kw:nominated kW called} / {all_kw:all nominated kW}"
         note = "The rest was not called, is on a maintenance outage, or is outside its obligation hours."
         is_part = row["nominated_kw"] < row["all_kw"]
-        yield worked(row, "Expected", "expected_mw", template, reference, note * is_part)
+        yield make_step(row, "Expected", "expected_mw", template, reference, note * is_part)
     else:
-        yield worked(row, "Expected", "expected_mw", "", reference, "No site has nominated anything.")
+        yield make_step(row, "Expected", "expected_mw", "", reference, "No site has nominated anything.")
 
     is_short = row["under_mw"] > 0
     own, other = ("under", "over") if is_short else ("over", "under")
     gap = "max(0, {expected_mw} − {actual_mw})" if is_short else "max(0, {actual_mw} − {expected_mw})"
     name, column = outcome(row, is_short=is_short)
     if row[f"all_{other}_mw"] == 0 or row[f"{own}_mw"] == 0:
-        yield worked(row, name, column, gap, reference)
+        yield make_step(row, name, column, gap, reference)
         return
-    yield worked(row, own.capitalize(), f"{own}_mw", gap)
+    yield make_step(row, own.capitalize(), f"{own}_mw", gap)
     template = f"{{{own}_mw}} × max(0, {{all_{own}_mw}} − {{all_{other}_mw}}) / {{all_{own}_mw}}"
     peers = "PRD resources" if row["type"] == "prd" else "Demand Resources"
-    yield worked(row, name, column, template, reference, f"Netted with the seller's other {peers}.")
+    yield make_step(row, name, column, template, reference, f"Netted with the seller's other {peers}.")
 
 
 def outcome(row: Row, *, is_short: bool) -> tuple[str, str]:
@@ -86,7 +91,7 @@ def share_steps(row: Row) -> Iterator[Step]:
     if row["share"] != 1:
         template = "{owned_mw:MW owned} / {capacity_mw:MW of all owners}" if row["capacity_mw"] else ""
         note = "" if template else "No MW are owned, so the sellers share equally."
-        yield worked(row, "Share", "share", template, "Manual 18 §8.4A", note)
+        yield make_step(row, "Share", "share", template, "Manual 18 §8.4A", note)
 
 
 def shared(row: Row, template: str) -> str:

@@ -14,14 +14,12 @@ from capsettle.rules.explain.answers import (
     NothingToExplainError,
     Part,
     Question,
-    Step,
     UnsettledError,
 )
 from capsettle.rules.explain.books import Books, MegawattWorkings
 from capsettle.rules.explain.charges import charge_steps, financial_steps
 from capsettle.rules.explain.commitments import commitment_steps
 from capsettle.rules.explain.demand import SITES_TOLD, demand_steps, is_barred
-from capsettle.rules.explain.steps import Row, dollars, figure, staged, worked
 from capsettle.rules.explain.supply import aggregate_steps, supply_steps
 from capsettle.rules.frames import stack
 from capsettle.rules.kinds import TEST
@@ -29,6 +27,13 @@ from capsettle.rules.parameters import Parameters
 from capsettle.rules.portfolio.nomination import DEMAND_TYPES
 from capsettle.rules.price.pricing import Priced, price
 from capsettle.rules.price.stop_loss import ACCOUNT
+from capsettle.rules.steps.formatting import plain_dollars, plain_number
+from capsettle.rules.steps.step import (
+    Row,
+    Step,
+    in_stage,
+    make_step,
+)
 
 
 def explain_interval(books: Books, entry: Row, asked: Question, *, sees_market: bool) -> Explanation:
@@ -44,7 +49,7 @@ def explain_interval(books: Books, entry: Row, asked: Question, *, sees_market: 
         raise UnsettledError("this interval is being calculated again; ask again in a moment")
     if resource is None:
         of_pool = credits.rest_steps(entry, _pool(priced, kind), priced.workings["rest"])
-        return Explanation("", steps=staged("Pool", of_pool))
+        return Explanation("", steps=in_stage("Pool", of_pool))
 
     key = {"kind": kind, "resource": resource, "seller": entry["participant"]}
     rows = zip(
@@ -56,13 +61,13 @@ def explain_interval(books: Books, entry: Row, asked: Question, *, sees_market: 
         raise UnsettledError("this interval is being calculated again; ask again in a moment")
     steps, notes, parts = [], [], []
     if row:  # a buyer of auction-specific MW has no row, and sees nothing of the seller's
-        steps += staged("Commitment", commitment_steps(row, books.case))
+        steps += in_stage("Commitment", commitment_steps(row, books.case))
         steps += _megawatts(row, workings, parameters, asked, sees_market=sees_market)
         steps += _money(row, entry["line"], priced, books, parameters)
         notes = [f"{flag}: {MEANINGS[flag]}" for flag in (row["flags"] or "").split(";") if flag]
         parts = _sites(workings.sites.filter(kind=kind), asked)
     if sold.height:
-        steps += staged("Credit", [credits.sold_credit(entry, sold, row)])
+        steps += in_stage("Credit", [credits.sold_credit(entry, sold, row)])
     return Explanation(
         "", notes=notes, steps=steps, parts_title="Sites, by kW short" * bool(parts), parts=parts
     )
@@ -81,24 +86,26 @@ def _megawatts(
     after = [*aggregate_steps(row, workings.performance)]
     if is_barred(row):
         note = "In a transition year only a Capacity Performance commitment earns a bonus."
-        after.append(worked(row, "Bonus that counts", "bonus_mw", "", "Attachment DD §10A(h), (i)", note))
-    return steps + staged(steps[-1].stage, after)
+        after.append(make_step(row, "Bonus that counts", "bonus_mw", "", "Attachment DD §10A(h), (i)", note))
+    return steps + in_stage(steps[-1].stage, after)
 
 
 def _money(row: Row, line: str, priced: Priced, books: Books, parameters: Parameters) -> list[Step]:
     if row["kind"] == TEST:
         note = "A test's interval has no charge of its own. A failed test is billed on a line of its own."
-        return [Step("Charge", dollars(0), "$", reference="Attachment DD §11A", note=note, stage="Charge")]
+        return [
+            Step("Charge", plain_dollars(0), "$", reference="Attachment DD §11A", note=note, stage="Charge")
+        ]
     if bill_line(line).side == CHARGE:
         claims = priced.workings["claims"].filter(
             kind=row["kind"], resource=row["resource"], seller=row["seller"]
         )
-        return staged("Charge", charge_steps(row, claims, books.case, parameters))
+        return in_stage("Charge", charge_steps(row, claims, books.case, parameters))
     steps = [*financial_steps(row, "bonus")]
     if books.scope == "market":
         pool = _pool(priced, row["kind"])
-        return staged("Credit", [*steps, *credits.pool_steps(pool), credits.pooled_credit(row, pool)])
-    return staged("Credit", [*steps, credits.published_credit(row)])
+        return in_stage("Credit", [*steps, *credits.pool_steps(pool), credits.pooled_credit(row, pool)])
+    return in_stage("Credit", [*steps, credits.published_credit(row)])
 
 
 def _pool(priced: Priced, kind: str) -> Row:
@@ -113,7 +120,7 @@ def _sites(sites: pl.DataFrame, asked: Question) -> list[Part]:
     return [
         Part(
             f"{meter} in {registration}{', no data' * missing}",
-            figure("short_kw", short_kw),
+            plain_number(short_kw),
             "kW",
             replace(asked, meter=meter).as_text(),
         )

@@ -9,10 +9,18 @@ import polars as pl
 from capsettle.rules.bill_lines import INTEREST
 from capsettle.rules.calendar import delivery_year
 from capsettle.rules.case import Case
-from capsettle.rules.explain.answers import Parameter, Step
-from capsettle.rules.explain.credits import APPORTIONED
-from capsettle.rules.explain.steps import Row, dollars, parameter, staged, summed, worked
 from capsettle.rules.parameters import Parameters
+from capsettle.rules.steps.formatting import plain_dollars
+from capsettle.rules.steps.step import (
+    APPORTIONED,
+    Parameter,
+    Row,
+    Step,
+    cite_parameter,
+    in_stage,
+    make_step,
+    sum_step,
+)
 
 _INSTALMENTS = "Attachment DD §10A(j)"
 
@@ -22,18 +30,18 @@ def daily_steps(workings: pl.DataFrame, case: Case) -> list[Step]:
     runs, steps = workings.sort("first_day", "area", "line").to_dicts(), []
     for run in runs:
         days = f"{run['first_day']} to {run['last_day']}" if run["days"] > 1 else str(run["first_day"])
-        one_day = worked(run, "Each day", "daily_cents", "", run["reference"])
-        steps += staged(
+        one_day = make_step(run, "Each day", "daily_cents", "", run["reference"])
+        steps += in_stage(
             f"{days} in {run['area']}" if run["area"] else days,
             [
                 replace(one_day, formula=run["formula"], parameters=tuple(_parameters_named(run, case))),
-                worked(run, "These days", "amount_cents", "{days} × {daily_cents:each day}"),
+                make_step(run, "These days", "amount_cents", "{days} × {daily_cents:each day}"),
             ],
         )
     if len(runs) > 1:
         amounts = workings["amount_cents"].to_list()
-        total = summed({"amount_cents": sum(amounts)}, "Total", "amount_cents", amounts, "period")
-        steps += staged("Together", [total])
+        total = sum_step({"amount_cents": sum(amounts)}, "Total", "amount_cents", amounts, "period")
+        steps += in_stage("Together", [total])
     return steps
 
 
@@ -46,7 +54,7 @@ def _parameters_named(run: Row, case: Case) -> Iterator[Parameter]:
     # The price in a daily charge is the commitment's own, and not the parameter of that name.
     for name in case.parameters.drop("delivery_year", "area", "clearing_price").columns:
         if area and name in words:
-            yield from parameter(parameters, name, area)
+            yield from cite_parameter(parameters, name, area)
 
 
 def interest_steps(row: Row) -> list[Step]:
@@ -64,7 +72,7 @@ def interest_steps(row: Row) -> list[Step]:
             "{pool_cents:all interest} × {credit_cents:bonus credit} / {all_credit_cents:all bonus credits}"
         )
         note = APPORTIONED
-    return staged("Interest", [worked(row, "Interest", "spread_cents", template, _INSTALMENTS, note)])
+    return in_stage("Interest", [make_step(row, "Interest", "spread_cents", template, _INSTALMENTS, note)])
 
 
 def instalment_steps(billed: Row, instalments: pl.DataFrame) -> list[Step]:
@@ -74,9 +82,11 @@ def instalment_steps(billed: Row, instalments: pl.DataFrame) -> list[Step]:
         instalments.filter(pl.col("amount_cents") != 0),
     )
     if parts["amount_cents"].sum() != billed["amount_cents"] or parts["bill_count"].max() == 1:
-        return staged("Bill", [Step(name, dollars(billed["amount_cents"]), "$", note="Billed at once.")])
+        return in_stage(
+            "Bill", [Step(name, plain_dollars(billed["amount_cents"]), "$", note="Billed at once.")]
+        )
     steps = [
-        worked(
+        make_step(
             part,
             name if parts.height == 1 else "Instalment",
             "amount_cents",
@@ -89,5 +99,5 @@ def instalment_steps(billed: Row, instalments: pl.DataFrame) -> list[Step]:
     if parts.height > 1:
         amounts = parts.sort("bill_count")["amount_cents"].to_list()
         note = "The part that comes from charges paid in more instalments is paid out in as many."
-        steps.append(replace(summed(billed, name, "amount_cents", amounts, "instalment"), note=note))
-    return staged("Bill", steps)
+        steps.append(replace(sum_step(billed, name, "amount_cents", amounts, "instalment"), note=note))
+    return in_stage("Bill", steps)

@@ -5,13 +5,17 @@ from collections.abc import Iterator
 import polars as pl
 
 from capsettle.rules.assess.supply import UNIT_TYPES
-from capsettle.rules.explain.answers import Step
 from capsettle.rules.explain.books import MegawattWorkings
 from capsettle.rules.explain.demand import outcome, share_steps, shared
 from capsettle.rules.explain.sites import covering, told_readings
-from capsettle.rules.explain.steps import Row, staged, worked
 from capsettle.rules.kinds import PAI
 from capsettle.rules.portfolio.meters import METERED_TYPES
+from capsettle.rules.steps.step import (
+    Row,
+    Step,
+    in_stage,
+    make_step,
+)
 
 _ASSESSMENT, _EXCUSAL = "Attachment DD §10A(c)", "Attachment DD §10A(d); Manual 18 §8.4A"
 _RATIO_SOURCES = {
@@ -31,11 +35,11 @@ def supply_steps(row: Row, workings: MegawattWorkings, *, sees_market: bool) -> 
         ratio = workings.ratio.row(0, named=True)
         is_told = sees_market and ratio["source"] == "calculated" and ratio["committed_mw"]
         template, note = _RATIO if is_told else "", _RATIO_SOURCES[ratio["source"]]
-        steps = staged(
-            "Market", [worked(ratio, "Balancing Ratio", "balancing_ratio", template, _ASSESSMENT, note)]
+        steps = in_stage(
+            "Market", [make_step(ratio, "Balancing Ratio", "balancing_ratio", template, _ASSESSMENT, note)]
         )
     own = [*_metered(row, workings), *_actual_and_expected(row), *_outcome(row)]
-    return steps + staged(f"Resource {row['resource']}", own)
+    return steps + in_stage(f"Resource {row['resource']}", own)
 
 
 def _metered(row: Row, workings: MegawattWorkings) -> Iterator[Step]:
@@ -46,9 +50,9 @@ def _metered(row: Row, workings: MegawattWorkings) -> Iterator[Step]:
     if row.get("unit_share") not in (None, 1) and workings.resources.height:
         terms = row | {"units_mw": workings.resources["metered_mw"][0]}
         template = "{unit_share:share of the unit} × {units_mw:unit's output}"
-        yield worked(terms, "Metered", "metered_mw", template, "Manual 18 §8.4A.7", note.strip())
+        yield make_step(terms, "Metered", "metered_mw", template, "Manual 18 §8.4A.7", note.strip())
     else:
-        yield worked(row, "Metered", "metered_mw", "", "", note.strip())
+        yield make_step(row, "Metered", "metered_mw", "", "", note.strip())
 
 
 def _actual_and_expected(row: Row) -> Iterator[Step]:
@@ -59,7 +63,7 @@ def _actual_and_expected(row: Row) -> Iterator[Step]:
         yield from share_steps(row)
         reserves = " + {reserve_mw:reserves}" if row["reserve_mw"] and kind in UNIT_TYPES else ""
         actual = shared(row, "{approved_mw}" if kind == "efficiency" else f"max(0, {{metered_mw}}{reserves})")
-    yield worked(row, "Actual", "actual_mw", actual, _ASSESSMENT, note)
+    yield make_step(row, "Actual", "actual_mw", actual, _ASSESSMENT, note)
 
     of_unit = "{ucap_mw:committed UCAP} × {balancing_ratio:Balancing Ratio}"
     if row["in_transition"] and row["base_ucap_mw"]:
@@ -70,7 +74,7 @@ def _actual_and_expected(row: Row) -> Iterator[Step]:
     others = {"efficiency": "{icap_mw:committed ICAP}", "transmission_upgrade": "{ucap_mw:committed UCAP}"}
     expected = of_unit if kind in UNIT_TYPES else others.get(kind, "")
     note = "" if expected else "Nothing is expected of an import."
-    yield worked(row, "Expected", "expected_mw", expected, _ASSESSMENT, note)
+    yield make_step(row, "Expected", "expected_mw", expected, _ASSESSMENT, note)
 
 
 def _outcome(row: Row) -> Iterator[Step]:
@@ -85,36 +89,38 @@ def _outcome(row: Row) -> Iterator[Step]:
         if row.get("base_excused_mw"):
             why = "Base Capacity is not charged at this time of year, nor in the transition years."
             excusals.append(
-                worked(row, "Excused as Base Capacity", "base_excused_mw", "", "Manual 18 §8.4A", why)
+                make_step(row, "Excused as Base Capacity", "base_excused_mw", "", "Manual 18 §8.4A", why)
             )
         yield from excusals
         less = " − {excused_mw}" if excusals else ""
-        yield worked(row, name, column, f"max(0, {{expected_mw}} − {{actual_mw}}{less})", reference, note)
+        yield make_step(row, name, column, f"max(0, {{expected_mw}} − {{actual_mw}}{less})", reference, note)
         return
     cap = next((cap for cap in ("scheduled_bonus_mw", "scheduled_mw") if row[cap] is not None), None)
     counted = (
         f"min({{actual_mw}}, {shared(row, f'{{{cap}:scheduled}}')})" if is_unit and cap else "{actual_mw}"
     )
     template = "" if bad_offer else f"max(0, {counted} − {{expected_mw}})"
-    yield worked(row, name, column, template, reference if bad_offer else "Attachment DD §10A(g)", note)
+    yield make_step(row, name, column, template, reference if bad_offer else "Attachment DD §10A(g)", note)
 
 
 def _excusals(row: Row) -> Iterator[Step]:
     has_spare = row["installed_mw"] > row["capacity_mw"]
     spare = " − ({installed_mw} − {capacity_mw:MW of all owners})" * has_spare
     if row["planned_outage_mw"]:
-        yield worked(row, "Planned out", "planned_mw", shared(row, f"max(0, {{planned_outage_mw}}{spare})"))
+        yield make_step(
+            row, "Planned out", "planned_mw", shared(row, f"max(0, {{planned_outage_mw}}{spare})")
+        )
     if row["planned_mw"]:
         template = "max(0, {expected_mw} − max({owned_mw} − {planned_mw:planned out}, {actual_mw}))"
-        yield worked(row, "Excused for outage", "outage_excused_mw", template, _EXCUSAL)
+        yield make_step(row, "Excused for outage", "outage_excused_mw", template, _EXCUSAL)
     if row["scheduled_mw"] is not None:
         if row["out_mw"]:
             outages = f"max(0, {{planned_outage_mw}} + {{forced_outage_mw}}{spare})"
-            yield worked(row, "Out", "out_mw", shared(row, outages))
+            yield make_step(row, "Out", "out_mw", shared(row, outages))
         limit = "" if row["emergency_max_mw"] is None else ", " + shared(row, "{emergency_max_mw}")
         available = f"min({{expected_mw}}, {{owned_mw}} − {{out_mw}}{limit})"
         template = f"max(0, {available} − max({shared(row, '{scheduled_mw}')}, {{actual_mw}}))"
-        yield worked(row, "Excused for dispatch", "dispatch_excused_mw", template, _EXCUSAL)
+        yield make_step(row, "Excused for dispatch", "dispatch_excused_mw", template, _EXCUSAL)
 
 
 def aggregate_steps(row: Row, performance: pl.DataFrame) -> Iterator[Step]:
@@ -126,4 +132,4 @@ def aggregate_steps(row: Row, performance: pl.DataFrame) -> Iterator[Step]:
     all_own, all_other = (f"{{all_member_{side}_mw:members' {side}}}" for side in (own, other))
     template = f"{{member_{own}_mw:own {own}}} × max(0, {all_own} − {all_other}) / {all_own}"
     name = f"{own.capitalize()} in Aggregate Resource {row['aggregate']}"
-    yield worked(terms, name, f"{own}_mw", template if row[f"member_{own}_mw"] else "", "Manual 18 §4.9")
+    yield make_step(terms, name, f"{own}_mw", template if row[f"member_{own}_mw"] else "", "Manual 18 §4.9")

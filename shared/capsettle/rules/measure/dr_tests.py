@@ -46,7 +46,7 @@ def calls(registrations: pl.DataFrame) -> pl.DataFrame:
     return rows.filter(counts).with_columns(in_test).select(*CALLS, "resource").collect()
 
 
-def condensed(rows: pl.DataFrame) -> pl.DataFrame:
+def compact_calls(rows: pl.DataFrame) -> pl.DataFrame:
     """The `CALLS` of one Delivery Year that matter: of events, only a registration's first of each kind."""
     firsts = (
         rows.lazy().group_by("kind", "registration").agg(pl.col("start").min()).collect().filter(~_IS_TEST)

@@ -15,10 +15,12 @@ from capsettle.rules.capacity.rates import (
     weighted_price,
     with_price,
 )
-from capsettle.rules.capacity.workings import Charge, Row, money, mw, number, rate, to_cents
+from capsettle.rules.capacity.workings import Charge, to_cents
 from capsettle.rules.exact import ZERO, at_least_one_watt, fraction
 from capsettle.rules.parameters import Parameters, with_parameters
 from capsettle.rules.portfolio.holdings import in_season
+from capsettle.rules.steps.formatting import format_cents, format_mw, format_number, format_price
+from capsettle.rules.steps.step import Row
 
 _ZONE = ["seller", "zone"]
 _DOLLARS = pl.col("shortfall_mw") * pl.col("factor") * pl.col("rate")
@@ -91,12 +93,13 @@ def _charged(zones: pl.DataFrame, parameters: Parameters, factor: str) -> pl.Dat
 
 
 def _told(row: Row) -> str:
-    shortfall = f"{mw(row['owed_mw'])} owed − {mw(row['reduction_mw'])} average reduction"
+    shortfall = f"{format_mw(row['owed_mw'])} owed − {format_mw(row['reduction_mw'])} average reduction"
     if row.get("part", 1) != 1:
-        shortfall = f"({shortfall}) × {number(row['part'])} {row['product']} share"
+        shortfall = f"({shortfall}) × {format_number(row['part'])} {row['product']} share"
     price = told_zonal_price(row) if row["line"] == bill_lines.PRD_TEST.code else None
     return (
-        f"shortfall = {shortfall} = {mw(row['shortfall_mw'])}; {told_rate(row, price)}; "
-        f"{mw(row['shortfall_mw'])} × {number(row['factor'])} {row['factor_name']} × {rate(row['rate'])} "
-        f"= {money(row['cents'])}"
+        f"shortfall = {shortfall} = {format_mw(row['shortfall_mw'])}; {told_rate(row, price)}; "
+        f"{format_mw(row['shortfall_mw'])} × {format_number(row['factor'])} {row['factor_name']} × "
+        f"{format_price(row['rate'])} "
+        f"= {format_cents(row['cents'])}"
     )
