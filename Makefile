@@ -30,7 +30,7 @@ bench: install ## Measure speed and memory
 	$(BIN)/python -m benchmarks
 
 chaos: install ## Stream events through crashes and outages
-	$(BIN)/python -m tests.chaos --seeds 50
+	$(BIN)/python -m tests.e2e.chaos --seeds 50
 
 pin-release: install ## Record a release for the compatibility tests: COMMIT=... [NAME=v2]
 	$(BIN)/python -m tests.releases.pin $(or $(COMMIT),$(error name the release's commit: COMMIT=...)) $(NAME)

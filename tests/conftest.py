@@ -1,12 +1,17 @@
 """Fixtures for the whole suite."""
 
 import os
-from contextlib import ExitStack
+import shlex
+import shutil
+from contextlib import ExitStack, closing
 from functools import partial
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+from tests.support.paths import ROOT, SETTLEMENT_EXAMPLE
+from tests.support.receiver import Receiver
 
 os.environ.setdefault("POLARS_MAX_THREADS", "1")  # tests' tables are small, and threads only slow them
 
@@ -15,36 +20,13 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-# Tests that start no server come last, where they are short enough to keep both workers busy to the end.
-_LONGEST_FIRST = (
-    "gateway",
-    "chaos",
-    "services",
-    "capacity",
-    "console",
-    "local",
-    "analyst",
-    "bus",
-    "alerting",
-)
+# Workers take whole files in this order, so the short ones at the end keep both busy to the finish.
+_LONGEST_FIRST = ("e2e", "services", "releases", "unit")
 
 
 def pytest_collection_modifyitems(items):
     places = {folder: place for place, folder in enumerate(_LONGEST_FIRST)}
-    items.sort(key=lambda item: places.get(item.path.parent.name, len(places)))
-
-
-@pytest.hookimpl(optionalhook=True)
-def pytest_xdist_make_scheduler(config, log):
-    from xdist.scheduler import LoadFileScheduling
-
-    class ByRunningProduct(LoadFileScheduling):
-        """A file goes to one worker, and so do the gateway's files, which share one running product."""
-
-        def _split_scope(self, nodeid):
-            return "tests/gateway" if nodeid.startswith("tests/gateway/") else super()._split_scope(nodeid)
-
-    return ByRunningProduct(config, log)
+    items.sort(key=lambda item: places.get(item.path.relative_to(ROOT / "tests").parts[0], len(places)))
 
 
 @pytest.fixture(scope="session")
@@ -83,7 +65,36 @@ def new_pipeline(open_pipeline):
 @pytest.fixture(scope="session")
 def shared_dir():
     """Reference cases and samples, which are kept beside the checkout and not in it."""
-    folder = Path(__file__).resolve().parents[2] / "shared"
+    folder = ROOT.parent / "shared"
     if not folder.is_dir():
         pytest.skip("there is no ../shared folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def run():
+    """A command line's output, without starting a process. Bad input is raised."""
+    from capsettle.cli.main import build_app
+
+    app = build_app()
+
+    def invoke(command, **environment):
+        words = shlex.split(command.removeprefix("capsettle "))
+        result = CliRunner().invoke(app, words, env=environment, catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+        return result.output
+
+    return invoke
+
+
+@pytest.fixture
+def example(tmp_path, monkeypatch):
+    """A copy of the example, as the working folder."""
+    monkeypatch.chdir(shutil.copytree(SETTLEMENT_EXAMPLE, tmp_path / "settlement"))
+
+
+@pytest.fixture
+def receivers():
+    """`receivers()` starts a local webhook receiver, which lasts to the end of the test."""
+    with ExitStack() as cleanup:
+        yield lambda: cleanup.enter_context(closing(Receiver()))

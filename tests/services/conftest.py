@@ -1,24 +1,24 @@
-from itertools import count
-
 import pytest
 
-from tests.services.provider import Provider, register_market
-from tests.support.stack import product
-
-_DAYS = count(1)
+from tests.support.provider import Provider, register_market
+from tests.support.two_sellers import with_two_sellers
 
 
-@pytest.fixture(scope="module")
-def running(servers, tmp_path_factory):
-    with product(servers, tmp_path_factory.mktemp("stack"), scope="portfolio") as started:
-        register_market(started.operator)
-        yield started
+@pytest.fixture
+def running(new_pipeline):
+    """A fresh installation in portfolio scope, with the prices that `Provider` describes."""
+    product = new_pipeline(scope="portfolio")
+    register_market(product.operator)
+    return product
 
 
 @pytest.fixture
 def csp(running):
-    """A provider with an event day of its own, so that tests can share one installation."""
-    yield Provider(running, next(_DAYS))
-    # Or each later change to the registry would have every earlier test's event calculated again.
-    if (dispatches := running.operator.rows("/v1/dispatches")).height:
-        running.operator.withdraw("dispatches", dispatches)
+    return Provider(running, 1)
+
+
+@pytest.fixture(scope="module")
+def product(open_pipeline):
+    """An `Installation` in market scope, with the two sellers' event settled."""
+    with open_pipeline() as started, with_two_sellers(started.stack) as made:
+        yield made

@@ -52,7 +52,8 @@ _STATUS_PATHS = ("/v1/status", "/internal/status")
 _MOST_STEPS_BEFORE_A_WRITE = 8
 _MOST_RECORDS_IN_A_DELIVERY = 40
 _CHANCE_OF_A_REPEAT = 0.2  # for each delivery
-_openapi_by_service = {}  # the console asks each service for its document, which is slow to make
+# Compiling routes and OpenAPI documents is most of the cost of a new installation, so they are used again.
+_spare_apps = {name: [] for name in SERVICES}
 
 
 class MemoryBus:
@@ -157,6 +158,11 @@ class Pipeline:
         """Put messages, or raw `Record`s, on the bus as if from outside. These are delivered only once."""
         self.bus.enqueue([each if isinstance(each, Record) else _record_of(each) for each in messages])
 
+    def deliver(self, service, *messages):
+        """Hand one service exactly these messages, in this order and in one transaction."""
+        with self._stepping:
+            inbox.take(self.services[service], [_record_of(each) for each in messages])
+
     def published(self, kind):
         """The messages of this class that the services have sent, oldest first."""
         bodies = (record.body for record in self.bus.sent if record.topic == kind.topic)
@@ -244,11 +250,11 @@ class Pipeline:
         runtime.migrated = runtime.started = True
         self._workers[name] = work.Worker(runtime)
         self._tickers[name] = copy.deepcopy(service.tickers)  # they remember when they last ran
-        app = build_app(runtime)
-        if not service.public:
-            if name not in _openapi_by_service:
-                _openapi_by_service[name] = app.openapi()
-            app.openapi = lambda: _openapi_by_service[name]
+        if service.public:  # the console's application holds more of an installation than its runtime
+            return build_app(runtime)
+        app = _spare_apps[name].pop() if _spare_apps[name] else build_app(runtime)
+        app.state.runtime = runtime
+        cleanup.callback(_spare_apps[name].append, app)
         return app
 
     async def _answer(self, request, receive, send):

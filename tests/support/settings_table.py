@@ -3,12 +3,12 @@
 import importlib
 import pkgutil
 import re
-from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 from capsettle.runtime.settings import SERVICES, Environment
+from tests.support.paths import ROOT
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "deployment.md"
+PAGE = ROOT / "docs" / "deployment.md"
 _HEADING = "| Variable | Read by | Default | Meaning |\n|---|---|---|---|\n"
 _TABLE = re.compile(re.escape(_HEADING) + r"(?:\|.*\n)*")
 

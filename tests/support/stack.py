@@ -1,5 +1,6 @@
 """The whole product, running on the session's servers, for tests that use it as a client would."""
 
+import time
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -47,3 +48,12 @@ def product(servers, folder, *, scope="market", transport=None, **options):
         Client(stack.url, stack.operator_key) as operator,
     ):
         yield Product(stack, operator)
+
+
+def wait_for(condition):
+    """The first true value of `condition()`, for what the full stack does in the background."""
+    deadline = time.monotonic() + 60
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it did not happen within a minute"
+        time.sleep(0.02)
+    return found

@@ -8,12 +8,15 @@ from datetime import datetime
 from random import Random
 
 from tests.support.mixed import events, market, meters
+from tests.support.mixed.arrangements import add_arrangements
 from tests.support.mixed.events import EASTERN
-from tests.support.mixed.further import add_further_rules
 
 
-def write_mixed_case(folder, seed, *, further=False):
-    """Write the seed's case into `folder`, and return the folder. `further` adds the further rules."""
+def write_mixed_case(folder, seed, *, arrangements=False):
+    """Write the seed's case into `folder`, and return the folder.
+
+    `arrangements` adds aggregates, substitutions, replacements, auction sales and the like.
+    """
     draw = Random(seed)
     episodes = events.episodes(draw)
     tables = market.registry(draw, episodes)
@@ -22,8 +25,8 @@ def write_mixed_case(folder, seed, *, further=False):
     if draw.random() < 0.4:
         for row in tables["commitments"]:
             row["plan"] = draw.choice((None, "rpm", "frr", "frr_physical"))
-    if further:
-        add_further_rules(draw, episodes, tables)
+    if arrangements:
+        add_arrangements(draw, episodes, tables)
     write_tables(folder, tables)
     return folder
 

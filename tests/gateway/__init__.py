@@ -1,1 +1,0 @@
-"""A package, so that its one running product stops when its tests are over."""
