@@ -23,15 +23,17 @@ def main() -> None:
     )
     parser.add_argument("--scale", type=float, default=1, help="a fraction of usual size, for a quick look")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the cases and the logs here")
-    asked = parser.parse_args()
-    if unknown := set(asked.names) - set(BENCHMARKS):
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"there is no benchmark named {', '.join(unknown)}")
-    print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {asked.scale:g} × usual size")
+    print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {arguments.scale:g} × usual size")
     with ExitStack() as cleanup:
-        folder = asked.keep or Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="capsettle-")))
+        folder = arguments.keep or Path(
+            cleanup.enter_context(tempfile.TemporaryDirectory(prefix="capsettle-"))
+        )
         # `settle` goes first: a child's peak memory starts at its parent's, which the others raise.
-        for name in sorted(asked.names or BENCHMARKS, key=list(BENCHMARKS).index):
-            for figure in BENCHMARKS[name](folder, asked.scale):
+        for name in sorted(arguments.names or BENCHMARKS, key=list(BENCHMARKS).index):
+            for figure in BENCHMARKS[name](folder, arguments.scale):
                 print(figure, flush=True)
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.report import Figure
-from benchmarks.sizes import event
+from benchmarks.sizes import simulate_event
 
 _RUNS = 7
 _POLARS = """
@@ -40,7 +40,7 @@ def _run(*arguments: object) -> tuple[float, float, str]:
 
 
 def settle(folder: Path, scale: float) -> Iterator[Figure]:
-    case = event(folder, hours=24, times_usual=scale).folder
+    case = simulate_event(folder, hours=24, times_usual=scale).folder
     yardsticks, runs = [], []
     for _ in range(_RUNS):
         yardsticks.append(_run("-c", _POLARS, case / "readings.csv")[2].split())

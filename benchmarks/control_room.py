@@ -15,18 +15,18 @@ import polars as pl
 from benchmarks.installation import Installation, as_csv
 from benchmarks.sizes import CSPS
 
-Heard = SimpleQueue[tuple[str, float]]
+AlertQueue = SimpleQueue[tuple[str, float]]
 
 
 @contextmanager
-def webhook() -> Iterator[tuple[str, Heard]]:
-    heard = Heard()
+def webhook() -> Iterator[tuple[str, AlertQueue]]:
+    alerts = AlertQueue()
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self) -> None:
             body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
             if body["change"] == "open":
-                heard.put((body["alert"]["participant"], time.perf_counter()))
+                alerts.put((body["alert"]["participant"], time.perf_counter()))
             self.send_response(204)
             self.end_headers()
 
@@ -35,15 +35,15 @@ def webhook() -> Iterator[tuple[str, Heard]]:
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}", heard
+        yield f"http://127.0.0.1:{server.server_port}", alerts
         server.shutdown()
 
 
 class ControlRoom:
     """In each burst another provider's sites stop curtailing, so that each burst opens an alert."""
 
-    def __init__(self, installation: Installation, url: str, heard: Heard) -> None:
-        self._client, self._bursts, self._heard = installation.client, installation.bursts, heard
+    def __init__(self, installation: Installation, url: str, alerts: AlertQueue) -> None:
+        self._client, self._bursts, self._alerts = installation.client, installation.bursts, alerts
         self._client.request("PUT", "/v1/alerts/rules", json={"shortfall": {"percent": 95}})
         hook = {"kind": "webhook", "url": url, "types": ["shortfall"]}
         self._client.request("PUT", "/v1/alerts/destinations/timed", json=hook)
@@ -61,6 +61,7 @@ class ControlRoom:
         body, sent = as_csv(self._bursts[start].with_columns(uncurtailed)), time.perf_counter()
         self._client.submit("readings", body)
         accepted = time.perf_counter()
-        while (news := self._heard.get(timeout=120))[0] != seller or news[1] < sent:
-            pass
-        return news[1] - accepted
+        while True:
+            participant, received = self._alerts.get(timeout=120)
+            if participant == seller and received >= sent:
+                return received - accepted

@@ -36,7 +36,7 @@ class Installation:
     stack: LocalStack
     client: Client
     bursts: dict[datetime, pl.DataFrame]
-    declaring_s: float
+    declaration_s: float
 
     def stream(self, starts: Collection[datetime]) -> tuple[int, float]:
         """Readings, and seconds from sending the first until all are assessed, priced and alerted on."""
@@ -68,7 +68,7 @@ class Installation:
             connection.execute("DROP TABLE yardstick")
         return sum(self.bursts[start].height for start in starts) / seconds
 
-    def forget_peaks(self) -> None:
+    def reset_peak_memory(self) -> None:
         for process in self.stack.services.values():
             Path(f"/proc/{process.pid}/clear_refs").write_text("5")
 
@@ -82,8 +82,8 @@ class Installation:
 
 
 @contextmanager
-def declared(event: Event, folder: Path) -> Iterator[Installation]:
-    """With the registry loaded and the event declared, and no reading yet."""
+def start_with_event(event: Event, folder: Path) -> Iterator[Installation]:
+    """Start an installation with the registry loaded and the event declared, but no readings yet."""
     shutil.rmtree(folder, ignore_errors=True)
     with (
         LocalStack(folder, scope="market", manual_clock=True, transport="kafka", settings=_SETTINGS) as stack,
@@ -91,11 +91,11 @@ def declared(event: Event, folder: Path) -> Iterator[Installation]:
     ):
         client.set_clock(event.plan.start)
         tables = event.other_tables()
-        calls = {name: tables.pop(name) for name in ("actions", "dispatches")}
-        for group in (tables, calls):
+        event_tables = {name: tables.pop(name) for name in ("actions", "dispatches")}
+        for group in (tables, event_tables):
             began = time.perf_counter()
             for name, body in group.items():
                 assert not client.submit(name, body).rejected
             catch_up(client)
-        declaring_s = time.perf_counter() - began
-        yield Installation(stack, client, event.bursts(), declaring_s)
+        declaration_s = time.perf_counter() - began
+        yield Installation(stack, client, event.bursts(), declaration_s)

@@ -16,9 +16,9 @@ class Figure:
         return f"{self.name}: {self.measured}" + (f"  [{self.target}: {verdict}]" if self.target else "")
 
 
-def spread(seconds: list[float]) -> str:
+def format_timings(seconds: list[float]) -> str:
     return f"median {statistics.median(seconds):.2f} s, worst of {len(seconds)} {max(seconds):.2f} s"
 
 
-def listed(gb_by_service: dict[str, float]) -> str:
+def format_memory(gb_by_service: dict[str, float]) -> str:
     return ", ".join(f"{name} {gb:.2f}" for name, gb in gb_by_service.items())

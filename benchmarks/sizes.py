@@ -39,8 +39,8 @@ class Event:
         }
 
 
-def event(folder: Path, *, hours: int, times_usual: float = 1) -> Event:
-    """Written once for each run of the benchmarks."""
+def simulate_event(folder: Path, *, hours: int, times_usual: float = 1) -> Event:
+    """The case is written only if the folder does not have it yet."""
     sites, generators = round(USUAL_SITES * times_usual), round(USUAL_GENERATORS * times_usual)
     plan = Plan(sites=sites, generators=generators, csps=CSPS, hours=hours, five_minute=True)
     case = folder / f"case-{sites}-{hours}"

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import polars as pl
 
-from benchmarks.installation import Installation, as_csv, declared
-from benchmarks.report import Figure, listed, spread
-from benchmarks.sizes import event
+from benchmarks.installation import Installation, as_csv, start_with_event
+from benchmarks.report import Figure, format_memory, format_timings
+from benchmarks.sizes import simulate_event
 from capsettle.replay.player import catch_up, close_days
 from capsettle.rules.calendar import INTERVAL, INTERVALS_PER_HOUR
 
@@ -18,10 +18,10 @@ _YARDSTICK_INTERVALS = 24
 
 
 def stream(folder: Path, scale: float) -> Iterator[Figure]:
-    day = event(folder, hours=24, times_usual=scale)
-    with declared(day, folder / "stack") as installation:
+    day = simulate_event(folder, hours=24, times_usual=scale)
+    with start_with_event(day, folder / "stack") as installation:
         starts = list(installation.bursts)
-        yield Figure("Declaring all 24 hours at once", f"{installation.declaring_s:.1f} s")
+        yield Figure("Declaring all 24 hours at once", f"{installation.declaration_s:.1f} s")
         copy_rate = installation.copy_rate(starts[:_YARDSTICK_INTERVALS])
         rows, seconds = installation.stream(starts)
 
@@ -29,7 +29,7 @@ def stream(folder: Path, scale: float) -> Iterator[Figure]:
         yield Figure("COPY into a keyed table", f"{copy_rate:,.0f} rows/s")
         measured = f"{rate:,.0f} readings/s over {rows:,}, {rate / copy_rate:.0%} of that"
         yield Figure("Accepted, assessed and priced", measured, "at least 20%", rate >= 0.2 * copy_rate)
-        yield Figure("Peak GB", listed(installation.peak_gb()))
+        yield Figure("Peak GB", format_memory(installation.peak_gb()))
 
         began = time.perf_counter()
         close_days(installation.client)
@@ -39,7 +39,7 @@ def stream(folder: Path, scale: float) -> Iterator[Figure]:
 
 def _corrections(installation: Installation, starts: list[datetime]) -> Iterator[Figure]:
     """One generator's reading moves the Balancing Ratio, and so everyone's dollars."""
-    client, timings, postings = installation.client, [], []
+    client, timings, entry_counts = installation.client, [], []
     generators = client.rows("/v1/resources").filter(type="generation")["resource"].implode()
 
     def entries(**span: datetime) -> int:
@@ -55,7 +55,9 @@ def _corrections(installation: Installation, starts: list[datetime]) -> Iterator
             time.sleep(0.03)
         timings.append(time.perf_counter() - began)
         catch_up(client)
-        postings.append((entries(**span) - before, entries() - before_in_all))
-    yield Figure("One correction to the adjusted ledger", spread(timings), "within 2 s", max(timings) <= 2)
-    own, everywhere = map(sum, zip(*postings, strict=True))
+        entry_counts.append((entries(**span) - before, entries() - before_in_all))
+    yield Figure(
+        "One correction to the adjusted ledger", format_timings(timings), "within 2 s", max(timings) <= 2
+    )
+    own, everywhere = map(sum, zip(*entry_counts, strict=True))
     yield Figure("Entries posted for them", f"{everywhere:,}, of which {own:,} in the corrected intervals")

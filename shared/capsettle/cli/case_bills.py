@@ -22,11 +22,11 @@ def issue(books: CaseBooks, path: Path, month: date | None) -> dict[str, object]
     if (reason := issuing.out_of_turn(month, bills, earlier)) or month is None:
         raise refusal(str(reason))
     rows = issuing.bill_of(month, bills, earlier)
-    folder.add(month, rows, _pending(books, folder), books.results, _user())
+    folder.add(month, rows, _pending_corrections(books, folder), books.results, _user_name())
     return issuing.counts(rows)
 
 
-def statement_from(
+def statement_from_bills(
     books: CaseBooks, path: Path | None, participant: str | None, month: date | None
 ) -> Statement:
     """Without a folder of issued bills, every statement is a draft."""
@@ -40,12 +40,14 @@ def statement_from(
     if folder and month in issues:
         corrected = folder.corrections(month)
     elif folder and month == issuing.next_month(books.results.bills, earlier):
-        corrected = _pending(books, folder)
+        corrected = _pending_corrections(books, folder)
     return _statement(rows, name, month, corrected, issues.get(month))
 
 
-def resettled(books: CaseBooks, results: Path, participant: str | None, month: date | None) -> Statement:
-    """The earlier results count as billed before `month`, which by default is after all of their bills."""
+def statement_against_results(
+    books: CaseBooks, results: Path, participant: str | None, month: date | None
+) -> Statement:
+    """Treat earlier results as billed before `month`, which defaults to the month after their last bill."""
     before, bills = read_basis(results), books.results.bills
     last = issuing.last_month(before.bills) or issuing.last_month(bills)
     month = month or (last and issuing.month_after(last))
@@ -61,18 +63,20 @@ def resettled(books: CaseBooks, results: Path, participant: str | None, month: d
 def _statement(
     rows: pl.DataFrame, name: str, month: date, corrected: pl.DataFrame, issue: Issue | None
 ) -> Statement:
-    unsourced = with_causes(corrected, CAUSES.to_frame(), "all")  # a folder keeps no record of submissions
-    return statement(rows, name, month, unsourced, issue, [] if issue else [DRAFT])
+    with_no_causes = with_causes(
+        corrected, CAUSES.to_frame(), "all"
+    )  # a folder keeps no record of submissions
+    return statement(rows, name, month, with_no_causes, issue, [] if issue else [DRAFT])
 
 
-def _pending(books: CaseBooks, folder: IssuedFolder) -> pl.DataFrame:
+def _pending_corrections(books: CaseBooks, folder: IssuedFolder) -> pl.DataFrame:
     before = folder.last_basis()
     return (
         corrections(before, basis_of(books.results), max(folder.issues)) if before else CORRECTIONS.to_frame()
     )
 
 
-def _user() -> str:
+def _user_name() -> str:
     try:
         return getpass.getuser()
     except (KeyError, OSError):  # a container's user may have no name

@@ -1,4 +1,4 @@
-"""What the commands that talk to a running installation have in common."""
+"""Connecting a command to a running installation."""
 
 import inspect
 from collections.abc import Callable
@@ -52,11 +52,12 @@ def with_client(command: Callable[..., None]) -> Callable[..., None]:
 
 def _connect(url: str | None, key: str | None, data: Path | None) -> "Client":
     from capsettle.client import Client
-    from capsettle.local.folder import recall
+    from capsettle.local.folder import DEFAULT_DATA_FOLDER, OPERATOR_KEY_FILE, read_value
+    from capsettle.local.ports import HOST, saved_port
 
-    folder = data or Path(".capsettle")
-    port = recall(folder, "ports/console")
-    local_url = port and f"http://127.0.0.1:{port}"
+    folder = data or DEFAULT_DATA_FOLDER
+    port = saved_port(folder, "console")
+    local_url = port and f"http://{HOST}:{port}"
     if data and url and url.rstrip("/") != local_url:
         raise bad_option(f"{data} is not the data folder of {url}; drop --data, or --url and CAPSETTLE_URL")
     url = url or local_url
@@ -65,17 +66,18 @@ def _connect(url: str | None, key: str | None, data: Path | None) -> "Client":
             "set CAPSETTLE_URL and CAPSETTLE_KEY, or start `capsettle up` in this folder (or give its --data)"
         )
     if not key and url.rstrip("/") == local_url:  # the folder's key is never sent anywhere else
-        key = recall(folder, "operator-key")
+        key = read_value(folder, OPERATOR_KEY_FILE)
     if not key:
         raise OperatingError(f"set CAPSETTLE_KEY to a key of {url}")
+    # Fail quickly on a wrong address. Only after a first answer is an outage worth waiting for.
     client = Client(url, key, retry_s=_FIRST_ANSWER_S)
-    client.request("GET", "/health")  # a wrong address fails now, and only an outage is waited out
-    told: set[str] = set()
+    client.request("GET", "/health")
+    reported: set[str] = set()
 
-    def tell(failure: Exception) -> None:
-        if str(failure) not in told:
-            told.add(str(failure))
+    def report_retry(failure: Exception) -> None:
+        if str(failure) not in reported:
+            reported.add(str(failure))
             typer.echo(f"waiting: {failure}", err=True)
 
-    client.retry_s, client.on_retry = _RETRY_S, tell
+    client.retry_s, client.on_retry = _RETRY_S, report_retry
     return client

@@ -17,12 +17,12 @@ from capsettle.runtime.errors import OperatingError
 BAD_INPUT = 2
 COULD_NOT_RUN = 1
 _PROBLEMS_SHOWN = 50
-# Python's own 700 spends a tenth of the start-up looking for garbage among modules.
+# At Python's default of 700, garbage collection takes a tenth of the start-up.
 _OBJECTS_PER_COLLECTION = 50_000
 
 
-def _print_version(asked: bool) -> None:
-    if asked:
+def _print_version(requested: bool) -> None:
+    if requested:
         typer.echo(f"capsettle {version('capsettle')}")
         raise typer.Exit
 
@@ -36,7 +36,7 @@ def _options(
 
 
 def build_app(command: str | None = None) -> typer.Typer:
-    """With every command, or just the one that is named, which starts sooner."""
+    """The app with every command, or with just the named one, which starts sooner."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_options)
     modules = [module.name for module in pkgutil.iter_modules(commands.__path__)]
@@ -47,7 +47,7 @@ def build_app(command: str | None = None) -> typer.Typer:
 
 def main() -> None:
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
-    atexit.register(gc.freeze)  # nor is it worth looking on the way out
+    atexit.register(gc.freeze)  # Skip the collection at exit too.
     try:
         build_app(*sys.argv[1:2])(prog_name="capsettle")
     except InputError as error:

@@ -1,4 +1,4 @@
-"""A sheet of PJM's, against a case folder or sent to an installation."""
+"""Reconciling PJM's sheet with a case folder or an installation, and importing its Balancing Ratios."""
 
 import uuid
 from dataclasses import dataclass
@@ -68,15 +68,15 @@ class Comparison:
     format: Format
 
 
-def compare(books: CaseBooks, sheet: PjmSheet, asked: Comparison) -> bytes:
-    lines = parse_pairs(asked.line, "--line THEIRS=OURS")
-    billed = read_billed(sheet.data, sheet.source, sheet.columns, lines, asked.negative)
-    found = reconcile(books, billed, asked.participant, asked.tolerance)
-    return reconciliation_file(found, sheet.source.findings, asked.format)
+def compare_with_case(books: CaseBooks, sheet: PjmSheet, comparison: Comparison) -> bytes:
+    lines = parse_pairs(comparison.line, "--line THEIRS=OURS")
+    billed = read_billed(sheet.data, sheet.source, sheet.columns, lines, comparison.negative)
+    found = reconcile(books, billed, comparison.participant, comparison.tolerance)
+    return reconciliation_file(found, sheet.source.findings, comparison.format)
 
 
-def ask_installation(client: Client, sheet: PjmSheet, asked: Comparison) -> bytes:
-    params = sheet.as_query() | vars(asked)
+def compare_on_installation(client: Client, sheet: PjmSheet, comparison: Comparison) -> bytes:
+    params = sheet.as_query() | vars(comparison)
     return client.request("POST", "/v1/reconciliations", params=params, content=sheet.data).content
 
 
@@ -89,15 +89,15 @@ def submit_ratios(client: Client, sheet: PjmSheet) -> None:
 
 
 def write_ratios(case: Path, sheet: PjmSheet, options: ReadOptions) -> None:
-    """Into the case's published.csv, whose other rows stay."""
+    """Write the ratios into the case's published.csv, keeping its other rows."""
     no_rows = PUBLISHED.empty().with_columns(file=pl.lit(_PUBLISHED_FILE))
     known = read_tables(case, Source(str(case), options)).get(PUBLISHED.name, no_rows)
     rows, key = read_ratios(sheet.data, sheet.source, sheet.columns, known), list(PUBLISHED.key)
     if elsewhere := known.filter(pl.col("file") != _PUBLISHED_FILE).join(rows, on=key)["file"].to_list():
         raise refusal(f"{elsewhere[0]} in the case already has some of these intervals; change or remove it")
-    kept = PUBLISHED.conform(known.filter(file=_PUBLISHED_FILE).join(rows, on=key, how="anti"))
+    unchanged = PUBLISHED.conform(known.filter(file=_PUBLISHED_FILE).join(rows, on=key, how="anti"))
     draft = case / f".{_PUBLISHED_FILE}"
-    draft.write_text(clean_csv(pl.concat([kept, rows]).sort(key), PUBLISHED), encoding="utf-8")
+    draft.write_text(clean_csv(pl.concat([unchanged, rows]).sort(key), PUBLISHED), encoding="utf-8")
     draft.replace(case / _PUBLISHED_FILE)
     for finding in sheet.source.findings:
         typer.echo(plain(f"note: {finding}"))

@@ -17,81 +17,90 @@ _FLAGS = {"event_month": "month", "start": "at", "meter": "site"}
 _HEADINGS = {"pjm": "PJM", "pjm_value": "PJM's value", "adjusts_month": "Adjusts", "label": "Line"}
 
 
-def _say(text: str = "") -> None:
+def _echo(text: str = "") -> None:
     typer.echo(plain(text))
 
 
-def _amount(value: str, unit: str = "$") -> str:
+def _format_amount(value: str, unit: str = "$") -> str:
     number = Decimal(value)
     if unit.startswith("$"):
-        return f"{'-' * (number < 0)}${abs(number):,f}{unit[1:]}"
+        sign = "-" if number < 0 else ""
+        return f"{sign}${abs(number):,f}{unit.removeprefix('$')}"
     return f"{number:,f} {unit}".strip()
 
 
-def print_explanation(found: Explanation, command: Sequence[str]) -> None:
-    """`command` is how this was asked, without the question."""
-    amount = f": {_amount(found.amount)}" if found.amount else ""
-    _say(f"{found.title}{amount}{'' if found.final else ' (provisional)'}")
-    for note in found.notes:
-        _say(f"note: {note}")
-    for stage, steps in groupby(found.steps, lambda step: step.stage):
+def print_explanation(explanation: Explanation, command: Sequence[str]) -> None:
+    """`command` is the command line without the question's flags. It begins the suggested next command."""
+    amount = f": {_format_amount(explanation.amount)}" if explanation.amount else ""
+    _echo(f"{explanation.title}{amount}{'' if explanation.final else ' (provisional)'}")
+    for note in explanation.notes:
+        _echo(f"note: {note}")
+    for stage, steps in groupby(explanation.steps, lambda step: step.stage):
         typer.echo()
-        _say(stage)
+        _echo(stage)
         for step in steps:
             _print_step(step)
-    if found.billed:
+    if explanation.billed:
         typer.echo()
-        _say("Billed: " + ", ".join(f"{each.bill_month} {_amount(each.amount)}" for each in found.billed))
-    if found.parts:
+        _echo(
+            "Billed: "
+            + ", ".join(f"{each.bill_month} {_format_amount(each.amount)}" for each in explanation.billed)
+        )
+    if explanation.parts:
         typer.echo()
-        shown = found.parts[:_ROWS_SHOWN]
-        print_table((found.parts_title, ""), ((part.label, _amount(part.value, part.unit)) for part in shown))
-        _say_rest(len(found.parts) - len(shown) + found.parts_left_out)
+        shown = explanation.parts[:_ROWS_SHOWN]
+        print_table(
+            (explanation.parts_title, ""),
+            ((part.label, _format_amount(part.value, part.unit)) for part in shown),
+        )
+        _echo_omitted(len(explanation.parts) - len(shown) + explanation.parts_left_out)
         flags = (
             word for name, value in shown[0].ask.items() for word in (f"--{_FLAGS.get(name, name)}", value)
         )
         typer.echo()
-        _say(f"Next: {shlex.join([*command, *flags]).replace('--bill_month', '--bill-month')}")
+        _echo(f"Next: {shlex.join([*command, *flags]).replace('--bill_month', '--bill-month')}")
 
 
 def _print_step(step: Step) -> None:
-    _say(f"  {step.name} = {_amount(step.value, step.unit)}" + f"  [{step.reference}]" * bool(step.reference))
+    reference = f"  [{step.reference}]" if step.reference else ""
+    _echo(f"  {step.name} = {_format_amount(step.value, step.unit)}{reference}")
     details = step.formula.split("; ")
-    details += [f"= {step.numbers}"] if step.numbers not in ("", step.value) else []
+    if step.numbers and step.numbers != step.value:
+        details.append(f"= {step.numbers}")
     for used in step.parameters:
-        inherited = f", inherited from {used.given_for}" * (used.given_for != used.area)
+        inherited = f", inherited from {used.given_for}" if used.given_for != used.area else ""
         details.append(f"{used.name} is {used.value} for {used.area} in {used.delivery_year}{inherited}")
     for detail in filter(None, [*details, step.note]):
-        _say(f"      {detail}")
+        _echo(f"      {detail}")
 
 
-def print_statement(found: StatementDocument) -> None:
-    issued = f"issued {found.issued_at} by {found.issued_by}" if found.issued_at else "draft"
-    _say(f"Statement of {found.participant} for {found.bill_month} ({issued})")
-    for note in found.notes:
-        _say(f"note: {note}")
-    _print_rows(found.lines, leave_out=("line",), most=len(found.lines))
+def print_statement(document: StatementDocument) -> None:
+    issued = f"issued {document.issued_at} by {document.issued_by}" if document.issued_at else "draft"
+    _echo(f"Statement of {document.participant} for {document.bill_month} ({issued})")
+    for note in document.notes:
+        _echo(f"note: {note}")
+    _print_rows(document.lines, leave_out=("line",), most=len(document.lines))
     typer.echo()
-    totals = {name: _amount(value) for name, value in found.totals.items()}
-    _say("Charges {charges} − credits {credits} + adjustments {adjustments} = due {due}".format(**totals))
-    _print_rows(found.revenue)
-    if found.corrections:
+    totals = {name: _format_amount(value) for name, value in document.totals.items()}
+    _echo("Charges {charges} − credits {credits} + adjustments {adjustments} = due {due}".format(**totals))
+    _print_rows(document.revenue)
+    if document.corrections:
         typer.echo("\nWhat changed since the bill before:")
         _print_rows(
-            found.corrections, leave_out=("participant", "event_month"), more=found.corrections_left_out
+            document.corrections, leave_out=("participant", "event_month"), more=document.corrections_left_out
         )
 
 
-def print_reconciliation(found: ReconciliationDocument) -> None:
-    for finding in found.findings[:_ROWS_SHOWN]:
-        _say(f"note: {finding}")
-    totals = f"Net due: ours {_amount(found.ours)}, PJM's {_amount(found.pjm)}"
-    _say(f"{found.agreeing:,} of {found.compared:,} amounts by {found.by} agree. {totals}")
-    _print_rows(found.differences, more=found.differences_left_out)
+def print_reconciliation(document: ReconciliationDocument) -> None:
+    for finding in document.findings[:_ROWS_SHOWN]:
+        _echo(f"note: {finding}")
+    totals = f"Net due: ours {_format_amount(document.ours)}, PJM's {_format_amount(document.pjm)}"
+    _echo(f"{document.agreeing:,} of {document.compared:,} amounts by {document.by} agree. {totals}")
+    _print_rows(document.differences, more=document.differences_left_out)
 
 
 def _print_rows(rows: Rows, *, leave_out: Sequence[str] = (), most: int = _ROWS_SHOWN, more: int = 0) -> None:
-    """Without the columns that are blank throughout."""
+    """Print the first rows, without the columns that are blank in all of them."""
     shown = rows[:most]
     if not shown:
         return
@@ -101,9 +110,9 @@ def _print_rows(rows: Rows, *, leave_out: Sequence[str] = (), most: int = _ROWS_
     typer.echo()
     headings = [_HEADINGS.get(name, name.replace("_", " ").capitalize()) for name in names]
     print_table(headings, ([row[name] for name in names] for row in shown))
-    _say_rest(len(rows) - len(shown) + more, ": --out FILE gives them all")
+    _echo_omitted(len(rows) - len(shown) + more, ": --out FILE gives them all")
 
 
-def _say_rest(count: int, how: str = "") -> None:
+def _echo_omitted(count: int, how: str = "") -> None:
     if count:
-        _say(f"and {count:,} more{how}")
+        _echo(f"and {count:,} more{how}")

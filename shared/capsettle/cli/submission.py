@@ -17,18 +17,18 @@ from capsettle.formats.reading import read_file
 from capsettle.formats.recognition import file_bytes
 from capsettle.formats.source import Source
 
-_WHOLE_BYTES = 64 * 2**20
+_WHOLE_BYTES = 64 * 2**20  # A larger file is parsed here, and sent in parts.
 _PART_ROWS = 500_000
 _FIRST_ROW = 2  # of a clean CSV, under its header
 _NOTES_SHOWN = 20
 
 
-def send(client: Client, path: Path, submission: str, options: ReadOptions) -> Iterator[Receipt]:
+def submit_path(client: Client, path: Path, submission: str, options: ReadOptions) -> Iterator[Receipt]:
     if path.is_dir():
         source = Source(str(path), options)
         tables = read_tables(path, source)
         _print_notes("note", source.findings)
-        yield from _send_tables(client, tables, submission)
+        yield from _submit_tables(client, tables, submission)
     elif len(data := file_bytes(path)) <= _WHOLE_BYTES:
         yield from client.submit_file(data, id=submission, filename=path.name, options=options)
     else:
@@ -37,40 +37,39 @@ def send(client: Client, path: Path, submission: str, options: ReadOptions) -> I
             raise InputError(parsed.rejected)
         _print_notes("note", parsed.findings)
         tables = {name: rows.with_columns(file=pl.lit(path.name)) for name, rows in parsed.tables.items()}
-        yield from _send_tables(client, tables, submission)
+        yield from _submit_tables(client, tables, submission)
 
 
-def _send_tables(client: Client, tables: Mapping[str, pl.DataFrame], submission: str) -> Iterator[Receipt]:
+def _submit_tables(client: Client, tables: Mapping[str, pl.DataFrame], submission: str) -> Iterator[Receipt]:
     for name, table in TABLES.items():
         if name not in tables:
             continue
         rows = tables[name].sort("file", "row", *table.key)  # an id sent again must have the same content
         if table is READINGS:
-            # Beside its own correction, a reading without a version is the first, as it is for `settle`.
+            # A reading without a version that is sent with its correction is version 1, as in `settle`.
             corrected = pl.col("version").is_null() & pl.struct(table.key).is_duplicated()
             rows = rows.with_columns(version=pl.when(corrected).then(1).otherwise("version"))
-        # The rows of one fact must travel together.
-        for number, part in enumerate(rows.iter_slices(rows.height + 1 if table.many else _PART_ROWS), 1):
+        # Rows that share a key replace each other unless sent together, so such a table is never split.
+        part_rows = rows.height + 1 if table.many else _PART_ROWS
+        for number, part in enumerate(rows.iter_slices(part_rows), 1):
             try:
                 receipt = client.submit(name, part, id=f"{submission}/{name}/{number}")
             except InputError as error:
-                raise InputError(_placed(error.problems, part)) from None
-            receipt.problems, receipt.findings = (
-                _placed(receipt.problems, part),
-                _placed(receipt.findings, part),
-            )
+                raise InputError(_locate_in_source_files(error.problems, part)) from None
+            receipt.problems = _locate_in_source_files(receipt.problems, part)
+            receipt.findings = _locate_in_source_files(receipt.findings, part)
             yield receipt
 
 
-def _placed(findings: list[Finding], sent: pl.DataFrame) -> list[Finding]:
-    """In the user's own files, not in the CSV that was made of them."""
+def _locate_in_source_files(findings: list[Finding], sent: pl.DataFrame) -> list[Finding]:
+    """Point each finding at the user's own file and row, not at the CSV that was generated and sent."""
 
-    def place(finding: Finding) -> dict[str, object]:
+    def location(finding: Finding) -> dict[str, object]:
         if finding.row is None or not 0 <= finding.row - _FIRST_ROW < sent.height:
             return {"file": None, "row": None}
         return sent.select("file", "row").row(finding.row - _FIRST_ROW, named=True)
 
-    return [finding.model_copy(update=place(finding)) for finding in findings]
+    return [finding.model_copy(update=location(finding)) for finding in findings]
 
 
 def print_receipt(path: Path, receipt: Receipt) -> None:

@@ -19,7 +19,7 @@ from capsettle.rules.kinds import CAPACITY, NON_PAI, PAI, TEST
 KINDS = {PAI: "PAI", NON_PAI: "Non-PAI Event", TEST: "Test"}
 _FINDINGS_SHOWN_PER_CODE = 3
 # These are true of the whole settlement, so one line says it better than a line for each resource.
-_OF_THE_CASE = ("worst_case_ratio", "credit_rate_unknown")
+_CASE_WIDE_FLAGS = ("worst_case_ratio", "credit_rate_unknown")
 
 
 def result_findings(results: Results) -> list[Finding]:
@@ -32,19 +32,19 @@ def result_findings(results: Results) -> list[Finding]:
         )
         .with_columns(flag.str.split(";"))
         .explode("flags")
-        .group_by(flag, pl.when(~flag.is_in(_OF_THE_CASE)).then("resource"))
+        .group_by(flag, pl.when(~flag.is_in(_CASE_WIDE_FLAGS)).then("resource"))
         .agg(pl.col("start").n_unique().alias("count"), pl.col("start").min())
         .sort("flags", "resource")
     )
     findings = []
     for code, resource, count, first in rows.iter_rows():
-        when = f"{_counted(count, 'interval')} from {first.astimezone(EASTERN):%Y-%m-%d %H:%M}"
+        when = f"{_count_of(count, 'interval')} from {first.astimezone(EASTERN):%Y-%m-%d %H:%M}"
         where = f"{resource}, {when}" if resource else when
         findings.append(Finding(code=code, subject=resource, message=f"{where}: {MEANINGS[code]}"))
-    return findings + _request_findings(results)
+    return findings + _replacement_request_findings(results)
 
 
-def _request_findings(results: Results) -> list[Finding]:
+def _replacement_request_findings(results: Results) -> list[Finding]:
     findings = []
     for row in results.extra.get("replacement_requests", pl.DataFrame()).iter_rows(named=True):
         failed = ", ".join(test for test in TESTS if not row[test])
@@ -69,19 +69,19 @@ def print_summary(results: Results, findings: Sequence[Finding]) -> None:
     if results.performance.is_empty() and results.intervals.is_empty():
         console.print("Nothing was assessed: there is no PAI, and no dispatch measured a registration.")
     else:
-        console.print(_events(results))
-        console.print(_sellers(results))
-        if (others := _others(results)).row_count:
+        console.print(_events_table(results))
+        console.print(_sellers_table(results))
+        if (others := _other_recipients_table(results)).row_count:
             console.print(others)
     if (added := results.extra.get("frr_obligations")) is not None:
         rows = [(f"{seller}, for {year}", f"{mw:,.6f}") for seller, year, mw in added.sort("seller").rows()]
         console.print(table(("FRR physical option", "Added MW"), rows))
     if "capacity" in results.extra:
-        console.print(_whole_bills(results))
+        console.print(_bills_table(results))
     _print_findings(console, findings)
 
 
-def _events(results: Results) -> Table:
+def _events_table(results: Results) -> Table:
     """Each unbroken run of intervals of one kind."""
     starts = pl.concat(rows.select("start", "kind") for rows in (results.intervals, results.performance))
     charges = results.performance.group_by("start", "kind").agg(pl.col("charge_cents").sum())
@@ -103,7 +103,7 @@ def _events(results: Results) -> Table:
     return table(("Events (Eastern time)", "Intervals", "Charges"), rows)
 
 
-def _sellers(results: Results) -> Table:
+def _sellers_table(results: Results) -> Table:
     """The sellers that owe most come first."""
     cents, is_charge = pl.col("amount_cents"), bill_lines.is_charge(results.lines)
     money = (
@@ -128,7 +128,7 @@ def _sellers(results: Results) -> Table:
     return table(("Seller", "Peak MW\nshort", "Peak MW\nbonus", "Charges", "Credits", "Net"), rows)
 
 
-def _others(results: Results) -> Table:
+def _other_recipients_table(results: Results) -> Table:
     """Money that goes to someone other than a seller of the resource."""
     totals = (
         results.lines.filter(pl.col("resource").is_null(), pl.col("kind") != CAPACITY)
@@ -139,15 +139,14 @@ def _others(results: Results) -> Table:
     return table(("Also paid to", "Credits"), [(name, dollars(cents)) for name, cents in totals.rows()])
 
 
-def _whole_bills(results: Results) -> Table:
+def _bills_table(results: Results) -> Table:
     """Each participant's lines, daily and by interval alike, and what they come to."""
     cents = pl.col("amount_cents")
     signed = pl.when(bill_lines.is_charge(results.bills)).then(-cents).otherwise(cents)
     totals = results.bills.drop_nulls("participant").group_by("participant", "line").agg(cents=signed.sum())
+    totals = totals.sort("participant", "cents", "line", descending=[False, True, True])
     rows = []
-    for (name,), own in totals.sort("participant", -pl.col("cents")).group_by(
-        "participant", maintain_order=True
-    ):
+    for (name,), own in totals.group_by("participant", maintain_order=True):
         rows += [(f"{name}: {line}", dollars(amount)) for _, line, amount in own.rows()]
         if own.height > 1:
             rows.append((f"{name}: net", dollars(sum(own["cents"]))))
@@ -155,7 +154,7 @@ def _whole_bills(results: Results) -> Table:
 
 
 def _print_findings(console: Console, findings: Sequence[Finding]) -> None:
-    console.print(_counted(len(findings), "data finding") if findings else "No data findings", style="bold")
+    console.print(_count_of(len(findings), "data finding") if findings else "No data findings", style="bold")
     seen = Counter[str]()
     for finding in findings:
         seen[finding.code] += 1
@@ -166,5 +165,5 @@ def _print_findings(console: Console, findings: Sequence[Finding]) -> None:
             console.print(f"  {code}: {count - _FINDINGS_SHOWN_PER_CODE:,} more in findings.csv")
 
 
-def _counted(count: int, noun: str) -> str:
+def _count_of(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

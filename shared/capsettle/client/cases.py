@@ -1,4 +1,4 @@
-"""An installation's inputs as a case folder, for what only a folder can do: settling under other rules."""
+"""Exporting an installation's inputs as a case folder, which can then be settled under other rules."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,13 +14,13 @@ from capsettle.rules.measure.baseline import opted_in
 
 
 def write_case(client: Client, folder: Path) -> None:
-    """What the client's key may see, with the readings of event days and those behind baselines."""
+    """Write all that the client's key may see. Readings are those of event days, and those for baselines."""
     folder.mkdir(parents=True, exist_ok=True)
     if any(folder.iterdir()):
         raise InputError([Finding(code="folder_not_empty", message=f"{folder} is not empty")])
     tables = {name: client.rows(f"/v1/{name}") for name, table in TABLES.items() if table is not READINGS}
     readings = pl.concat(
-        [READINGS.empty(), *map(READINGS.conform, _readings(client, tables[REGISTRATIONS.name]))]
+        [READINGS.empty(), *map(READINGS.conform, _fetch_readings(client, tables[REGISTRATIONS.name]))]
     )
     tables[READINGS.name] = readings.unique(READINGS.key, maintain_order=True).drop("received")
     for name, rows in tables.items():
@@ -28,7 +28,7 @@ def write_case(client: Client, folder: Path) -> None:
             (folder / f"{name}.csv").write_text(clean_csv(rows, TABLES[name]), encoding="utf-8")
 
 
-def _readings(client: Client, registrations: pl.DataFrame) -> Iterator[pl.DataFrame]:
+def _fetch_readings(client: Client, registrations: pl.DataFrame) -> Iterator[pl.DataFrame]:
     for day in client.rows("/v1/days")["day"]:
         for hour in Window.of_day(day).hours():
             yield client.rows("/v1/readings", start=hour, end=hour + HOUR)

@@ -1,4 +1,4 @@
-"""What a program does with a running installation."""
+"""The client of a running installation: submissions, listings, status and the clock."""
 
 import time
 import uuid
@@ -47,7 +47,7 @@ class Client(Connection):
         filename: str | None = None,
         options: ReadOptions | None = None,
     ) -> Receipt:
-        """Remove what is held under these rows' keys."""
+        """Delete the stored rows that have these rows' keys."""
         path, body = f"/v1/{table}/withdrawals", _as_file(table, data)
         return Receipt.model_validate(self._upload(path, body, id, version, filename, options))
 
@@ -99,7 +99,10 @@ class Client(Connection):
             if earlier is not None and caught_up(earlier, later):
                 return later
             if earlier is not None and time.monotonic() > deadline:
-                behind = "; ".join(_behind(each) for each in later if not each.idle) or "more keeps arriving"
+                behind = (
+                    "; ".join(_describe_backlog(each) for each in later if not each.idle)
+                    or "more keeps arriving"
+                )
                 raise OperatingError(f"not caught up after {timeout_s:g} s: {behind}")
             if not all(each.ready for each in later):
                 time.sleep(_NOT_READY_PAUSE_S)
@@ -123,7 +126,7 @@ def _as_file(table: str, data: bytes | pl.DataFrame) -> bytes:
     return data if isinstance(data, bytes) else clean_csv(TABLES[table].conform(data), TABLES[table]).encode()
 
 
-def _behind(status: ServiceStatus) -> str:
+def _describe_backlog(status: ServiceStatus) -> str:
     if not status.ready:
         return f"{status.service} is not ready ({', '.join(status.problems)})"
     return f"{status.service} has {status.lag:,} to read, {status.work:,} to do, {status.outbox:,} to send"

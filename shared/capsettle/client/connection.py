@@ -1,4 +1,4 @@
-"""Requests that are tried again while the installation is busy or away, and problems as our own errors."""
+"""HTTP requests that retry while the installation is busy or down, and raise our own errors."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -10,14 +10,14 @@ import httpx
 from capsettle.contracts.findings import Finding, InputError
 from capsettle.runtime.errors import OperatingError
 
-_TRY_AGAIN = (429, 502, 503, 504)
-_BAD_INPUT = (400, 404, 405, 409, 413, 415, 422)
+_RETRYABLE_STATUSES = (429, 502, 503, 504)
+_BAD_INPUT_STATUSES = (400, 404, 405, 409, 413, 415, 422)
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 2.0
 _TIMEOUT = httpx.Timeout(600, connect=5)
 
 
 class Connection:
-    """A context manager. `retry_s` bounds how long one request is tried again for; 0 tries it once."""
+    """A context manager. `retry_s` limits how long one request is retried; with 0 it is tried once."""
 
     def __init__(self, url: str, key: str, *, retry_s: float = 30) -> None:
         self.url = url.rstrip("/")
@@ -36,7 +36,7 @@ class Connection:
             base_url=address,
             headers={"Authorization": f"Bearer {key}"},
             timeout=_TIMEOUT,
-            trust_env=address.host not in ("127.0.0.1", "localhost", "::1"),  # no proxy leads there
+            trust_env=address.host not in ("127.0.0.1", "localhost", "::1"),  # loopback needs no proxy
         )
 
     def __enter__(self) -> Self:
@@ -75,10 +75,10 @@ class Connection:
                 if response.is_success:
                     return response
                 failure = _error_for(response)
-                if response.status_code not in _TRY_AGAIN:
+                if response.status_code not in _RETRYABLE_STATUSES:
                     raise failure
-                asked = response.headers.get("Retry-After", "")
-                wait_s = max(int(asked), pause_s) if asked.isdecimal() else pause_s
+                retry_after = response.headers.get("Retry-After", "")
+                wait_s = max(int(retry_after), pause_s) if retry_after.isdecimal() else pause_s
             if time.monotonic() + wait_s > deadline:
                 raise failure
             self.on_retry(failure)
@@ -87,7 +87,7 @@ class Connection:
 
 
 def query_of(params: Mapping[str, object] | None) -> dict[str, Any] | None:
-    """None if there are none, since httpx would drop a query that the path already has."""
+    """The parameters that are not None. An empty query is None, or httpx would drop the path's own."""
     return {
         name: value.isoformat() if isinstance(value, date) else value
         for name, value in (params or {}).items()
@@ -102,6 +102,6 @@ def _error_for(response: httpx.Response) -> Exception:
     except (ValueError, KeyError, TypeError):
         status = f"{response.status_code} {response.reason_phrase}"
         return OperatingError(f"{response.url.copy_with(query=None)} answered {status}")
-    if response.status_code in _BAD_INPUT:
+    if response.status_code in _BAD_INPUT_STATUSES:
         return InputError(causes or [Finding(code="refused", message=detail)])
     return OperatingError(detail)

@@ -1,4 +1,4 @@
-"""A folder of files, clean or as they came, as one checked case."""
+"""Reading a folder of files, in any supported formats, as one checked case."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,26 +22,28 @@ from capsettle.rules.case import Case
 from capsettle.validation.checks import case_errors, case_findings
 from capsettle.validation.reporting import findings_about, printable
 
-# `intervals.csv` has the columns of `published.csv`, and must not be taken for it.
-_RESULTS = (
+# Results may be written into the case folder, and `intervals.csv` could be mistaken for `published.csv`.
+_RESULT_FILES = (
     *("intervals.csv", "performance.csv", "bills.csv", "sites.csv", "findings.csv", "capacity.csv"),
     *("frr_obligations.csv", "replacement_requests.csv", "exposure.csv", "baselines.csv", "tests.csv"),
     "alerts.csv",
 )
-_PROSE = (".md", ".rst", ".pdf", ".docx", ".png", ".jpg", ".py", ".sh", ".bak")
-_NOT_OURS = ("unknown_format", "empty_file", "bad_json")
+_DOCUMENT_SUFFIXES = (".md", ".rst", ".pdf", ".docx", ".png", ".jpg", ".py", ".sh", ".bak")
+_NO_FORMAT = "none"
+# These errors only mean that a file is not input, unless it is named after a table.
+_UNRECOGNISED_CODES = ("unknown_format", "empty_file", "bad_json")
 
 
 @dataclass(frozen=True)
 class LoadedCase:
     case: Case
-    _of_files: list[Finding]
-    _placed: Case  # each row with its file and row number
+    _file_findings: list[Finding]
+    _located: Case  # with `file` and `row` columns, so that a finding can say where it is
 
     @cached_property
     def findings(self) -> list[Finding]:
-        """Found when they are first asked for, since that takes another pass over the readings."""
-        return self._of_files + case_findings(self._placed)
+        """Calculated on first use, since it takes another pass over the readings."""
+        return self._file_findings + case_findings(self._located)
 
 
 def read_case(
@@ -54,11 +56,11 @@ def read_case(
     """Read every file in the folder; whatever is still open ends at `until`. Any wrong row is an error."""
     source = Source(str(folder), options or ReadOptions(), compact=compact)
     tables = read_tables(folder, source)
-    tables = {name: _closed(rows, until, source) for name, rows in tables.items()}
-    placed = case_of(tables)
-    _stop_for(source.rejected + case_errors(placed))
+    tables = {name: _close_open_spans(rows, until, source) for name, rows in tables.items()}
+    located = case_of(tables)
+    _raise_if_any(source.rejected + case_errors(located))
     bare = case_of({name: rows.drop("file", "row") for name, rows in tables.items()})
-    return LoadedCase(bare, source.findings, placed)
+    return LoadedCase(bare, source.findings, located)
 
 
 def read_tables(folder: Path, source: Source) -> dict[str, pl.DataFrame]:
@@ -69,18 +71,18 @@ def read_tables(folder: Path, source: Source) -> dict[str, pl.DataFrame]:
     for name, parsed in _read_files(folder, source):
         for table_name, rows in parsed.tables.items():
             parts.setdefault(table_name, {})[name] = rows
-    _stop_for(source.rejected)
+    _raise_if_any(source.rejected)
     if not parts:
         raise source.error("empty_case", "holds no table of a case, such as resources.csv")
 
     _name_meters_after_files(parts, source)
     tables = {name: merge_files(files, TABLES[name], source) for name, files in parts.items()}
-    _stop_for(source.rejected)
+    _raise_if_any(source.rejected)
     return tables
 
 
 def _name_meters_after_files(parts: dict[str, dict[str, pl.DataFrame]], source: Source) -> None:
-    """A download has the utility's own id. Saved as `M-1.xml`, it belongs to the case's meter M-1."""
+    """A utility's download has its own meter id. Saving it as `M-1.xml` assigns it to the meter M-1."""
     named = (
         rows[column]
         for table, column in (("registrations", "meter"), ("resources", "resource"))
@@ -89,51 +91,61 @@ def _name_meters_after_files(parts: dict[str, dict[str, pl.DataFrame]], source: 
     known = pl.concat([pl.Series(dtype=pl.String), *named])
     for file, rows in parts.get("readings", {}).items():
         meter = Path(file).stem
-        if meter in known and rows["meter"].n_unique() == 1 and (own := rows["meter"][0]) not in known:
+        if meter in known and rows["meter"].n_unique() == 1 and (given_name := rows["meter"][0]) not in known:
             parts["readings"][file] = rows.with_columns(meter=pl.lit(meter, rows.schema["meter"]))
-            message = f"its meter {own} is not in the case, so it is taken as {meter}, after the file's name"
+            message = (
+                f"its meter {given_name} is not in the case, so it is taken as {meter}, after the file's name"
+            )
             source.findings.append(Finding(code="assumed_meter", message=message, subject=meter, file=file))
 
 
-def _stop_for(problems: list[Finding]) -> None:
+def _raise_if_any(problems: list[Finding]) -> None:
     if problems:
         raise InputError(problems)
 
 
 def _read_files(folder: Path, source: Source) -> Iterator[tuple[str, Parsed]]:
-    paths = [path for path in sorted(folder.iterdir()) if not _is_passed_over(path)]
+    paths = [path for path in sorted(folder.iterdir()) if not _is_skipped(path)]
     largest_first = sorted(paths, key=lambda path: -path.lstat().st_size)
-    parsed = dict(zip(largest_first, parallel_map(partial(_read, source), largest_first), strict=True))
+    parsed = dict(
+        zip(largest_first, parallel_map(partial(_read_or_explain, source), largest_first), strict=True)
+    )
     for path in paths:
         source.findings.extend(parsed[path].findings)
         source.rejected.extend(one for one in parsed[path].rejected if one.code != "rejected_with_fact")
         yield printable(path.name), parsed[path]
 
 
-def _read(source: Source, path: Path) -> Parsed:
-    """A file that cannot be used has no tables, and says why."""
+def _read_or_explain(source: Source, path: Path) -> Parsed:
+    """A file that cannot be used gives no tables, only findings that say why."""
     name = printable(path.name)
-    if name in _RESULTS or path.suffix.lower() in _PROSE or path.is_dir():
-        return _unused([Finding(code="ignored_file", message="is not input and is ignored", file=name)], [])
+    if name in _RESULT_FILES or path.suffix.lower() in _DOCUMENT_SUFFIXES or path.is_dir():
+        return _without_tables(
+            [Finding(code="ignored_file", message="is not input and is ignored", file=name)], []
+        )
     try:
         return read_file(path, name, source.options, compact=source.compact)
     except InputError as error:
         problem = error.problems[0]
-        if problem.code == "empty_file" or (problem.code in _NOT_OURS and not table_named(path.name)):
+        if problem.code == "empty_file" or (
+            problem.code in _UNRECOGNISED_CODES and not table_named(path.name)
+        ):
             ignored = {"code": "ignored_file", "message": f"is ignored: it {problem.message}"}
-            return _unused([problem.model_copy(update=ignored)], [])
-        return _unused([], list(error.problems))
+            return _without_tables([problem.model_copy(update=ignored)], [])
+        return _without_tables([], list(error.problems))
 
 
-def _unused(findings: list[Finding], rejected: list[Finding]) -> Parsed:
-    return Parsed(format="", tables={}, findings=findings, rejected=rejected, rejected_rows=0)
+def _without_tables(findings: list[Finding], rejected: list[Finding]) -> Parsed:
+    return Parsed(format=_NO_FORMAT, tables={}, findings=findings, rejected=rejected, rejected_rows=0)
 
 
-def _is_passed_over(path: Path) -> bool:
+def _is_skipped(path: Path) -> bool:
+    """Hidden files, Excel's lock files and subfolders are skipped without a finding."""
     return path.name.startswith((".", "~$")) or (path.is_dir() and not table_named(path.name))
 
 
-def _closed(rows: pl.DataFrame, until: datetime | None, source: Source) -> pl.DataFrame:
+def _close_open_spans(rows: pl.DataFrame, until: datetime | None, source: Source) -> pl.DataFrame:
+    """Give `until` as the end of each row that has none, and drop those that would start after it."""
     if "end" not in rows.columns or not rows["end"].has_nulls():
         return rows
     is_open = pl.col("end").is_null()

@@ -1,4 +1,4 @@
-"""How much a reader takes. Each limit is above real use, and is checked before the work that it guards."""
+"""The largest input that is read. Each limit is above real use, and is checked before the work it guards."""
 
 from capsettle.validation.reporting import PRINTABLE_LENGTH
 

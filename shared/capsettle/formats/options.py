@@ -1,4 +1,4 @@
-"""What a reader needs to know and some files cannot say."""
+"""What the user can tell a reader about a file that does not say it itself."""
 
 from typing import Literal, get_args
 from zoneinfo import ZoneInfo
@@ -37,12 +37,12 @@ class ReadOptions(BaseModel):
 
     @field_validator("unit", mode="before")
     @classmethod
-    def _in_any_case(cls, unit: object) -> object:
+    def _ignore_letter_case(cls, unit: object) -> object:
         return UNITS.get(unit.lower(), unit) if isinstance(unit, str) else unit
 
     @field_validator("zone")
     @classmethod
-    def _is_a_zone(cls, zone: str | None) -> str | None:
+    def _parse_zone(cls, zone: str | None) -> str | None:
         if zone is None:
             return None
         names = {"utc": "UTC", "eastern": "America/New_York", "ept": "America/New_York", "est": "Etc/GMT+5"}

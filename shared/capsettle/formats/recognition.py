@@ -1,13 +1,15 @@
-"""Which reader a file belongs to."""
+"""Choosing the decoder and the reader for a file, by its content."""
 
 import codecs
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
 from capsettle.contracts.findings import InputError
+from capsettle.contracts.tables import READINGS
 from capsettle.formats import limits
 from capsettle.formats.decoders.delimited import HEAD_BYTES, text_sheet
 from capsettle.formats.decoders.json_rows import json_sheet
@@ -27,8 +29,22 @@ from capsettle.formats.readers.pjm import data_miner, dr_hub_events, dr_hub_regi
 from capsettle.formats.source import Source
 from capsettle.validation.reporting import printable, quoted
 
-_XML_READERS = (postings, dr_hub_meters, dr_hub_registrations, dr_hub_events, power_meter, green_button)
-_NOT_READ = {
+XmlReader = Callable[[Element, Source], Drafts | None]
+SheetReader = Callable[[Sheet], Drafts | None]
+
+# Readers are tried in order, and the first to accept a file reads it. List the specific before the general.
+_XML_READERS: tuple[XmlReader, ...] = (
+    postings.read,
+    dr_hub_meters.read,
+    dr_hub_registrations.read,
+    dr_hub_events.read,
+    power_meter.read,
+    green_button.read,
+)
+_TABLE_SHEET_READERS: tuple[SheetReader, ...] = (case_table.read, data_miner.read)
+_METER_SHEET_READERS: tuple[SheetReader, ...] = (hour_ending.read, interval_list.read)
+
+_UNSUPPORTED_SIGNATURES = {
     b"\xd0\xcf\x11\xe0": "is an XLS or password-protected workbook; save it as XLSX or CSV",
     b"%PDF": "is a PDF; export the data as CSV, XLSX or XML",
     b"\x1f\x8b": "is compressed with gzip; unpack it",
@@ -42,11 +58,11 @@ def recognise(data: bytes | Path, source: Source) -> list[tuple[Source, Drafts]]
         if sheet := _sheet_on_disk(data, source):
             return _read_sheets([sheet])
         data = file_bytes(data)
-    _within_limit(len(data), source)
+    _check_size(len(data), source)
     if data.startswith(b"PK\x03\x04"):
         return _read_sheets(workbook_sheets(data, source))
-    for mark, message in _NOT_READ.items():
-        if data.startswith(mark):
+    for signature, message in _UNSUPPORTED_SIGNATURES.items():
+        if data.startswith(signature):
             raise source.error("unknown_format", message)
     data = as_utf8(data, source)
     opening = data[:_SNIFFED_BYTES].lstrip().lower()
@@ -59,7 +75,7 @@ def recognise(data: bytes | Path, source: Source) -> list[tuple[Source, Drafts]]
 
 
 def _sheet_on_disk(path: Path, source: Source) -> Sheet | None:
-    """A long CSV file stays where it is, unless a reader asks for all of its text."""
+    """A long ASCII CSV file as a sheet that loads the whole text only if a reader asks for it."""
     head = file_bytes(path, most=HEAD_BYTES)
     text = head.removeprefix(codecs.BOM_UTF8)
     if len(head) < HEAD_BYTES or not re.match(rb"\w+,", text) or not text.isascii() or b"\0" in text:
@@ -71,9 +87,8 @@ def _sheet_on_disk(path: Path, source: Source) -> Sheet | None:
 
 
 def _read_xml(root: Element, source: Source) -> Drafts:
-    for reader in _XML_READERS:
-        drafts: Drafts | None = reader.read(root, source)
-        if drafts:
+    for read in _XML_READERS:
+        if drafts := read(root, source):
             return drafts
     raise source.error(
         "unknown_format", f"is XML of no format that is known; its root is {quoted(root.name)}"
@@ -87,7 +102,7 @@ def _read_sheets(sheets: list[Sheet]) -> list[tuple[Source, Drafts]]:
         if drafts := _read_sheet(sheet):
             found.append((sheet.source, drafts))
             continue
-        error = case_table.why_not(sheet)
+        error = case_table.unrecognised_sheet_error(sheet)
         if case_table.table_named(sheet.source.name):
             raise error
         unknown.append(error)
@@ -98,20 +113,21 @@ def _read_sheets(sheets: list[Sheet]) -> list[tuple[Source, Drafts]]:
 
 
 def _read_sheet(sheet: Sheet) -> Drafts | None:
-    if drafts := case_table.read(sheet) or data_miner.read(sheet):
-        return drafts
-    # Times beside numbers could be anything, so they are readings only if nothing says otherwise.
-    named = case_table.table_named(sheet.source.name)
-    if named and named.name != "readings":
-        return None
-    return hour_ending.read(sheet) or interval_list.read(sheet)
+    readers = _TABLE_SHEET_READERS
+    # Any times beside numbers can pass for meter data, so a file named after another table is not tried.
+    if case_table.table_named(sheet.source.name) in (None, READINGS):
+        readers += _METER_SHEET_READERS
+    for read in readers:
+        if drafts := read(sheet):
+            return drafts
+    return None
 
 
 def file_bytes(path: Path, most: int = -1) -> bytes:
     """A file's bytes; one over the limit is refused before it is read."""
     source = Source(printable(path.name))
     try:
-        _within_limit(path.stat().st_size, source)
+        _check_size(path.stat().st_size, source)
         with path.open("rb") as stream:
             return stream.read(most)
     except OSError as error:
@@ -126,7 +142,7 @@ def stream_bytes(stream: BinaryIO) -> bytes:
     return bytes(data)
 
 
-def _within_limit(size: int, source: Source) -> None:
+def _check_size(size: int, source: Source) -> None:
     if size > limits.TEXT_BYTES:
         raise source.error(
             "too_large", f"is over the limit of {limits.TEXT_BYTES // limits.MIB:,} MiB; split it"

@@ -9,6 +9,7 @@ import polars as pl
 
 from capsettle.contracts.columns import Table
 from capsettle.contracts.findings import Finding, InputError
+from capsettle.contracts.tables import READINGS
 from capsettle.formats import limits
 from capsettle.formats.options import ReadOptions
 from capsettle.rules.calendar import EASTERN_ZONE
@@ -17,7 +18,7 @@ from capsettle.validation.reporting import (
     findings_about,
 )
 
-REJECTED = "_rejected"
+REJECTED = "_rejected"  # a Boolean column, present only once some row has been rejected
 
 
 def is_rejected(rows: pl.DataFrame) -> pl.Expr:
@@ -26,9 +27,14 @@ def is_rejected(rows: pl.DataFrame) -> pl.Expr:
 
 @dataclass(frozen=True)
 class Source:
-    """`table` is the one that the caller expects, and `separator` is a text file's field separator.
+    """One file being read: its name and options, and the findings collected so far.
 
-    With `compact`, readings name their meters by code and lose `received`: fit only for rules and checks.
+    - `table` is the table that the caller expects, if any.
+    - `separator` is a text file's field separator.
+    - `compact` saves memory for `settle`: readings hold meter names as categories, and `received` is left
+      blank. Such rows suit the rules and the checks, but cannot be stored.
+    - `findings` do not block, `rejected` gives the causes of rejected rows, and `dropped` counts the rows
+      left out.
     """
 
     name: str
@@ -44,8 +50,9 @@ class Source:
     def zone(self) -> str:
         return self.options.zone or EASTERN_ZONE
 
-    def held_as(self, table: Table) -> Table:
-        is_compact = self.compact and table.name == "readings"
+    def layout_of(self, table: Table) -> Table:
+        """The table with the column types that its rows should be read into."""
+        is_compact = self.compact and table.name == READINGS.name
         return table.compact(coded="meter", blank="received") if is_compact else table
 
     def in_zone(self, zone: str) -> "Source":
@@ -53,7 +60,7 @@ class Source:
         return replace(self, options=self.options.model_copy(update={"zone": zone}))
 
     def error(self, code: str, message: str, row: int | None = None, column: str | None = None) -> InputError:
-        """The file as a whole cannot be used."""
+        """The error to raise when the file as a whole cannot be used."""
         return InputError([Finding(code=code, message=message, file=self.name, row=row, column=column)])
 
     def note(self, code: str, message: str, row: int | None = None, column: str | None = None) -> None:
@@ -61,13 +68,13 @@ class Source:
             self.findings.append(Finding(code=code, message=message, file=self.name, row=row, column=column))
 
     def note_rows(self, rows: pl.DataFrame, code: str, column: str | None, message: Message) -> None:
-        self._keep(self.findings, findings_about(rows, code, column, message))
+        self._collect(self.findings, findings_about(rows, code, column, message))
 
     def leave_out(
-        self, rows: pl.DataFrame, which: pl.Expr, code: str, column: str | None, message: Message
+        self, rows: pl.DataFrame, condition: pl.Expr, code: str, column: str | None, message: Message
     ) -> pl.DataFrame:
         """Drop rows that say nothing usable, with a finding that does not block."""
-        mask = rows.select(which.fill_null(False) & ~is_rejected(rows)).to_series()
+        mask = rows.select(condition.fill_null(False) & ~is_rejected(rows)).to_series()
         if not mask.any():
             return rows
         self.note_rows(rows.filter(mask), code, column, message)
@@ -75,15 +82,20 @@ class Source:
         return rows.filter(~mask)
 
     def reject(
-        self, rows: pl.DataFrame, which: pl.Expr | pl.Series, code: str, column: str | None, message: Message
+        self,
+        rows: pl.DataFrame,
+        condition: pl.Expr | pl.Series,
+        code: str,
+        column: str | None,
+        message: Message,
     ) -> pl.DataFrame:
-        """Mark wrong rows. They stay in the frame until the end, to take the rest of their fact with them."""
-        mask = which if isinstance(which, pl.Series) else rows.select(which).to_series()
+        """Mark wrong rows. They stay in the frame, so that other rows with their key can be rejected too."""
+        mask = condition if isinstance(condition, pl.Series) else rows.select(condition).to_series()
         if not mask.any():
             return rows
-        self._keep(self.rejected, findings_about(rows.filter(mask), code, column, message))
+        self._collect(self.rejected, findings_about(rows.filter(mask), code, column, message))
         return rows.with_columns((is_rejected(rows) | mask.fill_null(False)).alias(REJECTED))
 
-    def _keep(self, kept: list[Finding], found: Iterator[Finding]) -> None:
-        placed = [one if one.file else one.model_copy(update={"file": self.name}) for one in found]
-        kept += placed[: max(0, limits.FINDINGS_PER_FILE - len(kept))]
+    def _collect(self, collected: list[Finding], found: Iterator[Finding]) -> None:
+        with_file = [one if one.file else one.model_copy(update={"file": self.name}) for one in found]
+        collected += with_file[: max(0, limits.FINDINGS_PER_FILE - len(collected))]

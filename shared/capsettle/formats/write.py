@@ -13,31 +13,31 @@ from capsettle.rules.calendar import eastern
 _SHEET_ROWS = 1_048_575
 # Dollars and rounded MW keep their places; an exact quantity loses its trailing zeros.
 _FIXED_PLACES = 6
-# Optional, but their blank means something: still open, and every lead time.
+# Written even when blank, since a blank means something: still open, and every lead time.
 _ALWAYS_WRITTEN = ("end", "lead_minutes")
 
 
-def safe_text(text: pl.Expr) -> pl.Expr:
+def escape_formulas(text: pl.Expr) -> pl.Expr:
     """Text that no spreadsheet takes for a formula: `-A` becomes `'-A`, which reads back as `-A`."""
     return text.str.replace(r"^('*[=+@-]|\s+[=+@-]|[\t\r])", "'$1")
 
 
 def clean_csv(rows: pl.DataFrame, table: Table) -> str:
-    """The table's clean form. Optional columns that say nothing are left out."""
+    """The table as a case folder has it. An optional column that is all blanks or defaults is left out."""
     rows = table.conform(rows)
 
-    def says_something(name: str, default: object) -> bool:
+    def has_information(name: str, default: object) -> bool:
         return name in _ALWAYS_WRITTEN or bool(rows[name].drop_nulls().ne_missing(default).any())
 
-    names = [one.name for one in table.columns if not one.optional or says_something(one.name, one.default)]
+    names = [one.name for one in table.columns if not one.optional or has_information(one.name, one.default)]
     return to_csv(rows.select(names)).decode()
 
 
 def to_csv(rows: pl.DataFrame) -> bytes:
     """Any rows, with Eastern times, `yes` and `no`, and text that is never a formula."""
     buffer = io.BytesIO()
-    shown = rows.select(_shown(rows[name], as_text=True) for name in rows.columns)
-    shown.rename(dict(zip(rows.columns, _safe_names(rows), strict=True))).write_csv(buffer)
+    formatted = rows.select(_format_column(rows[name], as_text=True) for name in rows.columns)
+    formatted.rename(dict(zip(rows.columns, _escaped_headings(rows), strict=True))).write_csv(buffer)
     return buffer.getvalue()
 
 
@@ -53,22 +53,23 @@ def to_xlsx(sheets: Mapping[str, pl.DataFrame]) -> bytes:
                 message = f"{name} has {rows.height:,} rows, more than a worksheet holds; use CSV"
                 raise InputError([Finding(code="too_large", message=message)])
             sheet = book.add_worksheet(re.sub(r"[\[\]:*?/\\']", " ", name)[:31])
-            # Left to itself, the writer takes {=…} for an array formula whatever its options say.
+            # XlsxWriter takes {=…} for an array formula whatever its options say, so write every string as a
+            # string.
             sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
             sheet.write_row(0, 0, rows.columns, book.add_format({"bold": True}))
-            shown = rows.select(_shown(rows[column], as_text=False) for column in rows.columns)
-            for at, values in enumerate(shown.iter_rows(), 1):
+            formatted = rows.select(_format_column(rows[column], as_text=False) for column in rows.columns)
+            for at, values in enumerate(formatted.iter_rows(), 1):
                 sheet.write_row(at, 0, values)
             sheet.freeze_panes(1, 0)
             sheet.autofit()
     return buffer.getvalue()
 
 
-def _safe_names(rows: pl.DataFrame) -> list[str]:
-    return pl.select(safe_text(pl.lit(pl.Series(rows.columns, dtype=pl.String)))).to_series().to_list()
+def _escaped_headings(rows: pl.DataFrame) -> list[str]:
+    return pl.select(escape_formulas(pl.lit(pl.Series(rows.columns, dtype=pl.String)))).to_series().to_list()
 
 
-def _shown(values: pl.Series, *, as_text: bool) -> pl.Expr:
+def _format_column(values: pl.Series, *, as_text: bool) -> pl.Expr:
     column, dtype = pl.lit(values), values.dtype
     if isinstance(dtype, pl.Datetime):
         times = values.unique().drop_nulls()
@@ -84,5 +85,5 @@ def _shown(values: pl.Series, *, as_text: bool) -> pl.Expr:
         text = column.cast(pl.String)
         # A negative amount that is already text is a number to a spreadsheet, not a formula.
         is_safe = text.str.contains(r"^-[0-9]+(\.[0-9]+)?$") | (not as_text)
-        return pl.when(is_safe).then(text).otherwise(safe_text(text))
+        return pl.when(is_safe).then(text).otherwise(escape_formulas(text))
     return column

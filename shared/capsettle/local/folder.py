@@ -1,4 +1,4 @@
-"""The data folder: who is using it, and what it remembers between runs."""
+"""The data folder: its lock, and the small files that hold its secrets and choices between runs."""
 
 import fcntl
 import os
@@ -9,10 +9,13 @@ from pathlib import Path
 
 from capsettle.runtime.errors import OperatingError
 
+DEFAULT_DATA_FOLDER = Path(".capsettle")
+OPERATOR_KEY_FILE = "operator-key"
+
 
 @contextmanager
 def claim(folder: Path) -> Iterator[None]:
-    """Be the folder's only user. The system frees the lock if this process dies."""
+    """Lock the folder for this process. The system frees the lock if the process dies."""
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         (folder / "logs").mkdir(mode=0o700, exist_ok=True)
@@ -32,26 +35,26 @@ def claim(folder: Path) -> Iterator[None]:
         yield
 
 
-def recall(folder: Path, name: str) -> str | None:
+def read_value(folder: Path, name: str) -> str | None:
     path = folder / name
     return path.read_text().strip() if path.exists() else None
 
 
-def keep(folder: Path, name: str, value: str) -> None:
-    """Record a choice that the folder's data depends on, and refuse a different one later."""
-    kept = recall(folder, name)
-    if kept is None:
+def pin_value(folder: Path, name: str, value: str) -> None:
+    """Save a choice that the folder's data depends on, and refuse a different one later."""
+    old = read_value(folder, name)
+    if old is None:
         write_private(folder / name, value + "\n")
-    elif kept != value:
+    elif old != value:
         raise OperatingError(
-            f"{folder} began with {name} {kept} and cannot change to {value}. Use {kept}, or another folder."
+            f"{folder} began with {name} {old} and cannot change to {value}. Use {old}, or another folder."
         )
 
 
-def secret(folder: Path, name: str, prefix: str = "") -> str:
-    """A secret made once for this folder."""
-    value = recall(folder, name) or prefix + secrets.token_urlsafe(32)
-    keep(folder, name, value)
+def ensure_secret(folder: Path, name: str, prefix: str = "") -> str:
+    """The folder's secret of this name, which is generated on first use."""
+    value = read_value(folder, name) or prefix + secrets.token_urlsafe(32)
+    pin_value(folder, name, value)
     return value
 
 

@@ -1,4 +1,4 @@
-"""The local stack in a terminal: it says what is where, restarts what stops, and ends on a signal."""
+"""Running the local stack in a terminal: print its addresses, restart what stops, and end on a signal."""
 
 import os
 import shlex
@@ -6,16 +6,17 @@ import signal
 import time
 from contextlib import suppress
 
+from capsettle.local.folder import OPERATOR_KEY_FILE
 from capsettle.local.ports import HOST
 from capsettle.local.process import wait_ready
 from capsettle.local.servers import Echo
-from capsettle.local.stack import OPERATOR_KEY_FILE, LocalStack
+from capsettle.local.stack import LocalStack
 
 _WATCH_S = 0.5
 
 
-def users_settings() -> dict[str, str]:
-    """The `CAPSETTLE_*` variables, but for those that describe some other Kafka."""
+def settings_from_environment() -> dict[str, str]:
+    """The `CAPSETTLE_*` variables, except those that would point the stack at another Kafka."""
     given = {name.upper(): value for name, value in os.environ.items()}
     return {
         name: value
@@ -26,7 +27,7 @@ def users_settings() -> dict[str, str]:
 
 
 def interrupt_on_signals() -> None:
-    """So that a stack is stopped, and a throwaway folder removed, however the command is ended."""
+    """Raise `KeyboardInterrupt` on any signal to stop, so that servers and folders are cleaned up."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as under nohup
@@ -37,12 +38,13 @@ def run(stack: LocalStack, echo: Echo) -> None:
     interrupt_on_signals()
     echo(f"Starting, with data and logs in {stack.folder}")
     with suppress(KeyboardInterrupt), stack:
-        echo(_what_is_where(stack))
-        until_interrupted(stack, echo)
+        echo(_describe_stack(stack))
+        supervise(stack, echo)
     echo("Stopped. The data is kept.")
 
 
-def until_interrupted(stack: LocalStack, echo: Echo) -> None:
+def supervise(stack: LocalStack, echo: Echo) -> None:
+    """Restart any process that stops, until the user interrupts."""
     try:
         while True:
             time.sleep(_WATCH_S)
@@ -52,7 +54,7 @@ def until_interrupted(stack: LocalStack, echo: Echo) -> None:
 
 
 def _restart_stopped(stack: LocalStack, echo: Echo) -> None:
-    """One that stops again before it is ready ends the whole stack, with the end of its log."""
+    """A process that stops again before it is ready ends the whole stack, and its log's tail is shown."""
     stopped = [process for process in stack.processes if not process.running]
     for process in stopped:
         echo(f"{process.name} stopped, and is being started again (see {process.log})")
@@ -62,7 +64,7 @@ def _restart_stopped(stack: LocalStack, echo: Echo) -> None:
         echo(f"{process.name} is ready")
 
 
-def _what_is_where(stack: LocalStack) -> str:
+def _describe_stack(stack: LocalStack) -> str:
     assert stack.servers is not None
     transport = "Apache Kafka" if stack.servers.kafka else "Redis Streams"
     key_file = shlex.quote(str(stack.folder / OPERATOR_KEY_FILE))

@@ -1,7 +1,7 @@
-"""Starts services by forking a process that has already imported their libraries.
+"""Starting services by forking a process that has already imported their libraries.
 
-The imports are most of a service's start, and seven services would repeat them. This file is also that
-process's script: it reads a request a line, and answers each with the new process's id.
+Imports take most of a service's start-up, and seven services would repeat them. This file is also the fork
+server's script: it reads one request per line, and answers each with the new process's id.
 """
 
 import contextlib
@@ -40,15 +40,15 @@ LIBRARIES = (
 )
 
 
-class Fork:
-    """As much of `Popen` as can be had for a process that is not this one's child."""
+class ForkedProcess:
+    """The parts of `Popen` that work for a process that is not our own child. Its exit code is unknown."""
 
     def __init__(self, pid: int) -> None:
         self.pid = pid
-        self._born = _birth(pid)
+        self._started = _start_time(pid)
 
     def poll(self) -> int | None:
-        return None if self._born and _birth(self.pid) == self._born else -1
+        return None if self._started and _start_time(self.pid) == self._started else -1
 
     def wait(self) -> int:
         while (code := self.poll()) is None:
@@ -56,7 +56,7 @@ class Fork:
         return code
 
 
-class Forks:
+class ForkServer:
     def __init__(self, environment: dict[str, str], log: Path) -> None:
         self._environment = environment
         self._log = log
@@ -79,7 +79,7 @@ class Forks:
             watchdog.watch(self._parent.pid, signal.SIGKILL)
         return self._parent
 
-    def run(self, name: str, arguments: list[str], environment: dict[str, str], log: Path) -> Fork:
+    def run(self, name: str, arguments: list[str], environment: dict[str, str], log: Path) -> ForkedProcess:
         """Run `capsettle ARGUMENTS` in a process group of its own."""
         parent = self.warm_up()
         assert parent.stdin is not None
@@ -88,7 +88,7 @@ class Forks:
             print(json.dumps([name, arguments, environment, str(log)]), file=parent.stdin, flush=True)
         if not (answer := parent.stdout.readline()):
             raise OperatingError(f"{name} could not be started (see {self._log})")
-        return Fork(int(answer))
+        return ForkedProcess(int(answer))
 
     def close(self) -> None:
         if self._parent:
@@ -98,8 +98,8 @@ class Forks:
             self._parent = None
 
 
-def _birth(pid: int) -> str | None:
-    """When a live process began, which tells it from a later one with the same id."""
+def _start_time(pid: int) -> str | None:
+    """When a live process started, which distinguishes it from a later one with the same id. None if dead."""
     try:
         fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
     except OSError:
@@ -116,14 +116,14 @@ def _serve() -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # The system reaps the forks.
     for request in sys.stdin:
         if (pid := os.fork()) == 0:
-            _become(*json.loads(request))
+            _run_in_child(*json.loads(request))
             return
         with contextlib.suppress(ProcessLookupError):
             os.setpgid(pid, pid)
         print(pid, flush=True)
 
 
-def _become(name: str, arguments: list[str], environment: dict[str, str], log: str) -> None:
+def _run_in_child(name: str, arguments: list[str], environment: dict[str, str], log: str) -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     with Path(os.devnull).open() as nothing, Path(log).open("ab") as output:
         for file, number in ((nothing, 0), (output, 1), (output, 2)):

@@ -9,7 +9,7 @@ from pathlib import Path
 from capsettle.local import ports
 from capsettle.local.folder import write_private
 from capsettle.local.ports import HOST
-from capsettle.local.process import Process, in_turn
+from capsettle.local.process import Process, chain_commands
 
 _JVM_OPTIONS = [
     "-Xms128m",
@@ -72,17 +72,17 @@ class Kafka(Process):
         write_private(path, "".join(f"{name}={_escaped(value)}\n" for name, value in self.settings.items()))
         enter, serve = ["cd", str(self._home)], [*self.java, "kafka.Kafka", str(path)]
         if (data / "meta.properties").exists():
-            return in_turn(enter, serve)
+            return chain_commands(enter, serve)
         cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         create = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}", "-c", str(path)]
-        return in_turn(enter, [*self.java, *create, *self.format_options], serve)
+        return chain_commands(enter, [*self.java, *create, *self.format_options], serve)
 
     def is_ready(self) -> bool:
         return bool(ports.exchange(self.port, _API_VERSIONS_REQUEST))
 
 
 def class_archive(java: Path, jars: Path) -> Path:
-    """Kafka's classes as this Java has already parsed them, which halves the start. See `prepare`."""
+    """The path of the class data archive that `prepare` makes for this Java. It halves Kafka's start-up."""
     binary = java.resolve()
     release = zlib.crc32(f"{binary} {binary.stat().st_mtime_ns}".encode())
     return jars.with_name(f"{jars.name}-{release:08x}.jsa")

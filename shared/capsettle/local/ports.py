@@ -5,14 +5,14 @@ import socket
 from collections import deque
 from pathlib import Path
 
-from capsettle.local.folder import recall
+from capsettle.local.folder import read_value
 from capsettle.runtime.errors import OperatingError
 
 HOST = "127.0.0.1"
 # Below the range that systems use for outgoing connections, so none takes a port while its server restarts.
 _RANGE = range(15_000, 32_000)
 _handed_out: set[int] = set()
-# Holding a port's UDP twin tells other stacks on this machine that it is spoken for, before it is in use.
+# Binding the same port number for UDP reserves it against other stacks until its server has started.
 _reserved: deque[socket.socket] = deque()
 _MOST_RESERVED = 64
 
@@ -20,28 +20,32 @@ _MOST_RESERVED = 64
 def free_port() -> int:
     for _ in range(1_000):
         port = secrets.choice(_RANGE)
-        if port not in _handed_out and _refusal(port) is None and _reserve(port):
+        if port not in _handed_out and _bind_error(port) is None and _reserve(port):
             _handed_out.add(port)
             return port
     raise OperatingError(f"No port between {_RANGE.start} and {_RANGE.stop} is free on {HOST}.")
 
 
-def usual_port(folder: Path, name: str) -> int:
-    """The port that this had when the folder was last used, if it is still free, so addresses stay put."""
-    last = recall(folder, f"ports/{name}") or ""
-    if last.isdecimal() and _refusal(int(last)) is None:
+def saved_port(folder: Path, name: str) -> str | None:
+    return read_value(folder, f"ports/{name}")
+
+
+def previous_or_free_port(folder: Path, name: str) -> int:
+    """The server's port from the folder's last run if that is still free, so that addresses are stable."""
+    last = saved_port(folder, name)
+    if last and last.isdecimal() and _bind_error(int(last)) is None:
         _handed_out.add(int(last))
         return int(last)
     return free_port()
 
 
-def remember_port(folder: Path, name: str, port: int) -> None:
+def save_port(folder: Path, name: str, port: int) -> None:
     (folder / "ports").mkdir(exist_ok=True)
     (folder / "ports" / name).write_text(f"{port}\n")
 
 
 def require_free(port: int, user: str, advice: str = "") -> None:
-    if reason := _refusal(port):
+    if reason := _bind_error(port):
         raise OperatingError(f"Port {port} on {HOST} cannot be used for {user}: {reason}. {advice}".strip())
 
 
@@ -55,7 +59,7 @@ def exchange(port: int, request: bytes) -> bytes:
         return b""
 
 
-def _refusal(port: int) -> str | None:
+def _bind_error(port: int) -> str | None:
     with socket.socket() as probe:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         try:
@@ -66,13 +70,13 @@ def _refusal(port: int) -> str | None:
 
 
 def _reserve(port: int) -> bool:
-    twin = socket.socket(type=socket.SOCK_DGRAM)
+    udp = socket.socket(type=socket.SOCK_DGRAM)
     try:
-        twin.bind((HOST, port))
+        udp.bind((HOST, port))
     except OSError:
-        twin.close()
+        udp.close()
         return False
-    _reserved.append(twin)
+    _reserved.append(udp)
     if len(_reserved) > _MOST_RESERVED:
         _reserved.popleft().close()
     return True

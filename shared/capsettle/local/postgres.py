@@ -9,9 +9,9 @@ from pathlib import Path
 
 import psycopg
 
-from capsettle.local.folder import secret
+from capsettle.local.folder import ensure_secret
 from capsettle.local.ports import HOST
-from capsettle.local.process import Process, in_turn
+from capsettle.local.process import Process, chain_commands
 from capsettle.local.programs import POSTGRES, locate
 from capsettle.runtime.errors import OperatingError
 
@@ -51,7 +51,9 @@ class Postgres(Process):
         self._bin = tools_folder()
         self._home = folder / "postgres"
         self._password_file = folder / "postgres-password"
-        self.url = f"postgresql://{_USER}:{secret(folder, self._password_file.name)}@{HOST}:{port}/postgres"
+        self.url = (
+            f"postgresql://{_USER}:{ensure_secret(folder, self._password_file.name)}@{HOST}:{port}/postgres"
+        )
 
     def command(self) -> list[str]:
         data, draft = self._home / "data", self._home / "draft"
@@ -59,12 +61,12 @@ class Postgres(Process):
         serve = [str(self._bin / "postgres"), "-D", str(data), "-p", str(self.port)]
         serve += [f"--{name}={value}" for name, value in _SETTINGS.items()]
         if data.exists():
-            return [*_unprivileged(self._home), *serve]
+            return [*_drop_root_prefix(self._home), *serve]
         # Made under another name, so an interrupted first start leaves nothing half-made.
         shutil.rmtree(draft, ignore_errors=True)
         create = [str(self._bin / "initdb"), "-D", str(draft), "-U", _USER, f"--pwfile={self._password_file}"]
         create += ["--auth=scram-sha-256", "--encoding=UTF8", "--locale=C", "--no-instructions"]
-        return [*_unprivileged(self._home), *in_turn(create, ["mv", str(draft), str(data)], serve)]
+        return [*_drop_root_prefix(self._home), *chain_commands(create, ["mv", str(draft), str(data)], serve)]
 
     def is_ready(self) -> bool:
         try:
@@ -88,7 +90,7 @@ class Postgres(Process):
         super().kill()
 
 
-def _unprivileged(home: Path) -> list[str]:
+def _drop_root_prefix(home: Path) -> list[str]:
     """PostgreSQL refuses to run as root, so root runs it as `nobody`.
 
     Its binaries and data may lie under a private folder such as root's home. Rather than open that folder to

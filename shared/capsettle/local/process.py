@@ -119,7 +119,7 @@ def wait_ready(processes: Iterable[Process]) -> None:
 
 
 def stop_all(processes: Iterable[Process]) -> None:
-    """Ask all to stop at once, and kill any that will not."""
+    """Signal them all to stop at once, and kill any that has not stopped in time."""
     stopping = list(processes)
     deadline = time.monotonic() + _STOPPED_WITHIN_S
     try:
@@ -134,7 +134,7 @@ def stop_all(processes: Iterable[Process]) -> None:
                 each.callback(process.kill)
 
 
-def in_turn(*commands: list[str]) -> list[str]:
+def chain_commands(*commands: list[str]) -> list[str]:
     """One command that runs these in order. The last keeps the process id, and a failure ends it."""
     *first, last = map(shlex.join, commands)
     return ["/bin/sh", "-c", " && ".join([*first, f"exec {last}"])]

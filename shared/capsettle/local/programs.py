@@ -24,7 +24,7 @@ class Program:
     off_path: tuple[str, ...] = ()
 
 
-# One major version each, since another may not open the data, or may rewrite it beyond this one's reach.
+# One major version each: another may fail to open the data, or upgrade it so that this one cannot.
 POSTGRES = Program(
     "PostgreSQL 16",
     "postgres",
@@ -43,17 +43,17 @@ def conda_folder(program: Program) -> Path:
     return Path(sys.prefix, "share", "capsettle", program.command)
 
 
-def distributed(program: Program) -> Path | None:
+def find_installed(program: Program) -> Path | None:
     """conda-forge's build or the system's, if there is one of a suitable version."""
     for folder in (conda_folder(program) / "bin", None, *program.off_path):
         found = shutil.which(program.command, path=folder)
-        if found and _major(found) in program.majors:
+        if found and _major_version(found) in program.majors:
             return Path(found)
     return None
 
 
 def locate(program: Program) -> Path:
-    if found := distributed(program) or _in_wheel(program):
+    if found := find_installed(program) or _find_in_wheel(program):
         return found
     raise OperatingError(
         f"The local stack needs {program.title}. Put it on the path; or install micromamba and run "
@@ -61,7 +61,7 @@ def locate(program: Program) -> Path:
     )
 
 
-def _major(binary: Path | str) -> int:
+def _major_version(binary: Path | str) -> int:
     try:
         banner = subprocess.run([binary, "--version"], capture_output=True, text=True).stdout
     except OSError:
@@ -70,9 +70,9 @@ def _major(binary: Path | str) -> int:
     return int(version[0]) if version else 0
 
 
-def _in_wheel(program: Program) -> Path | None:
+def _find_in_wheel(program: Program) -> Path | None:
     spec = find_spec(program.wheel)  # Not an import, which is slow.
     if spec is None or spec.origin is None:
         return None
     builds = Path(spec.origin).parent.rglob(program.command)
-    return next((build for build in builds if _major(build) in program.majors), None)
+    return next((build for build in builds if _major_version(build) in program.majors), None)

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Literal, Self
 
 from capsettle.local import jars
-from capsettle.local.folder import claim, keep, recall
+from capsettle.local.folder import claim, pin_value, read_value
 from capsettle.local.kafka import Kafka
-from capsettle.local.ports import remember_port, usual_port
+from capsettle.local.ports import previous_or_free_port, save_port
 from capsettle.local.postgres import Postgres
 from capsettle.local.process import Process, stop_all, wait_ready
 from capsettle.local.programs import JAVA, locate
@@ -56,7 +56,7 @@ class LocalServers:
         self.postgres = Postgres(self.folder, self._port("postgres"))
         self.kafka = self._kafka()
         self.valkey = Valkey(self.folder, self._port("valkey"), is_transport=self.kafka is None)
-        keep(self.folder, "transport", self.transport)
+        pin_value(self.folder, "transport", self.transport)
         cleanup.callback(stop_all, self.processes)
         for process in self.processes:
             process.launch()
@@ -80,15 +80,15 @@ class LocalServers:
         }
 
     def _port(self, server: str) -> int:
-        port = self._ports.get(server) or usual_port(self.folder, server)
-        remember_port(self.folder, server, port)
+        port = self._ports.get(server) or previous_or_free_port(self.folder, server)
+        save_port(self.folder, server, port)
         return port
 
     def _kafka(self) -> Kafka | None:
-        kept = recall(self.folder, "transport")
-        if kept and self._choice != "auto":
-            keep(self.folder, "transport", self._choice)
-        choice = kept or self._choice
+        saved = read_value(self.folder, "transport")
+        if saved and self._choice != "auto":
+            pin_value(self.folder, "transport", self._choice)
+        choice = saved or self._choice
         if choice == "redis":
             return None
         try:

@@ -9,21 +9,19 @@ from pathlib import Path
 from typing import Self
 
 from capsettle.local import forks, ports
-from capsettle.local.folder import claim, keep, secret
-from capsettle.local.forks import Forks
-from capsettle.local.ports import HOST, free_port, remember_port, require_free, usual_port
+from capsettle.local.folder import OPERATOR_KEY_FILE, claim, ensure_secret, pin_value
+from capsettle.local.forks import ForkServer
+from capsettle.local.ports import HOST, free_port, previous_or_free_port, require_free, save_port
 from capsettle.local.process import Child, Process, stop_all, wait_ready
 from capsettle.local.servers import Echo, LocalServers, TransportChoice
 from capsettle.runtime.settings import SERVICES
 
-OPERATOR_KEY_FILE = "operator-key"
-
 
 class ServiceProcess(Process):
-    """`settings` is its whole environment; a change to it takes effect at the next start."""
+    """One process of a service. `settings` is its whole environment, which is read at each start."""
 
     def __init__(
-        self, service: str, name: str, port: int, folder: Path, settings: dict[str, str], parent: Forks
+        self, service: str, name: str, port: int, folder: Path, settings: dict[str, str], parent: ForkServer
     ) -> None:
         super().__init__(name, port, folder / "logs" / f"{name}.log")
         self.url = f"http://{HOST}:{port}"
@@ -75,19 +73,20 @@ class LocalStack:
         self.scope = scope
         self.servers = None if environment else LocalServers(self.folder, transport=transport, echo=echo)
         self.services: dict[str, ServiceProcess] = {}
-        self._ports = {name: usual_port(self.folder, name) for name in SERVICES}
+        self._ports = {name: previous_or_free_port(self.folder, name) for name in SERVICES}
         self._ports["console"] = port or self._ports["console"]
         self.urls = {name: f"http://{HOST}:{number}" for name, number in self._ports.items()}
         self.url = self.urls["console"]
         self._names = services
         self._manual_clock = manual_clock
-        self._outside = dict(environment or {})
+        self._external_servers = dict(environment or {})
         self._settings = dict(settings or {})
         self._inherited = {
             name: value for name, value in os.environ.items() if not name.upper().startswith("CAPSETTLE_")
         }
-        self._inherited.pop("_RJEM_MALLOC_CONF", None)  # importing Polars sets it, and a service has its own
-        self._forks = forks.Forks(self._inherited | self._settings, self.folder / "logs" / "forks.log")
+        # Importing Polars sets this, which would override the allocator settings of `capsettle run`.
+        self._inherited.pop("_RJEM_MALLOC_CONF", None)
+        self._forks = forks.ForkServer(self._inherited | self._settings, self.folder / "logs" / "forks.log")
         self._cleanup = ExitStack()
 
     def __enter__(self) -> Self:
@@ -95,10 +94,10 @@ class LocalStack:
             cleanup.enter_context(claim(self.folder))
             require_free(self._ports["console"], "the console", "Choose another with --port.")
             for name, number in self._ports.items():
-                remember_port(self.folder, name, number)
-            keep(self.folder, "scope", self.scope)
-            self.operator_key = secret(self.folder, OPERATOR_KEY_FILE, prefix="cs_")
-            self.service_secret = secret(self.folder, "service-secret")
+                save_port(self.folder, name, number)
+            pin_value(self.folder, "scope", self.scope)
+            self.operator_key = ensure_secret(self.folder, OPERATOR_KEY_FILE, prefix="cs_")
+            self.service_secret = ensure_secret(self.folder, "service-secret")
             cleanup.callback(self._forks.close)
             if forks.AVAILABLE:
                 self._forks.warm_up()
@@ -108,7 +107,7 @@ class LocalStack:
                 wait_ready([self.servers.postgres])
             cleanup.callback(lambda: stop_all(self.services.values()))
             for name in self._names:
-                self._add(name, name, self._ports[name]).launch()
+                self._add_process(name, name, self._ports[name]).launch()
             wait_ready(self.processes)
             self._cleanup = cleanup.pop_all()
         return self
@@ -123,7 +122,7 @@ class LocalStack:
     def environment(self) -> dict[str, str]:
         """The settings that every service of this stack has."""
         return {
-            **self._outside,
+            **self._external_servers,
             **self._settings,
             **(self.servers.environment() if self.servers else {}),
             **{f"CAPSETTLE_{name.upper()}_URL": url for name, url in self.urls.items()},
@@ -135,13 +134,13 @@ class LocalStack:
     def add_worker(self, service: str, *, wait: bool = True) -> ServiceProcess:
         """Start one more process of a service. The second of metering is `services["metering-2"]`."""
         name = next(each for number in count(2) if (each := f"{service}-{number}") not in self.services)
-        worker = self._add(service, name, free_port())
+        worker = self._add_process(service, name, free_port())
         worker.launch()
         if wait:
             wait_ready([worker])
         return worker
 
-    def _add(self, service: str, name: str, port: int) -> ServiceProcess:
+    def _add_process(self, service: str, name: str, port: int) -> ServiceProcess:
         settings = self._inherited | self.environment()
         if service == "registry":
             settings["CAPSETTLE_OPERATOR_KEY"] = self.operator_key

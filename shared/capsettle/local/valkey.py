@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from capsettle.local.folder import secret, write_private
+from capsettle.local.folder import ensure_secret, write_private
 from capsettle.local.ports import HOST, exchange
 from capsettle.local.process import Process
 from capsettle.local.programs import VALKEY, locate
@@ -14,7 +14,7 @@ class Valkey(Process):
         super().__init__("Valkey", port, folder / "logs" / "valkey.log")
         self._binary = locate(VALKEY)
         self._home = folder / "valkey"
-        self._password = secret(folder, "valkey-password")
+        self._password = ensure_secret(folder, "valkey-password")
         self._is_transport = is_transport
         self.url = f"redis://:{self._password}@{HOST}:{port}/0"
 

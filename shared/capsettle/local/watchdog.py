@@ -28,7 +28,7 @@ def forget(group: int) -> None:
 
 
 def signal_group(group: int, number: int) -> bool:
-    """Whether anyone was there to receive it."""
+    """Signal a process group, and return whether it still had any process."""
     with contextlib.suppress(ProcessLookupError, PermissionError):
         os.killpg(group, number)
         return True
@@ -47,7 +47,7 @@ def _watchdog() -> subprocess.Popen[bytes]:
     )
 
 
-def _outlive_parent() -> None:
+def _watch_parent() -> None:
     signals = {int(group): int(number) for group, number in map(str.split, sys.stdin)}
     alive = [group for group, number in signals.items() if number != _FORGET and signal_group(group, number)]
     deadline = time.monotonic() + _GRACE_S
@@ -59,4 +59,4 @@ def _outlive_parent() -> None:
 
 
 if __name__ == "__main__":
-    _outlive_parent()
+    _watch_parent()

@@ -57,7 +57,9 @@ def close_days(client: Client) -> None:
 
 
 def catch_up(client: Client) -> None:
-    """Raises if any result would be partial."""
+    """Wait for every service to finish. Raises if a blocked calculation or parked message leaves results
+    partial.
+    """
     for status in client.wait_until_caught_up(_CATCH_UP_S):
         if status.blocked:
             raise BlockedError(f"{status.service} cannot calculate: {status.blocked[0]}")

@@ -1,4 +1,4 @@
-"""A case, cut into submissions: in the order of time, or in no order at all."""
+"""Splitting a case into submissions, in time order or in random order."""
 
 import math
 import random
@@ -17,7 +17,7 @@ from capsettle.rules.events.declarations import declare
 _MOST_READINGS = 200_000
 _SHUFFLED_PIECES = {READINGS.name: 16}
 _USUAL_PIECES = 3
-_SENT_TWICE = 0.25
+_SHARE_SENT_TWICE = 0.25
 _METER_DELAY = timedelta(minutes=3)  # a moment falls this long after an interval, when its data is in
 _AT = pl.col("at")
 
@@ -31,32 +31,31 @@ class Submission:
 
 @dataclass(frozen=True)
 class Moment:
-    """What has become known by `now`, since the moment before."""
+    """One step of the clock, with the data that has arrived since the step before."""
 
     now: datetime
     submissions: list[Submission]
 
 
 def event_span(case: Case) -> tuple[datetime, datetime] | None:
-    """From before the first notice to after the last interval."""
+    """From before the first notice to after the last interval. None if the case has no event."""
     spans = pl.concat(rows.select("start", "end") for rows in (case.actions, case.dispatches))
     if spans.is_empty():
         return None
     first, last = spans.select(pl.col("start").min(), pl.col("end").max()).row(0)
-    return floor_to(first - timedelta(minutes=max(LEAD_MINUTES)), INTERVAL), floor_to(
-        last, INTERVAL
-    ) + INTERVAL
+    first_notice = first - timedelta(minutes=max(LEAD_MINUTES))
+    return floor_to(first_notice, INTERVAL), floor_to(last, INTERVAL) + INTERVAL
 
 
 def in_time_order(case: Case, begins: datetime, most_moments: int) -> Iterator[Moment]:
-    """The registry and all earlier data come at `begins`. Moments are merged if there would be more."""
+    """The registry and all earlier data come at `begins`, and the event in about `most_moments` steps."""
     timed = {
         table.name: rows.with_columns(at=_known_at(table).clip(lower_bound=pl.lit(begins, INSTANT)))
-        for table, rows in _tables(case)
+        for table, rows in _input_tables(case)
     }
     times = pl.concat([pl.Series("at", [begins], INSTANT), *(rows["at"] for rows in timed.values())])
     first, *later = times.unique().sort().to_list()
-    # From the last minutes of a lead time until the last readings are in.
+    # Only times within one interval of a declared interval get a step of their own.
     declared = set(declare(case.actions, case.dispatches).starts())
     during = [
         at for at in later if any(floor_to(at, INTERVAL) + n * INTERVAL in declared for n in (-1, 0, 1))
@@ -78,6 +77,7 @@ def in_time_order(case: Case, begins: datetime, most_moments: int) -> Iterator[M
 
 
 def _known_at(table: Table) -> pl.Expr:
+    """The moment by which each row would have arrived in a real event."""
     if table.owner == "registry" or "start" not in table.schema:
         return pl.datetime(1990, 1, 1, time_zone="UTC")
     known = pl.col("start")
@@ -89,28 +89,30 @@ def _known_at(table: Table) -> pl.Expr:
 
 
 def in_random_order(case: Case, seed: int) -> list[Submission]:
-    """Some come twice: under the same id, as a retry does, or under a new one, as a resent file does."""
-    chance, submissions = random.Random(seed), list[Submission]()
-    for table, rows in _tables(case):
-        # The rows of one fact stay together; the versions of one reading do not.
-        fact = pl.struct(*table.key, *(["version"] if table is READINGS else [])).hash(chance.getrandbits(32))
+    """Some are sent twice: with the same id, like a retry, or with a new one, like a resent file."""
+    generator, submissions = random.Random(seed), list[Submission]()
+    for table, rows in _input_tables(case):
+        # Rows that share a key stay in one piece, but the versions of a reading may be separated.
+        fact = pl.struct(*table.key, *(["version"] if table is READINGS else [])).hash(
+            generator.getrandbits(32)
+        )
         pieces = rows.with_columns(piece=fact % _SHUFFLED_PIECES.get(table.name, _USUAL_PIECES))
         for (number,), piece in sorted(pieces.partition_by("piece", as_dict=True, include_key=False).items()):
-            mixed = piece.sample(fraction=1, shuffle=True, seed=chance.getrandbits(32))
+            mixed = piece.sample(fraction=1, shuffle=True, seed=generator.getrandbits(32))
             submissions += _as_submissions(table.name, mixed, f"{seed}-{number}")
-    again = chance.sample(submissions, math.ceil(len(submissions) * _SENT_TWICE))
+    again = generator.sample(submissions, math.ceil(len(submissions) * _SHARE_SENT_TWICE))
     submissions += [
-        Submission(each.table, each.rows, each.id + chance.choice(("", "-again"))) for each in again
+        Submission(each.table, each.rows, each.id + generator.choice(("", "-again"))) for each in again
     ]
-    chance.shuffle(submissions)
+    generator.shuffle(submissions)
     return submissions
 
 
-def _tables(case: Case) -> Iterator[tuple[Table, pl.DataFrame]]:
+def _input_tables(case: Case) -> Iterator[tuple[Table, pl.DataFrame]]:
     for table in TABLES.values():
         rows: pl.DataFrame = getattr(case, table.name)
         if table is READINGS:
-            rows = rows.with_columns(pl.col("version").fill_null(1))  # as a case folder means a blank one
+            rows = rows.with_columns(pl.col("version").fill_null(1))  # in a case folder, a blank version is 1
         if not rows.is_empty():
             yield table, rows
 

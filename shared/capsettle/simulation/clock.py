@@ -1,4 +1,4 @@
-"""Times as a case folder writes them."""
+"""Formatting times, and stepping through them."""
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from capsettle.rules.calendar import EASTERN
 
 
-def stamp(instant: datetime) -> str:
+def format_time(instant: datetime) -> str:
     return instant.astimezone(EASTERN).isoformat()
 
 

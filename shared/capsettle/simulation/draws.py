@@ -17,12 +17,12 @@ def uniform(seed: int, purpose: str, count: int) -> pl.Series:
     return pl.Series(purpose, [draw() for _ in range(count)], pl.Float64)
 
 
-def keys(seed: int, purpose: str, count: int) -> pl.Series:
+def integer_keys(seed: int, purpose: str, count: int) -> pl.Series:
     return (uniform(seed, purpose, count) * _PRIME).cast(pl.Int64)
 
 
 def jitter(size: float) -> pl.Expr:
-    """A factor within 1 ± size for each pair of `meter_key` and `time_key`, with no draw per reading."""
+    """A factor within 1 ± size, from `meter_key` and `time_key`, which avoids a draw for each reading."""
     unit = pl.col("meter_key") * pl.col("time_key") % _PRIME / _PRIME
     return 1 + size * (2 * unit - 1)
 

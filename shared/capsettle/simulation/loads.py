@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 import polars as pl
 
 from capsettle.rules.calendar import DAY, EASTERN, HOUR, INTERVAL, eastern_day, midnight
-from capsettle.simulation.clock import overlap, stamp, steps
-from capsettle.simulation.draws import jitter, keys
+from capsettle.simulation.clock import format_time, overlap, steps
+from capsettle.simulation.draws import integer_keys, jitter
 from capsettle.simulation.plan import Plan
 from capsettle.simulation.sites import Role
 
@@ -18,13 +18,13 @@ SHAPES = {
     "plant": (88, 87, 93, 98, 99, 99, 96, 91),
     "cold_store": (74, 70, 72, 82, 92, 98, 94, 82),
 }
-# Sites that agree on these differ only in size and response, so their clock is worked out once.
-_HABIT = ("shape", "minutes", "lead_minutes", "delay_seconds")
+# Sites with the same profile differ only in size and response, so their times are calculated once.
+_PROFILE_KEY = ("shape", "minutes", "lead_minutes", "delay_seconds")
 _CORRECTION_DELAY = timedelta(minutes=20)
 
 
 def site_readings(sites: pl.DataFrame, plan: Plan) -> Iterator[pl.DataFrame]:
-    """The readings in time order, then the corrections. PRD needs, and gets, whole days."""
+    """The readings in time order, then the corrections. PRD sites report the whole days that PRD needs."""
     prd_sites = sites.filter("is_prd")
     corrections = []
     first, last = eastern_day(plan.start), eastern_day(plan.end - INTERVAL)
@@ -40,7 +40,7 @@ def site_readings(sites: pl.DataFrame, plan: Plan) -> Iterator[pl.DataFrame]:
             version=1,
         )
         corrections.append(
-            loads.filter(misread).with_columns(received=pl.lit(stamp(plan.end + _CORRECTION_DELAY)))
+            loads.filter(misread).with_columns(received=pl.lit(format_time(plan.end + _CORRECTION_DELAY)))
         )
     yield from (_as_readings(late, version=2) for late in corrections)
 
@@ -52,9 +52,9 @@ def _loads(sites: pl.DataFrame, hour: datetime, plan: Plan) -> pl.DataFrame:
     curtailed_kw = (shed_from_kw - pl.col("response") * pl.col("promised_kw")).clip(0, usual_kw)
     kw = usual_kw + pl.col("curtailing") * (curtailed_kw - usual_kw)
     return (
-        _slots(sites.select(_HABIT).unique().sort(_HABIT), hour, plan)
+        _slots(sites.select(_PROFILE_KEY).unique().sort(_PROFILE_KEY), hour, plan)
         .lazy()
-        .join(sites.lazy(), on=_HABIT, nulls_equal=True, maintain_order="left_right")
+        .join(sites.lazy(), on=_PROFILE_KEY, nulls_equal=True, maintain_order="left_right")
         .select(
             *("meter", "role", "method", "instant", "start", "minutes", "received"),
             usual_kw=usual_kw,
@@ -64,11 +64,11 @@ def _loads(sites: pl.DataFrame, hour: datetime, plan: Plan) -> pl.DataFrame:
     )
 
 
-def _slots(habits: pl.DataFrame, hour: datetime, plan: Plan) -> pl.DataFrame:
-    """Each habit's readings within an hour: when they are, and how much of each is curtailed."""
-    time_keys = keys(plan.seed, f"loads at {stamp(hour)}", HOUR // INTERVAL)
+def _slots(profiles: pl.DataFrame, hour: datetime, plan: Plan) -> pl.DataFrame:
+    """Each profile's readings within an hour: their times, and how much of each is curtailed."""
+    time_keys = integer_keys(plan.seed, f"loads at {format_time(hour)}", HOUR // INTERVAL)
     rows = []
-    for shape, minutes, lead_minutes, delay_seconds in habits.iter_rows():
+    for shape, minutes, lead_minutes, delay_seconds in profiles.iter_rows():
         length = timedelta(minutes=minutes)
         # PRD has no lead time: it answers the price.
         due = plan.maximum_generation if lead_minutes is None else plan.due(lead_minutes)
@@ -76,16 +76,16 @@ def _slots(habits: pl.DataFrame, hour: datetime, plan: Plan) -> pl.DataFrame:
             end = start + length
             rows.append(
                 {
-                    **dict(zip(_HABIT, (shape, minutes, lead_minutes, delay_seconds), strict=True)),
+                    **dict(zip(_PROFILE_KEY, (shape, minutes, lead_minutes, delay_seconds), strict=True)),
                     "instant": start,
-                    "start": stamp(start),
-                    "received": stamp(end + timedelta(seconds=delay_seconds)),
+                    "start": format_time(start),
+                    "received": format_time(end + timedelta(seconds=delay_seconds)),
                     "level": _level(shape, start + length / 2),
                     "curtailing": overlap(start, end, (due - 2 * INTERVAL, plan.end)),
                     "time_key": time_key,
                 }
             )
-    return pl.DataFrame(rows, schema_overrides=habits.schema).sort("received", maintain_order=True)
+    return pl.DataFrame(rows, schema_overrides=profiles.schema).sort("received", maintain_order=True)
 
 
 def _level(shape: str, instant: datetime) -> float:

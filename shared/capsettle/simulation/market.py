@@ -7,7 +7,7 @@ import polars as pl
 from capsettle.contracts.tables import LEAD_MINUTES
 from capsettle.rules.calendar import INTERVAL
 from capsettle.rules.tariff import RESERVE_SHORTAGE
-from capsettle.simulation.clock import stamp, steps
+from capsettle.simulation.clock import format_time, steps
 from capsettle.simulation.draws import uniform
 from capsettle.simulation.plan import DELIVERY_YEAR, FIRST_DAY, LAST_DAY, Plan
 
@@ -30,14 +30,19 @@ def actions(plan: Plan) -> pl.DataFrame:
         RESERVE_SHORTAGE: plan.shortage,
     }
     return pl.DataFrame(
-        {"action": action, "area": "RTO", "start": stamp(start), "end": stamp(end)}
+        {"action": action, "area": "RTO", "start": format_time(start), "end": format_time(end)}
         for action, (start, end) in spans.items()
     )
 
 
 def dispatches(plan: Plan) -> pl.DataFrame:
     return pl.DataFrame(
-        {"area": "RTO", "lead_minutes": lead, "start": stamp(plan.due(lead)), "end": stamp(plan.end)}
+        {
+            "area": "RTO",
+            "lead_minutes": lead,
+            "start": format_time(plan.due(lead)),
+            "end": format_time(plan.end),
+        }
         for lead in LEAD_MINUTES
     )
 
@@ -55,7 +60,7 @@ def prices(plan: Plan) -> pl.DataFrame:
     starts = list(steps(plan.metered_from, plan.end, INTERVAL))
     draws = uniform(plan.seed, "lmp", len(starts))
     return pl.DataFrame(
-        {"pnode": PRD_PNODE, "start": stamp(start), "lmp": f"{level(start) * (0.9 + 0.2 * draw):.2f}"}
+        {"pnode": PRD_PNODE, "start": format_time(start), "lmp": f"{level(start) * (0.9 + 0.2 * draw):.2f}"}
         for start, draw in zip(starts, draws, strict=True)
     )
 

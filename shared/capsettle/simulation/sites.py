@@ -4,7 +4,7 @@ from enum import StrEnum
 
 import polars as pl
 
-from capsettle.simulation.draws import keys, nth, pick, uniform
+from capsettle.simulation.draws import integer_keys, nth, pick, uniform
 from capsettle.simulation.market import PRD_PNODE, PRD_STRIKE_PRICE, PRD_ZONE
 from capsettle.simulation.plan import FIRST_DAY, LAST_DAY, ZONES, Plan
 
@@ -12,9 +12,9 @@ CSP_NAMES = ("ALDER", "BIRCH", "CEDAR", "DOGWOOD", "ELM", "FIR", "GINKGO", "JUNI
 PRD_NAME = "HAZEL"
 SITES_PER_REGISTRATION = 4
 SITES_PER_PRD_SITE = 50
-# Beyond this many, sites shrink, so that the whole stays near the size of PJM's demand response.
+# With more sites than this, each is smaller, so that the total stays near PJM's demand response.
 FULL_SIZE_SITES = 25_000
-SHORT_CSP, KEEN_CSP = 0, 1
+UNDERPERFORMING_CSP, OVERPERFORMING_CSP = 0, 1
 
 
 class Role(StrEnum):
@@ -30,13 +30,13 @@ def draw_sites(plan: Plan) -> pl.DataFrame:
     drawn = pl.DataFrame(
         [
             *(uniform(plan.seed, name, plan.sites) for name in purposes),
-            keys(plan.seed, "meter_key", plan.sites),
+            integer_keys(plan.seed, "meter_key", plan.sites),
         ]
     )
-    return _behaving(_placed(drawn, plan), plan).drop(purposes)
+    return _with_behaviour(_assign_to_sellers(drawn, plan), plan).drop(purposes)
 
 
-def _placed(sites: pl.DataFrame, plan: Plan) -> pl.DataFrame:
+def _assign_to_sellers(sites: pl.DataFrame, plan: Plan) -> pl.DataFrame:
     """Deal the sites out to the CSPs in turn; the last few are Price Responsive Demand."""
     demand_sites = plan.sites - plan.sites // SITES_PER_PRD_SITE
     zones_per_csp = max(1, min(len(ZONES), demand_sites // plan.csps // 30))
@@ -64,7 +64,7 @@ def _placed(sites: pl.DataFrame, plan: Plan) -> pl.DataFrame:
     )
 
 
-def _behaving(sites: pl.DataFrame, plan: Plan) -> pl.DataFrame:
+def _with_behaviour(sites: pl.DataFrame, plan: Plan) -> pl.DataFrame:
     csp, seat, is_prd, role = pl.col("csp"), pl.col("seat"), pl.col("is_prd"), pl.col("role")
     ordinary = role == Role.ORDINARY
     # Many small sites and a few large ones: 75 kW to 2.5 MW.
@@ -73,7 +73,7 @@ def _behaving(sites: pl.DataFrame, plan: Plan) -> pl.DataFrame:
     promised_kw = peak_kw * (0.35 + 0.35 * pl.col("depth"))
     return (
         sites.with_columns(
-            role=pl.when((csp == SHORT_CSP) & seat.is_in([0, SITES_PER_REGISTRATION]))
+            role=pl.when((csp == UNDERPERFORMING_CSP) & seat.is_in([0, SITES_PER_REGISTRATION]))
             .then(pl.lit(Role.STUBBORN.value))
             .when((csp == 2 % plan.csps) & (seat == 1))
             .then(pl.lit(Role.SILENT.value))
@@ -101,9 +101,9 @@ def _behaving(sites: pl.DataFrame, plan: Plan) -> pl.DataFrame:
             delay_seconds=pick((15, 40, 90), pl.col("link")),
             response=pl.when(role == Role.STUBBORN)
             .then(0)
-            .when(csp == KEEN_CSP)
+            .when(csp == OVERPERFORMING_CSP)
             .then(1.05 + 0.2 * pl.col("effort"))
-            .when(csp == SHORT_CSP)
+            .when(csp == UNDERPERFORMING_CSP)
             .then(0.9 + 0.18 * pl.col("effort"))
             .otherwise(0.93 + 0.18 * pl.col("effort")),
         )

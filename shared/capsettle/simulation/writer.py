@@ -16,15 +16,15 @@ def simulate(folder: Path, plan: Plan) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if any(folder.iterdir()):
-            raise _refusal(folder, "folder_not_empty", "is not empty; name a new or empty folder")
-        _write(folder, plan)
+            raise _folder_error(folder, "folder_not_empty", "is not empty; name a new or empty folder")
+        _write_tables(folder, plan)
     except OSError as error:
-        raise _refusal(
+        raise _folder_error(
             folder, "cannot_write", f"cannot be written as a folder: {error.strerror or error}"
         ) from error
 
 
-def _write(folder: Path, plan: Plan) -> None:
+def _write_tables(folder: Path, plan: Plan) -> None:
     loads, units = sites.draw_sites(plan), fleet.draw_fleet(plan)
     tables = {
         "parameters": market.parameters(),
@@ -47,5 +47,5 @@ def _write(folder: Path, plan: Plan) -> None:
             rows.write_csv(file, include_header=count == 0, float_precision=1)
 
 
-def _refusal(folder: Path, code: str, cause: str) -> InputError:
+def _folder_error(folder: Path, code: str, cause: str) -> InputError:
     return InputError([Finding(code=code, message=f"{folder} {cause}")])

@@ -1,4 +1,4 @@
-"""Sellers together own no more of a resource than there is."""
+"""Commitments: how much is owned, which product it is, and whether the resource may be committed at all."""
 
 from collections.abc import Iterator
 
@@ -10,10 +10,12 @@ from capsettle.rules.case import Case
 from capsettle.rules.portfolio.holdings import IS_BASE
 from capsettle.validation.reporting import findings_about, plain_number
 
-_COMBINABLE = ("generation", "storage", "demand", "efficiency")
+# The types that may be Base Capacity, or part of an Aggregate Resource.
+_ELIGIBLE_TYPES = ("generation", "storage", "demand", "efficiency")
 
 
 def ownership_errors(case: Case) -> Iterator[Finding]:
+    """On no day may the sellers together own more of a resource than its capacity."""
     sized = case.commitments.join(
         case.resources.select("resource", "capacity_mw").drop_nulls(), on="resource"
     )
@@ -23,14 +25,14 @@ def ownership_errors(case: Case) -> Iterator[Finding]:
             sized.with_columns(day="first_day", change_mw="owned_mw"),
         ]
     ).sort("resource", "day", maintain_order=True)
-    over = (
+    over_capacity = (
         changes.with_columns(total_mw=pl.col("change_mw").cum_sum().over("resource"))
         .unique(["resource", "day"], keep="last", maintain_order=True)
         .filter(pl.col("total_mw") > pl.col("capacity_mw"))
         .unique("resource", keep="first", maintain_order=True)
     )
     yield from findings_about(
-        over,
+        over_capacity,
         "owned_above_capacity",
         "owned_mw",
         lambda row: (
@@ -53,19 +55,20 @@ def missing_icap_findings(case: Case) -> Iterator[Finding]:
 
 
 def product_errors(case: Case) -> Iterator[Finding]:
-    held = case.commitments.join(
+    """Base Capacity and Aggregate Resources are only for certain types, and an aggregate has one seller."""
+    commitments = case.commitments.join(
         case.resources.select("resource", "type"), on="resource", maintain_order="left"
     )
     for column, is_used in (("product", IS_BASE), ("aggregate", pl.col("aggregate").is_not_null())):
         yield from findings_about(
-            held.filter(is_used, ~pl.col("type").is_in(_COMBINABLE)),
+            commitments.filter(is_used, ~pl.col("type").is_in(_ELIGIBLE_TYPES)),
             "wrong_resource_type",
             column,
             lambda row: (
-                f"{row['resource']} is of type {row['type']}; this is only for {', '.join(_COMBINABLE)}"
+                f"{row['resource']} is of type {row['type']}; this is only for {', '.join(_ELIGIBLE_TYPES)}"
             ),
         )
-    members = held.drop_nulls("aggregate")
+    members = commitments.drop_nulls("aggregate")
     yield from findings_about(
         members.with_columns(_other=pl.col("seller").first().over("aggregate")).filter(
             pl.col("seller") != pl.col("_other")
@@ -74,7 +77,9 @@ def product_errors(case: Case) -> Iterator[Finding]:
         "seller",
         lambda row: f"{row['aggregate']} already belongs to {row['_other']}, and can have only one seller",
     )
-    others = held.select("resource", "seller", _from="first_day", _to="last_day", _aggregate="aggregate")
+    others = commitments.select(
+        "resource", "seller", _from="first_day", _to="last_day", _aggregate="aggregate"
+    )
     yield from findings_about(
         members.join(others, on=["resource", "seller"], maintain_order="left")
         .filter(pl.col("first_day") <= pl.col("_to"), pl.col("last_day") >= pl.col("_from"))

@@ -1,4 +1,4 @@
-"""The inputs of the daily charges name what exists, and say one thing about each day."""
+"""The inputs of the daily capacity charges: positions, rating tests and peak loads."""
 
 from collections.abc import Iterator
 
@@ -19,8 +19,8 @@ def daily_charge_errors(case: Case) -> Iterator[Finding]:
             "resource",
             lambda row: f"{row['resource']} is not among the resources",
         )
-    yield from _overlaps(case.positions, ["resource", "seller"])
-    yield from _overlaps(case.peak_loads, ["lse", "area"])
+    yield from _overlap_errors(case.positions, ["resource", "seller"])
+    yield from _overlap_errors(case.peak_loads, ["lse", "area"])
 
     types = case.resources.select("resource", "type")
     yield from findings_about(
@@ -44,8 +44,8 @@ def daily_charge_errors(case: Case) -> Iterator[Finding]:
     )
 
 
-def _overlaps(rows: pl.DataFrame, key: list[str]) -> Iterator[Finding]:
-    """These rows are levels and do not add up, so two for one day would be a guess."""
+def _overlap_errors(rows: pl.DataFrame, key: list[str]) -> Iterator[Finding]:
+    """A row gives the whole value for its days. Rows do not add up, so two for one day are ambiguous."""
     covered_to = pl.col("last_day").cum_max().shift().over(key)
     yield from findings_about(
         rows.sort("first_day").filter(pl.col("first_day") <= covered_to),

@@ -1,7 +1,4 @@
-"""A test is two hours between 11:00 and 18:00 on a working day, June to March (Attachment DD §11A(b)).
-
-One that is not still counts: PJM sets the time, a retest may be in May, and an event may stand for a test.
-"""
+"""Dispatches and tests, the outages and substitutions that modify them, and the data that they call for."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -26,10 +23,15 @@ from capsettle.validation.reporting import findings_about, plain_time
 _EARLIEST, _LATEST_START = pl.time(11), pl.time(16)
 _APRIL = 4
 IS_SYSTEM_OUTAGE = pl.col("reason") == "dispatch_system"
-_NAMED = 3
+_METERS_NAMED = 3
 
 
 def unusual_test_findings(case: Case) -> Iterator[Finding]:
+    """A test is two hours between 11:00 and 18:00 on a working day, June to March (Attachment DD §11A(b)).
+
+    Any other is reported but still counts: PJM sets the time, a retest may be in May, and an event may stand
+    for a test.
+    """
     tests = case.dispatches.filter(kind=TEST)
     if tests.is_empty():
         return
@@ -51,6 +53,7 @@ def unusual_test_findings(case: Case) -> Iterator[Finding]:
 
 
 def maintenance_errors(case: Case) -> Iterator[Finding]:
+    """Maintenance outages stay within what PJM grants a Demand Resource."""
     if case.maintenance_outages.is_empty():
         return
     prd = case.registrations.join(case.resources.filter(type="prd"), on="resource", how="semi")
@@ -91,19 +94,20 @@ def substitution_findings(case: Case) -> Iterator[Finding]:
 
 
 def partial_day_findings(case: Case) -> Iterator[Finding]:
+    """PJM asks for a dispatched site's whole day (Manual 18 §8.6). Outside PRD, a gap is only a warning."""
     if case.readings.is_empty():
         return
     declared = declare(case.actions.clear(), case.dispatches.drop_nulls("end"))
     sites = registered_sites(case.resources, case.registrations).filter(~IS_PRD)
     for day in declared.days():
         window = Window.of_day(day)
-        calls = declared.dispatches.filter(pl.col("start") < window.end, pl.col("end") > window.start)
+        dispatches = declared.dispatches.filter(pl.col("start") < window.end, pl.col("end") > window.start)
         called = reach(
-            sites.filter(in_force(day)).select("meter", "registration", "area", "lead_minutes"), calls
+            sites.filter(in_force(day)).select("meter", "registration", "area", "lead_minutes"), dispatches
         )
-        if gappy := sorted(incomplete_meters(case.readings, called["meter"], window)):
-            names = ", ".join(gappy[:_NAMED]) + (
-                f" and {len(gappy) - _NAMED:,} more" if gappy[_NAMED:] else ""
-            )
+        if incomplete := sorted(incomplete_meters(case.readings, called["meter"], window)):
+            names = ", ".join(incomplete[:_METERS_NAMED])
+            if len(incomplete) > _METERS_NAMED:
+                names += f" and {len(incomplete) - _METERS_NAMED:,} more"
             message = f"PJM asks for all of {day} from dispatched sites, and part is missing for {names}"
             yield Finding(code="partial_day", message=message)

@@ -1,4 +1,4 @@
-"""Units and schedules belong to generators, and a unit is either shared or summed."""
+"""Generating units, their schedules and their operations."""
 
 from collections.abc import Iterator
 
@@ -12,6 +12,7 @@ from capsettle.validation.reporting import Row, findings_about, plain_time
 
 
 def unit_errors(case: Case) -> Iterator[Finding]:
+    """Units and schedules belong to generators. A resource has several units or shares one, never both."""
     if case.units.is_empty() and case.schedules.is_empty():
         return
     names = case.resources["resource"]
@@ -47,6 +48,8 @@ def unit_errors(case: Case) -> Iterator[Finding]:
 
 
 def overlapping_operation_errors(case: Case) -> Iterator[Finding]:
+    """A resource has at most one row of operations at any time."""
+
     def message(row: Row) -> str:
         other = f"row {row['_other']}" if row["_other"] else "another row"
         return f"{row['resource']} at {plain_time(row['start'])} overlaps {other} of its operations"

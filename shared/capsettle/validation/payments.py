@@ -1,4 +1,4 @@
-"""Instalments, collections and sales of auction-specific MW are ones that the tariff allows."""
+"""Collections, instalments and sales of auction-specific MW name sellers and resources that exist."""
 
 from collections.abc import Iterator
 
@@ -9,7 +9,7 @@ from capsettle.rules.case import Case
 from capsettle.validation.references import rows_with_unknown, unknown_resource_errors
 from capsettle.validation.reporting import findings_about
 
-_SELLABLE = ("generation", "storage", "demand", "efficiency")
+_SELLABLE_TYPES = ("generation", "storage", "demand", "efficiency")
 
 
 def auction_sale_errors(case: Case) -> Iterator[Finding]:
@@ -18,7 +18,7 @@ def auction_sale_errors(case: Case) -> Iterator[Finding]:
     yield from unknown_resource_errors(case.auction_sales, "resource", case.resources["resource"])
     yield from findings_about(
         case.auction_sales.join(case.resources.select("resource", "type"), on="resource").filter(
-            ~pl.col("type").is_in(_SELLABLE)
+            ~pl.col("type").is_in(_SELLABLE_TYPES)
         ),
         "wrong_resource_type",
         "resource",

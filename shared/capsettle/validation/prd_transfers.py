@@ -1,4 +1,4 @@
-"""A transfer moves PRD that its seller has, within one area (RAA Schedule 6.1 §H; Manual 18 §3A.7)."""
+"""A seller transfers only PRD that it has, and within one area (RAA Schedule 6.1 §H; Manual 18 §3A.7)."""
 
 from collections.abc import Iterator
 
@@ -23,10 +23,10 @@ def transfer_errors(case: Case) -> Iterator[Finding]:
             column,
             lambda row: f"{row['name']} is not among the resources",
         )
-    known = case.resources.select("resource", prd_area=pl.when(type="prd").then("area"))
-    placed = transfers.join(known, on="resource").join(known, left_on="to_resource", right_on="resource")
+    areas = case.resources.select("resource", prd_area=pl.when(type="prd").then("area"))
+    with_areas = transfers.join(areas, on="resource").join(areas, left_on="to_resource", right_on="resource")
     yield from findings_about(
-        placed.filter((pl.col("prd_area") != pl.col("prd_area_right")).fill_null(True)),
+        with_areas.filter((pl.col("prd_area") != pl.col("prd_area_right")).fill_null(True)),
         "wrong_transfer",
         "to_resource",
         lambda row: f"{row['resource']} and {row['to_resource']} are not both PRD resources of one area",
@@ -35,7 +35,7 @@ def transfer_errors(case: Case) -> Iterator[Finding]:
     holding = ["resource", "seller", "auction"]
     auction = pl.col("auction").fill_null("base_residual")
     days = transfers.with_columns(auction, day=pl.date_ranges("first_day", "last_day")).explode("day")
-    left = (
+    remaining = (
         days.select(*holding, "day")
         .unique()
         .join(with_transfers(case, case.commitments).with_columns(auction), on=holding)
@@ -44,7 +44,7 @@ def transfer_errors(case: Case) -> Iterator[Finding]:
         .agg(left_mw=pl.col("icap_mw").sum())
     )
     yield from findings_about(
-        days.join(left.filter(pl.col("left_mw") < 0), on=[*holding, "day"])
+        days.join(remaining.filter(pl.col("left_mw") < 0), on=[*holding, "day"])
         .sort("day")
         .unique(holding, keep="first"),
         "transfer_uncovered",

@@ -1,4 +1,8 @@
-"""Readings that count, but deserve a second look: gaps, estimates, a flat line, a spike, a wrong unit."""
+"""Readings that count, but deserve a second look: gaps, estimates, a flat line, a spike, a wrong unit.
+
+Sorting millions of readings is slow. So one unsorted pass summarises each meter, and only the readings of the
+meters that look suspect are sorted and examined.
+"""
 
 from collections.abc import Iterator
 from datetime import timedelta
@@ -13,16 +17,17 @@ from capsettle.rules.measure.loads import latest
 from capsettle.validation.reporting import findings_about, plain_time
 
 FLAT_HOURS = 6
-SPIKE_TIMES = 10
-# For each ground of suspicion. Findings name far fewer, and a fault of the whole fleet must not cost a sort.
+SPIKE_FACTOR = 10
+# The most meters examined for each suspicion, so that a fault in every meter does not cause a full sort.
+# Findings name far fewer.
 MOST_SUSPECTS = 1000
 
-_GROUNDS = ("corrected", "estimated", "may_have_gap", "may_be_flat", "may_spike")
+_SUSPICIONS = ("corrected", "estimated", "may_have_gap", "may_be_flat", "may_spike")
 _START, _KW, _MINUTES, _COUNT = pl.col("start"), pl.col("kw"), pl.col("minutes"), pl.col("count")
 _METER = pl.col("meter")
 _MINUTE_MICROSECONDS = 60 * 10**6
-# A slip of 1,000 shows as at least this, since a site seldom runs at its peak.
-UNIT_SLIP_TIMES = 200
+# A wrong unit is a factor of 1,000, but a site seldom runs at its peak, so the threshold is lower.
+WRONG_UNIT_FACTOR = 200
 # Readings further apart than this are separate periods, such as two events.
 LONGEST_GAP = timedelta(days=7)
 
@@ -30,36 +35,139 @@ _END = _START + pl.duration(minutes=_MINUTES)
 _SAME_METER = pl.col("meter") == pl.col("meter").shift()
 
 
-def as_float(rows: pl.DataFrame, name: str) -> pl.Expr:
-    """Near enough for a comparison, and twenty times quicker than a correctly rounded cast."""
-    dtype = rows.schema[name]
-    scale = dtype.scale if isinstance(dtype, pl.Decimal) else 0
-    return pl.col(name).to_physical().cast(pl.Float64) / 10.0**scale
+def quality_findings(readings: pl.DataFrame, registrations: pl.DataFrame) -> list[Finding]:
+    """A finding per meter and kind, for the first few meters. `registrations` needs `meter` and `plc_kw`."""
+    if readings.is_empty():
+        return []
+    # One reading for each meter, as in a live burst, has no series to examine.
+    if readings["meter"].head(10**5).n_unique() == readings.height:
+        rows, kw = readings.drop_nulls("kw").cast({"meter": pl.String}), _as_float(readings, "kw")
+        return [
+            *_estimate_findings(rows),
+            *_wrong_unit_findings(rows.select("meter", max_kw=kw, mean_kw=kw), registrations),
+        ]
+    meters, series = _screen(readings)
+    if series.is_empty():
+        return list(_wrong_unit_findings(meters, registrations))
+    return [
+        *_estimate_findings(series),
+        *_wrong_unit_findings(meters, registrations),
+        *_gap_findings(series),
+        *_flat_line_findings(series),
+        *_spike_findings(series, meters.filter("may_spike")),
+    ]
 
 
-def screened(readings: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """A summary of each meter, and the suspects' current readings in order."""
+def _first_per_meter(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.with_columns(count=pl.len().over("meter")).filter(pl.col("meter").is_first_distinct())
+
+
+def _total_suffix(count: int, things: str) -> str:
+    return f" ({count:,} {things} in all)" if count > 1 else ""
+
+
+def _estimate_findings(rows: pl.DataFrame) -> Iterator[Finding]:
+    if "estimated" in rows.columns and rows["estimated"].any():
+        yield from findings_about(
+            _first_per_meter(rows.filter("estimated")),
+            "estimated",
+            "kw",
+            lambda row: (
+                f"{row['meter']} is estimated, not measured, at {plain_time(row['start'])}"
+                + _total_suffix(row["count"], "readings")
+            ),
+        )
+
+
+def _wrong_unit_findings(meters: pl.DataFrame, registrations: pl.DataFrame) -> Iterator[Finding]:
+    plc, peak = pl.col("plc_kw"), pl.col("max_kw")
+    sites = registrations.lazy().select("meter", _as_float(registrations, "plc_kw")).filter(plc > 0)
+    is_off = (pl.col("mean_kw") > plc * WRONG_UNIT_FACTOR) | ((peak > 0) & (peak * WRONG_UNIT_FACTOR < plc))
+    yield from findings_about(
+        meters.lazy().join(sites, on="meter").filter(is_off).unique("meter").sort("meter").collect(),
+        "unit_suspect",
+        "kw",
+        lambda row: (
+            f"{row['meter']} averages {row['mean_kw']:,.10g} kW against a PLC of {row['plc_kw']:,.10g} kW; "
+            f"are its readings in {'W' if row['mean_kw'] > row['plc_kw'] else 'MW'}?"
+        ),
+    )
+
+
+def _gap_findings(series: pl.DataFrame) -> Iterator[Finding]:
+    since = pl.col("since")
+    ends = series.with_columns(since=_END.cum_max().shift().over("meter"))
+    yield from findings_about(
+        _first_per_meter(ends.filter(since < _START, _START - since <= LONGEST_GAP)),
+        "gap",
+        "start",
+        lambda row: (
+            f"{row['meter']} has no reading from {plain_time(row['since'])} to {plain_time(row['start'])}"
+            + _total_suffix(row["count"], "gaps")
+        ),
+    )
+
+
+def _flat_line_findings(series: pl.DataFrame) -> Iterator[Finding]:
+    continues_run = (_SAME_METER & _KW.eq(_KW.shift()) & _START.eq(_END.shift())).fill_null(False)
+    runs = series.with_columns(run=(~continues_run).cum_sum()).with_columns(
+        hours=_MINUTES.sum().over("run") / 60
+    )
+    yield from findings_about(
+        _first_per_meter(runs.filter(pl.col("hours") >= FLAT_HOURS, pl.col("run").is_first_distinct())),
+        "flat_line",
+        "kw",
+        lambda row: (
+            f"{row['meter']} reads exactly {float(row['kw']):,.10g} kW for {row['hours']:.4g} hours "
+            f"from {plain_time(row['start'])}; is the meter stuck?"
+        ),
+    )
+
+
+def _spike_findings(series: pl.DataFrame, meters: pl.DataFrame) -> Iterator[Finding]:
+    kw = _as_float(series, "kw")
+    # A generator that starts and keeps running is no spike.
+    neighbour_kw = pl.max_horizontal(kw.shift(1).over("meter"), kw.shift(-1).over("meter"))
+    usual = meters.select("meter", "usual_kw")
+    rows = series.join(usual, on="meter", maintain_order="left")
+    yield from findings_about(
+        _first_per_meter(rows.filter(kw > SPIKE_FACTOR * pl.col("usual_kw"), kw > 2 * neighbour_kw)),
+        "spike",
+        "kw",
+        lambda row: (
+            f"{row['meter']} reads {float(row['kw']):,.10g} kW at {plain_time(row['start'])}, against "
+            f"{row['usual_kw']:,.1f} kW on average otherwise" + _total_suffix(row["count"], "spikes")
+        ),
+    )
+
+
+def reading_findings(case: Case) -> list[Finding]:
+    return quality_findings(case.readings, case.registrations)
+
+
+def _screen(readings: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """A summary of each meter, and the latest readings of the suspect ones, sorted by meter and time."""
     absent = {"version": pl.lit(1), "estimated": pl.lit(False)}
     readings = readings.with_columns(**{name: absent[name] for name in absent.keys() - readings.columns})
-    meters = _summary(readings)
+    meters = _summarise_meters(readings)
     is_suspect = pl.any_horizontal(
-        pl.col(name) & (pl.col(name).cum_sum() <= MOST_SUSPECTS) for name in _GROUNDS
+        pl.col(name) & (pl.col(name).cum_sum() <= MOST_SUSPECTS) for name in _SUSPICIONS
     )
     suspects = meters.filter(is_suspect)["meter"].implode()
     if not len(suspects[0]):
         return meters, readings.clear()
-    theirs = latest(readings.filter(_METER.is_in(suspects))).drop_nulls("kw")
-    by_name = position_in(suspects[0], theirs["meter"])
-    series = theirs.sort(pl.lit(by_name), "start").with_columns(_METER.cast(pl.String))
+    of_meters = latest(readings.filter(_METER.is_in(suspects))).drop_nulls("kw")
+    by_name = position_in(suspects[0], of_meters["meter"])
+    series = of_meters.sort(pl.lit(by_name), "start").with_columns(_METER.cast(pl.String))
     if meters["corrected"].any():
         others = meters.filter(~is_suspect, ~pl.col("corrected"))
-        meters = pl.concat([others, _summary(series)])
+        meters = pl.concat([others, _summarise_meters(series)])
     return meters, series
 
 
-def _summary(rows: pl.DataFrame) -> pl.DataFrame:
+def _summarise_meters(rows: pl.DataFrame) -> pl.DataFrame:
     version, usual = pl.col("version"), pl.col("usual_kw")
-    rows = rows.select("meter", "start", "minutes", "estimated", version.fill_null(1), as_float(rows, "kw"))
+    rows = rows.select("meter", "start", "minutes", "estimated", version.fill_null(1), _as_float(rows, "kw"))
     if rows["kw"].has_nulls():
         rows = rows.filter(_KW.is_not_null() | (version > 1))
     return (
@@ -74,33 +182,36 @@ def _summary(rows: pl.DataFrame) -> pl.DataFrame:
         )
         .filter(_COUNT > 0)
         .with_columns(
-            corrected=_METER.is_in(_corrected(rows).implode()),
+            corrected=_METER.is_in(_corrected_meters(rows).implode()),
             estimated=_METER.is_in(rows.filter("estimated")["meter"].implode()),
-            may_be_flat=_METER.is_in(_level_for_hours(rows).implode()),
+            may_be_flat=_METER.is_in(_possibly_flat_meters(rows).implode()),
             mean_kw=pl.col("sum_kw") / _COUNT,
             usual_kw=(pl.col("sum_kw") - pl.col("max_kw")) / (_COUNT - 1),
             may_have_gap=pl.col("span") * _COUNT != _MINUTES * (_COUNT - 1),
         )
-        .with_columns(may_spike=(_COUNT > 3) & (usual > 0) & (pl.col("max_kw") > SPIKE_TIMES * usual))
+        .with_columns(may_spike=(_COUNT > 3) & (usual > 0) & (pl.col("max_kw") > SPIKE_FACTOR * usual))
         .collect(engine="streaming")
         .with_columns(_METER.cast(pl.String))
         .sort("meter")
     )
 
 
-def _corrected(rows: pl.DataFrame) -> pl.Series:
+def _corrected_meters(rows: pl.DataFrame) -> pl.Series:
     """The meters whose readings are not all of one version."""
     version = pl.col("version")
     later = rows["meter"].filter(rows["version"] > (rows["version"].min() or 0)).unique()
-    theirs = rows.select("meter", version).filter(_METER.is_in(later.implode()))
-    return theirs.group_by("meter").agg(version.min() != version.max()).filter(version)["meter"]
+    of_meters = rows.select("meter", version).filter(_METER.is_in(later.implode()))
+    return of_meters.group_by("meter").agg(version.min() != version.max()).filter(version)["meter"]
 
 
-def _level_for_hours(rows: pl.DataFrame) -> pl.Series:
-    """A flat line covers a whole block of half its length. Readings on the hour clear most meters."""
-    block_minutes, since_epoch = FLAT_HOURS * 30, _START.dt.epoch("us")
+def _possibly_flat_meters(rows: pl.DataFrame) -> pl.Series:
+    """Meters whose value is constant through a block of half `FLAT_HOURS`, as any flat line's must be.
 
-    def level(some: pl.LazyFrame) -> pl.Series:
+    The readings on the hour are tried first, since they alone rule out most meters.
+    """
+    block_minutes, since_epoch = FLAT_HOURS * 60 // 2, _START.dt.epoch("us")
+
+    def flat_meters(some: pl.LazyFrame) -> pl.Series:
         return (
             some.group_by("meter", block=since_epoch // (block_minutes * _MINUTE_MICROSECONDS))
             .agg(is_level=(_KW.min() == _KW.max()) & (_MINUTES.sum() >= block_minutes))
@@ -109,109 +220,14 @@ def _level_for_hours(rows: pl.DataFrame) -> pl.Series:
         )
 
     on_the_hour = map_runs(rows["start"], lambda some: some.dt.epoch("us") % (60 * _MINUTE_MICROSECONDS) == 0)
-    meters = level(rows.select("meter", "start", "kw").filter(on_the_hour).lazy().with_columns(minutes=60))
-    return meters if meters.is_empty() else level(rows.lazy().filter(_METER.is_in(meters.implode())))
-
-
-def quality_findings(readings: pl.DataFrame, registrations: pl.DataFrame) -> list[Finding]:
-    """A finding per meter and kind, for the first few meters. `registrations` needs `meter` and `plc_kw`."""
-    if readings.is_empty():
-        return []
-    if readings["meter"].head(10**5).n_unique() == readings.height:
-        rows, kw = readings.drop_nulls("kw").cast({"meter": pl.String}), as_float(readings, "kw")
-        return [*_estimates(rows), *_unit_slips(rows.select("meter", max_kw=kw, mean_kw=kw), registrations)]
-    meters, series = screened(readings)
-    if series.is_empty():
-        return list(_unit_slips(meters, registrations))
-    return [
-        *_estimates(series),
-        *_unit_slips(meters, registrations),
-        *_gaps(series),
-        *_flat_lines(series),
-        *_spikes(series, meters.filter("may_spike")),
-    ]
-
-
-def _first_per_meter(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.with_columns(count=pl.len().over("meter")).filter(pl.col("meter").is_first_distinct())
-
-
-def _in_all(count: int, things: str) -> str:
-    return f" ({count:,} {things} in all)" if count > 1 else ""
-
-
-def _estimates(rows: pl.DataFrame) -> Iterator[Finding]:
-    if "estimated" in rows.columns and rows["estimated"].any():
-        yield from findings_about(
-            _first_per_meter(rows.filter("estimated")),
-            "estimated",
-            "kw",
-            lambda row: (
-                f"{row['meter']} is estimated, not measured, at {plain_time(row['start'])}"
-                + _in_all(row["count"], "readings")
-            ),
-        )
-
-
-def _unit_slips(meters: pl.DataFrame, registrations: pl.DataFrame) -> Iterator[Finding]:
-    plc, peak = pl.col("plc_kw"), pl.col("max_kw")
-    sites = registrations.lazy().select("meter", as_float(registrations, "plc_kw")).filter(plc > 0)
-    is_off = (pl.col("mean_kw") > plc * UNIT_SLIP_TIMES) | ((peak > 0) & (peak * UNIT_SLIP_TIMES < plc))
-    yield from findings_about(
-        meters.lazy().join(sites, on="meter").filter(is_off).unique("meter").sort("meter").collect(),
-        "unit_suspect",
-        "kw",
-        lambda row: (
-            f"{row['meter']} averages {row['mean_kw']:,.10g} kW against a PLC of {row['plc_kw']:,.10g} kW; "
-            f"are its readings in {'W' if row['mean_kw'] > row['plc_kw'] else 'MW'}?"
-        ),
+    meters = flat_meters(
+        rows.select("meter", "start", "kw").filter(on_the_hour).lazy().with_columns(minutes=60)
     )
+    return meters if meters.is_empty() else flat_meters(rows.lazy().filter(_METER.is_in(meters.implode())))
 
 
-def _gaps(series: pl.DataFrame) -> Iterator[Finding]:
-    since = pl.col("since")
-    ends = series.with_columns(since=_END.cum_max().shift().over("meter"))
-    yield from findings_about(
-        _first_per_meter(ends.filter(since < _START, _START - since <= LONGEST_GAP)),
-        "gap",
-        "start",
-        lambda row: (
-            f"{row['meter']} has no reading from {plain_time(row['since'])} to {plain_time(row['start'])}"
-            + _in_all(row["count"], "gaps")
-        ),
-    )
-
-
-def _flat_lines(series: pl.DataFrame) -> Iterator[Finding]:
-    goes_on = (_SAME_METER & _KW.eq(_KW.shift()) & _START.eq(_END.shift())).fill_null(False)
-    runs = series.with_columns(run=(~goes_on).cum_sum()).with_columns(hours=_MINUTES.sum().over("run") / 60)
-    yield from findings_about(
-        _first_per_meter(runs.filter(pl.col("hours") >= FLAT_HOURS, pl.col("run").is_first_distinct())),
-        "flat_line",
-        "kw",
-        lambda row: (
-            f"{row['meter']} reads exactly {float(row['kw']):,.10g} kW for {row['hours']:.4g} hours "
-            f"from {plain_time(row['start'])}; is the meter stuck?"
-        ),
-    )
-
-
-def _spikes(series: pl.DataFrame, meters: pl.DataFrame) -> Iterator[Finding]:
-    kw = as_float(series, "kw")
-    # A generator that starts and keeps running is no spike.
-    beside = pl.max_horizontal(kw.shift(1).over("meter"), kw.shift(-1).over("meter"))
-    usual = meters.select("meter", "usual_kw")
-    rows = series.join(usual, on="meter", maintain_order="left")
-    yield from findings_about(
-        _first_per_meter(rows.filter(kw > SPIKE_TIMES * pl.col("usual_kw"), kw > 2 * beside)),
-        "spike",
-        "kw",
-        lambda row: (
-            f"{row['meter']} reads {float(row['kw']):,.10g} kW at {plain_time(row['start'])}, against "
-            f"{row['usual_kw']:,.1f} kW on average otherwise" + _in_all(row["count"], "spikes")
-        ),
-    )
-
-
-def reading_findings(case: Case) -> list[Finding]:
-    return quality_findings(case.readings, case.registrations)
+def _as_float(rows: pl.DataFrame, name: str) -> pl.Expr:
+    """Near enough for a comparison, and twenty times quicker than a correctly rounded cast."""
+    dtype = rows.schema[name]
+    scale = dtype.scale if isinstance(dtype, pl.Decimal) else 0
+    return pl.col(name).to_physical().cast(pl.Float64) / 10.0**scale

@@ -1,4 +1,4 @@
-"""What one table names exists in another."""
+"""Names in one table must exist in another. The other checks use the two helpers here."""
 
 from collections.abc import Iterator
 
@@ -7,11 +7,12 @@ import polars as pl
 from capsettle.contracts.findings import Finding
 from capsettle.rules.case import Case
 from capsettle.rules.portfolio.meters import unit_meters
+from capsettle.rules.portfolio.nomination import DEMAND_TYPES
 from capsettle.validation.reporting import findings_about
 
 
 def rows_with_unknown(rows: pl.DataFrame, column: str, known: pl.Series) -> pl.DataFrame:
-    """The first row for each value of the column that is not among the known."""
+    """The first row for each value of the column that is not in `known`."""
     is_known = rows[column].is_in(known.implode())
     if is_known.all():
         return rows.clear()
@@ -54,7 +55,7 @@ def reference_findings(case: Case) -> Iterator[Finding]:
     )
     yield from findings_about(
         rows_with_unknown(
-            case.resources.filter(pl.col("type").is_in(["demand", "prd"])),
+            case.resources.filter(pl.col("type").is_in(DEMAND_TYPES)),
             "resource",
             case.registrations["resource"],
         ),

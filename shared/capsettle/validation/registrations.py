@@ -1,4 +1,4 @@
-"""A registration is consistent within itself, and with its resource."""
+"""Registrations: that they suit their resource, share no meter, and claim no more than the load supports."""
 
 from collections.abc import Iterator
 from decimal import Decimal
@@ -8,7 +8,7 @@ import polars as pl
 from capsettle.contracts.findings import Finding
 from capsettle.rules.calendar import day_of, within, year_name, year_of
 from capsettle.rules.case import Case
-from capsettle.rules.portfolio.nomination import IS_PRD, registered_sites
+from capsettle.rules.portfolio.nomination import DEMAND_TYPES, IS_PRD, registered_sites
 from capsettle.rules.portfolio.winter_peak import PEAK_DAYS, YEARS_BEFORE, winter_peaks
 from capsettle.validation.reporting import Row, findings_about, plain_number
 
@@ -19,14 +19,14 @@ def registration_errors(case: Case) -> Iterator[Finding]:
     firsts = case.registrations.unique("registration", keep="first", maintain_order=True)
     typed = firsts.join(case.resources.select("resource", "type"), on="resource", maintain_order="left")
     yield from findings_about(
-        typed.filter(~pl.col("type").is_in(["demand", "prd"])),
+        typed.filter(~pl.col("type").is_in(DEMAND_TYPES)),
         "wrong_resource_type",
         "resource",
         lambda row: f"{row['resource']} is of type {row['type']}; only demand and prd have registrations",
     )
     for name in ("pnode", "strike_price"):
         yield from findings_about(
-            typed.filter(pl.col("type") == "prd", pl.col(name).is_null()),
+            typed.filter(IS_PRD, pl.col(name).is_null()),
             "incomplete_prd",
             name,
             lambda row: f"is blank, and {row['registration']} needs it as Price Responsive Demand",
@@ -53,6 +53,7 @@ def registration_findings(case: Case) -> Iterator[Finding]:
 
 
 def prd_and_demand_errors(case: Case) -> Iterator[Finding]:
+    """A site cannot be both PRD and a Demand Resource in one Delivery Year (RAA Schedule 6.1 §B)."""
     sites = registered_sites(case.resources, case.registrations).with_columns(
         first=year_of(pl.col("first_day")), last=year_of(pl.col("last_day"))
     )
@@ -70,6 +71,7 @@ def prd_and_demand_errors(case: Case) -> Iterator[Finding]:
 
 
 def winter_peak_errors(case: Case) -> Iterator[Finding]:
+    """A registered Winter Peak Load is no more than the site's own load supports (Manual 18 §4.3.7)."""
     nth = pl.col("peak_day").rank("ordinal").over(year_of(pl.col("peak_day")))
     yield from findings_about(
         case.winter_peak_days.filter(nth > PEAK_DAYS),
@@ -85,13 +87,13 @@ def winter_peak_errors(case: Case) -> Iterator[Finding]:
             f"{row['meter']} on the peak days of {year_name(row['winter'])} supports{without}"
         )
 
-    for _, sites in _by_year(case):
+    for _, sites in _sites_with_winter_peaks(case):
         too_high = sites.filter(pl.col("winter_peak_kw") > pl.col("peak_kw") + _ROUNDING_KW)
         yield from findings_about(too_high, "winter_peak_too_high", "winter_peak_kw", message)
 
 
 def winter_peak_findings(case: Case) -> Iterator[Finding]:
-    for year, sites in _by_year(case):
+    for year, sites in _sites_with_winter_peaks(case):
         yield from findings_about(
             sites.filter(pl.col("peak_kw").is_null()).with_columns(year=pl.lit(year_name(year))),
             "no_winter_peak",
@@ -103,8 +105,8 @@ def winter_peak_findings(case: Case) -> Iterator[Finding]:
         )
 
 
-def _by_year(case: Case) -> Iterator[tuple[int, pl.DataFrame]]:
-    """For each committed Delivery Year, the sites that have winter loads for it, with what those give."""
+def _sites_with_winter_peaks(case: Case) -> Iterator[tuple[int, pl.DataFrame]]:
+    """Each committed Delivery Year, with its sites that have winter loads and the peaks that those give."""
     if case.winter_loads.is_empty():
         return
     winters = case.winter_loads.select("meter", winter=year_of(day_of(pl.col("start")))).unique()

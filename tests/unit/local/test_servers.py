@@ -27,7 +27,7 @@ def test_a_folder_keeps_the_transport_it_began_with(tmp_path):
 
 def test_a_port_is_had_again_only_while_it_is_free(tmp_path):
     port = ports.free_port()
-    ports.remember_port(tmp_path, "kafka", port)
-    assert ports.usual_port(tmp_path, "kafka") == port
+    ports.save_port(tmp_path, "kafka", port)
+    assert ports.previous_or_free_port(tmp_path, "kafka") == port
     with socket.create_server((ports.HOST, port)):
-        assert ports.usual_port(tmp_path, "kafka") != port
+        assert ports.previous_or_free_port(tmp_path, "kafka") != port

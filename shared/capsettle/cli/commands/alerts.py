@@ -1,4 +1,4 @@
-"""`capsettle alerts`."""
+"""`capsettle alerts`, with `capsettle alerts destinations`."""
 
 import json
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -57,7 +57,9 @@ def add(
     address = typer.get_text_stream("stdin").read().strip() if address == "-" else address
     kind = "webhook" if address.lower().startswith(("http://", "https://")) and not apprise else "apprise"
     routing = {"participant": participant, "types": type or [], "min_severity": min_severity}
-    saved = client.request("PUT", _destination(name), json={"kind": kind, "url": address, **routing}).json()
+    saved = client.request(
+        "PUT", _destination_path(name), json={"kind": kind, "url": address, **routing}
+    ).json()
     typer.echo(f"{name} sends to {saved['target']}", err=True)
     if saved["secret"]:
         typer.echo("Its signing secret cannot be shown again:", err=True)
@@ -67,7 +69,7 @@ def add(
 @with_client
 def test(client: "Client", name: Name) -> None:
     """Send a test notice now."""
-    tested = client.request("POST", f"{_destination(name)}/test").json()
+    tested = client.request("POST", f"{_destination_path(name)}/test").json()
     if not tested["delivered"]:
         raise OperatingError(f"the test did not reach {name}: {tested['error']}")
     typer.echo(f"{name} took the test notice")
@@ -76,22 +78,22 @@ def test(client: "Client", name: Name) -> None:
 @with_client
 def retry(client: "Client", name: Name) -> None:
     """Send again, now, all that a destination has not received."""
-    client.request("POST", f"{_destination(name)}/retry")
+    client.request("POST", f"{_destination_path(name)}/retry")
     typer.echo(f"Trying {name} again")
 
 
 @with_client
 def remove(client: "Client", name: Name) -> None:
     """Remove a destination, with whatever it has not received."""
-    client.request("DELETE", _destination(name))
+    client.request("DELETE", _destination_path(name))
     typer.echo(f"Removed {name}")
 
 
-def _destination(name: str) -> str:
+def _destination_path(name: str) -> str:
     return f"/v1/alerts/destinations/{quote(name, safe='')}"
 
 
-def destination_commands() -> typer.Typer:
+def _destination_commands() -> typer.Typer:
     destinations = typer.Typer(help="Where alerts go. Only an operator changes this.", no_args_is_help=True)
     destinations.command("list")(list_destinations)
     for command in (add, test, retry, remove):
@@ -104,7 +106,7 @@ if TYPE_CHECKING:
 
 Participant = Annotated[str | None, typer.Option(help="Whose: a seller, as commitments name it.")]
 
-_RULES = "/v1/alerts/rules"
+_RULES_PATH = "/v1/alerts/rules"
 
 
 @with_client
@@ -151,17 +153,20 @@ def rules(
     reset: Annotated[bool, typer.Option("--reset", help="Inherit every rule again.")] = False,
 ) -> None:
     """Show the rules in force, or change them. By default they are your own, or the installation's."""
-    whose = {"participant": participant}
-    found = client.request("GET", _RULES, params=whose).json()
+    params = {"participant": participant}
+    found = client.request("GET", _RULES_PATH, params=params).json()
     if changes or reset:
-        own = _changed({} if reset else found["own"], changes or [], found["rules"])
-        found = client.request("PUT", _RULES, params=whose, json=own).json()
-    rows = [(name, _shown(value), "here" * (name in found["own"])) for name, value in found["rules"].items()]
+        own = _apply_rule_changes({} if reset else found["own"], changes or [], found["rules"])
+        found = client.request("PUT", _RULES_PATH, params=params, json=own).json()
+    rows = [
+        (name, _format_rule(value), "here" if name in found["own"] else "")
+        for name, value in found["rules"].items()
+    ]
     typer.echo(plain(f"Rules of {found['participant'] or 'the installation'}"))
     print_table(("Rule", "Value", "Set"), rows)
 
 
-def _changed(own: dict[str, Any], changes: list[str], in_force: dict[str, Any]) -> dict[str, Any]:
+def _apply_rule_changes(own: dict[str, Any], changes: list[str], in_force: dict[str, Any]) -> dict[str, Any]:
     for change in changes:
         path, equals, text = change.partition("=")
         name, _, part = path.partition(".")
@@ -182,7 +187,7 @@ def _changed(own: dict[str, Any], changes: list[str], in_force: dict[str, Any]) 
     return own
 
 
-def _shown(value: object) -> str:
+def _format_rule(value: object) -> str:
     if isinstance(value, dict):
         return " or ".join(f"{amount} {unit}" for unit, amount in value.items() if amount)
     if isinstance(value, list):
@@ -197,5 +202,5 @@ def register(app: typer.Typer) -> None:
     alerts.command("list")(list_alerts)
     alerts.command()(acknowledge)
     alerts.command()(rules)
-    alerts.add_typer(destination_commands(), name="destinations")
+    alerts.add_typer(_destination_commands(), name="destinations")
     app.add_typer(alerts, name="alerts", rich_help_panel=PANEL)

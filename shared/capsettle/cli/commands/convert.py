@@ -22,7 +22,7 @@ def convert(
     ] = None,
 ) -> None:
     """Print any supported file as the clean CSV of a case folder. Findings go to standard error."""
-    from capsettle.contracts.tables import REGISTRATIONS, TABLES
+    from capsettle.contracts.tables import READINGS, REGISTRATIONS, TABLES
     from capsettle.formats.reading import read_file
     from capsettle.formats.recognition import file_bytes, stream_bytes
     from capsettle.formats.write import clean_csv
@@ -30,9 +30,10 @@ def convert(
 
     if table is not None and table not in TABLES:
         raise InputError([Finding(code="bad_option", message=f"--table is one of {', '.join(TABLES)}")])
-    name, data = (
-        ("input", stream_bytes(sys.stdin.buffer)) if str(file) == "-" else (file.name, file_bytes(file))
-    )
+    if str(file) == "-":
+        name, data = "input", stream_bytes(sys.stdin.buffer)
+    else:
+        name, data = file.name, file_bytes(file)
     parsed = read_file(data, name, options, TABLES[table] if table else None)
     if parsed.rejected:
         raise InputError(parsed.rejected)
@@ -41,9 +42,9 @@ def convert(
         raise InputError([Finding(code="several_tables", message=message, file=name)])
     table = table or next(iter(parsed.tables))
     rows = parsed.tables[table]
-    findings = parsed.findings + (
-        quality_findings(rows, REGISTRATIONS.empty()) if table == "readings" else []
-    )
+    findings = list(parsed.findings)
+    if table == READINGS.name:
+        findings += quality_findings(rows, REGISTRATIONS.empty())
     for finding in findings:
         typer.echo(f"note: {finding}", err=True)
     sys.stdout.buffer.write(clean_csv(rows, TABLES[table]).encode())

@@ -21,7 +21,7 @@ def demo(
     seed: Annotated[int, typer.Option(help="Another seed gives another afternoon.")] = 2028,
 ) -> None:
     """Play an invented afternoon of July 2028 through the whole product, at high speed."""
-    from capsettle.cli.commentary import WORTH_TELLING_MW, Commentary, print_bills
+    from capsettle.cli.commentary import NOTABLE_SHORTFALL_MW, Commentary, print_bills
     from capsettle.cli.terminal import terminal
     from capsettle.client import Client
     from capsettle.formats.case_folder import read_case
@@ -44,11 +44,13 @@ def demo(
             LocalStack(Path(folder, "data"), scope="market", manual_clock=True, echo=typer.echo) as stack,
             Client(stack.url, stack.operator_key) as client,
         ):
-            rules = {"shortfall": {"mw": WORTH_TELLING_MW}, "at_risk_minutes": 5}
+            rules = {"shortfall": {"mw": NOTABLE_SHORTFALL_MW}, "at_risk_minutes": 5}
             client.request("PUT", "/v1/alerts/rules", json=rules)
             if webhook:
-                asked = {"kind": "webhook", "url": webhook}
-                secret = client.request("PUT", "/v1/alerts/destinations/demo", json=asked).json()["secret"]
+                destination = {"kind": "webhook", "url": webhook}
+                secret = client.request("PUT", "/v1/alerts/destinations/demo", json=destination).json()[
+                    "secret"
+                ]
                 console.print(f"Alerts go to your webhook, signed with {secret}", soft_wrap=True)
             console.print(f"\nWatch it live: {client.sign_in_link()}\n", style="bold", soft_wrap=True)
             commentary, due = Commentary(client, console), time.monotonic()
@@ -60,7 +62,7 @@ def demo(
                 time.sleep(max(0, due - time.monotonic()))
 
             player.play(client, case, most_moments=_MOMENTS, after_moment=after_moment)
-            commentary.tell_alerts()
+            commentary.print_alerts()
             player.close_days(client)
             console.print("\nThe day is closed, so these are final.")
             print_bills(client, console)
@@ -70,7 +72,7 @@ def demo(
                 )
                 exports = f"export CAPSETTLE_URL={stack.url} CAPSETTLE_KEY={stack.operator_key}"
                 console.print(f"For the other commands: {exports}\nCtrl-C stops it.", soft_wrap=True)
-                foreground.until_interrupted(stack, typer.echo)
+                foreground.supervise(stack, typer.echo)
 
 
 def register(app: typer.Typer) -> None:

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
     from capsettle.client import Client
 
-_NOT_REPEATED = (
+_OMITTED_FROM_NEXT_COMMAND = (
     "participant",
     "line",
     "month",
@@ -72,23 +72,25 @@ def explain(
     from capsettle.rules.explain.answers import Explanation, Question
 
     months = parse_month_flag("--month", month), parse_month_flag("--bill-month", bill_month)
-    asked, form = (
-        Question(participant, line, *months, resource, _instant(at), kind, site),
-        TypeAdapter(Explanation),
-    )
+    question = Question(participant, line, *months, resource, _parse_at(at), kind, site)
+    adapter = TypeAdapter(Explanation)
     if client:
         reject_case_flags(options, scope=scope, until=until, rules_year=rules_year)
-        found = form.validate_json(client.request("GET", "/v1/explain", params=asked.as_text()).content)
+        explanation = adapter.validate_json(
+            client.request("GET", "/v1/explain", params=question.as_text()).content
+        )
     else:
         with open_case_books(case or Path(), scope, until, options) as books:
-            found = explain_amount(replace(books, case=under_rules_of(rules_year, books.case)), asked)
+            explanation = explain_amount(
+                replace(books, case=under_rules_of(rules_year, books.case)), question
+            )
     if as_json:
-        typer.echo(form.dump_json(found, indent=2).decode())
+        typer.echo(adapter.dump_json(explanation, indent=2).decode())
     else:
-        print_explanation(found, _without_question(context))
+        print_explanation(explanation, _command_without_question(context))
 
 
-def _instant(text: str | None) -> "datetime | None":
+def _parse_at(text: str | None) -> "datetime | None":
     from datetime import datetime
 
     from capsettle.rules.calendar import EASTERN
@@ -104,10 +106,10 @@ def _instant(text: str | None) -> "datetime | None":
     return time if time.tzinfo else time.replace(tzinfo=EASTERN)
 
 
-def _without_question(context: typer.Context) -> list[str]:
+def _command_without_question(context: typer.Context) -> list[str]:
     words = ["capsettle", "explain"]
     for name, value in sorted(context.params.items(), key=lambda each: each[0] != "case"):
-        if value is not None and name not in _NOT_REPEATED:
+        if value is not None and name not in _OMITTED_FROM_NEXT_COMMAND:
             words += [str(value)] if name == "case" else [f"--{name.replace('_', '-')}", str(value)]
     return words
 

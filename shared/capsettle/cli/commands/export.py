@@ -53,10 +53,10 @@ def export(
         raise bad_option("--out must end in .csv or .xlsx")
     if any("=" not in each for each in where or ()):
         raise bad_option("--where takes NAME=VALUE")
-    asked = dict(each.split("=", 1) for each in where or ())
-    asked |= {name: _instant(name, text) for name, text in (("start", start), ("end", end)) if text}
-    _check(client, listing, set(asked))
-    data = client.request("GET", f"/v1/{listing}", params={**asked, "format": kind}).content
+    query = dict(each.split("=", 1) for each in where or ())
+    query |= {name: _parse_time_flag(name, text) for name, text in (("start", start), ("end", end)) if text}
+    _check_listing(client, listing, set(query))
+    data = client.request("GET", f"/v1/{listing}", params={**query, "format": kind}).content
     if out:
         out.write_bytes(data)
         typer.echo(f"Wrote {out}")
@@ -64,28 +64,29 @@ def export(
         sys.stdout.buffer.write(data)
 
 
-def _check(client: "Client", listing: str, asked: set[str]) -> None:
-    """A misspelt filter must not pass for one that matches every row."""
+def _check_listing(client: "Client", listing: str, query: set[str]) -> None:
+    """Refuse an unknown listing or filter. The API would ignore a misspelt filter and return every row."""
     document = client.request("GET", "/v1/openapi.json").json()
-    taken = {
+    parameters = {
         path.removeprefix("/v1/"): {each["name"] for each in operations["get"].get("parameters", ())}
         for path, operations in document["paths"].items()
         if "get" in operations and "{" not in path
     }
-    filters = {name: names - _PAGING for name, names in taken.items() if "format" in names}
+    filters = {name: names - _PAGING for name, names in parameters.items() if "format" in names}
     if listing.startswith("reports/"):
         filters[listing] = set()  # the service knows which there are
     if listing not in filters:
-        away = ", ".join(document["x-unreachable"])
+        unreachable = ", ".join(document["x-unreachable"])
         raise bad_option(
-            f"a listing is one of {', '.join(filters)}" + (f"; {away} did not answer" if away else "")
+            f"a listing is one of {', '.join(filters)}"
+            + (f"; {unreachable} did not answer" if unreachable else "")
         )
-    if unknown := asked - filters[listing]:
+    if unknown := query - filters[listing]:
         known = ", ".join(sorted(filters[listing])) or "none"
         raise bad_option(f"{listing} has no filter {', '.join(sorted(unknown))}; it has {known}")
 
 
-def _instant(name: str, text: str) -> str:
+def _parse_time_flag(name: str, text: str) -> str:
     from capsettle.rules.calendar import EASTERN
 
     try:

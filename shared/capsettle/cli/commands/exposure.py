@@ -57,13 +57,13 @@ def exposure(
         event_days = [eastern_day(start) for start in priced["start"].unique()]
         chosen = day.date() if day else max(event_days, default=min(case.commitments["first_day"]))
         rows = exposure.exposure(case, chosen, priced, performance=delivered, balancing_ratio=ratio)
-    _print(rows, f"On {chosen}, at {performance:g}% of expected performance")
+    _print_exposure(rows, f"On {chosen}, at {performance:g}% of expected performance")
     if out:
         write_tables({"exposure": rows}, out)
         typer.echo(f"The full report is {out / 'exposure.csv'}")
 
 
-def _print(rows: "pl.DataFrame", title: str) -> None:
+def _print_exposure(rows: "pl.DataFrame", title: str) -> None:
     def cost(row: dict[str, Any], kind: str) -> tuple[str, str]:
         cents, hours = row[f"{kind}_hour_cents"], row[f"{kind}_hours_to_stop_loss"]
         return "" if cents is None else dollars(cents), "" if hours is None else f"{hours:,.1f}"

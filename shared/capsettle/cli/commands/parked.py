@@ -19,8 +19,8 @@ Messages = Annotated[
 Everything = Annotated[bool, typer.Option("--all", help="Every parked message.")]
 
 
-def _parked(client: "Client") -> list[tuple[object, ...]]:
-    """Service by service, so that one that is down hides no other's."""
+def _fetch_parked(client: "Client") -> list[tuple[object, ...]]:
+    """Query each service separately, so that one that is down does not hide the others' messages."""
     found: list[tuple[object, ...]] = []
     for status in client.status():
         if not status.ready and not status.parked:
@@ -31,16 +31,16 @@ def _parked(client: "Client") -> list[tuple[object, ...]]:
     return found
 
 
-def _chosen(client: "Client", messages: list[str] | None, everything: bool) -> list[str]:
+def _select_messages(client: "Client", messages: list[str] | None, everything: bool) -> list[str]:
     if everything == bool(messages):
         raise bad_option("name the messages, or give --all")
     for message in messages or ():
         if not re.fullmatch(r"[a-z]+/[0-9]+", message):
             raise bad_option(f"{message!r} is not a service and a number, such as metering/12")
-    return messages or [str(row[0]) for row in _parked(client)]
+    return messages or [str(row[0]) for row in _fetch_parked(client)]
 
 
-def _each(client: "Client", method: str, suffix: str, messages: list[str], done: str) -> None:
+def _request_for_each(client: "Client", method: str, suffix: str, messages: list[str], done: str) -> None:
     problems: list[Finding] = []
     for message in messages:
         try:
@@ -57,7 +57,7 @@ def _each(client: "Client", method: str, suffix: str, messages: list[str], done:
 @with_client
 def list_parked(client: "Client") -> None:
     """Show the messages that could not be handled, and why."""
-    if rows := _parked(client):
+    if rows := _fetch_parked(client):
         print_table(("Message", "Parked", "Topic", "Reason", "Begins"), rows)
     else:
         typer.echo("No message is parked")
@@ -66,13 +66,13 @@ def list_parked(client: "Client") -> None:
 @with_client
 def replay(client: "Client", messages: Messages = None, everything: Everything = False) -> None:
     """Handle messages again. One that fails again stays parked."""
-    _each(client, "POST", "/replay", _chosen(client, messages, everything), "Replayed")
+    _request_for_each(client, "POST", "/replay", _select_messages(client, messages, everything), "Replayed")
 
 
 @with_client
 def discard(client: "Client", messages: Messages = None, everything: Everything = False) -> None:
     """Delete messages for good."""
-    _each(client, "DELETE", "", _chosen(client, messages, everything), "Discarded")
+    _request_for_each(client, "DELETE", "", _select_messages(client, messages, everything), "Discarded")
 
 
 def register(app: typer.Typer) -> None:

@@ -26,11 +26,11 @@ from capsettle.formats.options import ReadOptions
 if TYPE_CHECKING:
     from capsettle.client import Client
 
-_SHEET = "PJM's sheet"
+_SHEET_PANEL = "PJM's sheet"
 
 
-def _about_sheet(metavar: str, about: str) -> "typer.models.OptionInfo":
-    option: typer.models.OptionInfo = typer.Option(metavar=metavar, help=about, rich_help_panel=_SHEET)
+def _sheet_option(metavar: str, about: str) -> "typer.models.OptionInfo":
+    option: typer.models.OptionInfo = typer.Option(metavar=metavar, help=about, rich_help_panel=_SHEET_PANEL)
     return option
 
 
@@ -40,16 +40,20 @@ def reconcile(
     client: "Client | None",
     options: ReadOptions,
     case: OptionalCase = None,
-    billed: Annotated[Path | None, _about_sheet("FILE", "Amounts, by month and line or by interval.")] = None,
-    ratios: Annotated[Path | None, _about_sheet("FILE", "Balancing Ratios, to be imported.")] = None,
-    column: Annotated[list[str] | None, _about_sheet("FIELD=HEADING", "Such as amount='Total ($)'.")] = None,
-    line: Annotated[list[str] | None, _about_sheet("THEIRS=OURS", "PJM's name for one of our lines.")] = None,
-    negative: Annotated[
-        Literal["credits", "charges"] | None, _about_sheet("credits|charges", "What it shows below zero.")
+    billed: Annotated[
+        Path | None, _sheet_option("FILE", "Amounts, by month and line or by interval.")
     ] = None,
-    sheet_zone: Annotated[str | None, _about_sheet("ZONE", "Of its times. Default: Eastern.")] = None,
-    sheet_stamps: Annotated[str | None, _about_sheet("start|end", "What its times mark.")] = None,
-    sheet_minutes: Annotated[int | None, _about_sheet("MINUTES", "How long each ratio holds.")] = None,
+    ratios: Annotated[Path | None, _sheet_option("FILE", "Balancing Ratios, to be imported.")] = None,
+    column: Annotated[list[str] | None, _sheet_option("FIELD=HEADING", "Such as amount='Total ($)'.")] = None,
+    line: Annotated[
+        list[str] | None, _sheet_option("THEIRS=OURS", "PJM's name for one of our lines.")
+    ] = None,
+    negative: Annotated[
+        Literal["credits", "charges"] | None, _sheet_option("credits|charges", "What it shows below zero.")
+    ] = None,
+    sheet_zone: Annotated[str | None, _sheet_option("ZONE", "Of its times. Default: Eastern.")] = None,
+    sheet_stamps: Annotated[str | None, _sheet_option("start|end", "What its times mark.")] = None,
+    sheet_minutes: Annotated[int | None, _sheet_option("MINUTES", "How long each ratio holds.")] = None,
     participant: Participant = None,
     tolerance: Annotated[float, typer.Option(min=0, max=1e12, help="Dollars that are no difference.")] = 0.01,
     out: Out = None,
@@ -65,19 +69,19 @@ def reconcile(
     if path is None or (billed and ratios):
         raise bad_option("give one of --billed FILE and --ratios FILE")
     sheet = reconciliation.PjmSheet.of(path, column or [], sheet_zone, sheet_stamps, sheet_minutes)
-    asked = reconciliation.Comparison(
+    comparison = reconciliation.Comparison(
         line or [], negative, participant, round(Decimal(str(tolerance)), 6), kind
     )
     if client:
         reject_case_flags(options, scope=scope, until=until)
         if ratios:
             return reconciliation.submit_ratios(client, sheet)
-        body = reconciliation.ask_installation(client, sheet, asked)
+        body = reconciliation.compare_on_installation(client, sheet, comparison)
     else:
         with open_case_books(case or Path(), scope, until, options) as books:
             if ratios:
                 return reconciliation.write_ratios(case or Path(), sheet, options)
-            body = reconciliation.compare(books, sheet, asked)
+            body = reconciliation.compare_with_case(books, sheet, comparison)
     if out:
         out.write_bytes(body)
         return typer.echo(plain(f"Wrote {out}"))

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 @with_client
 def resend(client: "Client") -> None:
-    """Have every service announce again all that it holds: after a restore, or the loss of Kafka's data."""
+    """Have every service publish its stored data again: after a restore, or the loss of Kafka's data."""
     client.request("POST", "/v1/resend")
     typer.echo("Everything is on its way again. `capsettle status` shows when it has been taken in.")
 

@@ -15,7 +15,7 @@ def run(
     # A service makes many small calculations, which cost twice as much when spread over threads.
     # It grows by adding workers.
     os.environ.setdefault("POLARS_MAX_THREADS", "1")
-    # One arena for all threads, or each would hold on to memory that another has just given up.
+    # Use one allocator arena, so that memory freed by one thread can be reused by another.
     os.environ.setdefault("_RJEM_MALLOC_CONF", "narenas:1")
     from capsettle.runtime import process
     from capsettle.runtime.catalogue import load_service

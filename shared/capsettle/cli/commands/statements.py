@@ -48,7 +48,7 @@ def issue(
     """Issue a month's bills, with adjustments for whatever has changed. An issued bill never changes."""
     from capsettle.cli import case_bills
 
-    asked = parse_month_flag("--month", month)
+    bill_month = parse_month_flag("--month", month)
     if client:
         reject_case_flags(options, scope=scope, until=until, bills=bills)
         # The month is named, so that a request sent again cannot issue the one after it.
@@ -61,7 +61,7 @@ def issue(
         raise bad_option("give --bills DIR, the folder that keeps this case's issued bills")
     else:
         with open_case_books(case or Path(), scope, until, options) as books:
-            done = case_bills.issue(books, bills, asked)
+            done = case_bills.issue(books, bills, bill_month)
     counts = "participants: {participants:,}, lines: {lines:,}, adjustments among them: {adjustments:,}"
     typer.echo(f"Issued the bills of {done['bill_month']} ({counts.format(**done)})")
 
@@ -88,7 +88,7 @@ def statement(
     from capsettle.cli.render import print_statement
     from capsettle.formats.billing.documents import StatementDocument, statement_file
 
-    asked, kind = parse_month_flag("--month", month), output_format(out)
+    bill_month, kind = parse_month_flag("--month", month), output_format(out)
     if client:
         reject_case_flags(options, scope=scope, until=until, bills=bills, against=against)
         params = {"participant": participant, "bill_month": month, "format": kind}
@@ -98,9 +98,13 @@ def statement(
     else:
         with open_case_books(case or Path(), scope, until, options) as books:
             if against:
-                body = statement_file(case_bills.resettled(books, against, participant, asked), kind)
+                body = statement_file(
+                    case_bills.statement_against_results(books, against, participant, bill_month), kind
+                )
             else:
-                body = statement_file(case_bills.statement_from(books, bills, participant, asked), kind)
+                body = statement_file(
+                    case_bills.statement_from_bills(books, bills, participant, bill_month), kind
+                )
     if out:
         out.write_bytes(body)
         typer.echo(f"Wrote {out}")

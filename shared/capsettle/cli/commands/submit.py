@@ -28,13 +28,14 @@ def submit(
     ] = None,
 ) -> None:
     """Send files and print their receipts. Exits 2 if any row is rejected; the other rows are kept."""
-    from capsettle.cli.submission import print_receipt, send
+    from capsettle.cli.submission import print_receipt, submit_path
 
     submission = id or uuid.uuid4().hex
     problems: list[Finding] = []
     for number, path in enumerate(files, 1):
+        file_id = f"{submission}/{number}" if len(files) > 1 else submission
         try:
-            for receipt in send(client, path, f"{submission}/{number}" if files[1:] else submission, options):
+            for receipt in submit_path(client, path, file_id, options):
                 print_receipt(path, receipt)
                 if receipt.rejected:
                     message = f"{receipt.rejected:,} of its {receipt.table} were rejected"

@@ -6,12 +6,13 @@ from typing import Annotated, Literal
 import typer
 
 from capsettle.cli.options import Scope
+from capsettle.local.folder import DEFAULT_DATA_FOLDER, read_value
 
 
 def up(
-    data: Annotated[Path, typer.Option(metavar="DIR", help="Where data and logs are kept.")] = Path(
-        ".capsettle"
-    ),
+    data: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where data and logs are kept.")
+    ] = DEFAULT_DATA_FOLDER,
     port: Annotated[int, typer.Option(min=1, max=65535, help="The console's port.")] = 8400,
     scope: Annotated[
         Scope | None,
@@ -35,16 +36,15 @@ def up(
 ) -> None:
     """Run Kafka, PostgreSQL, Valkey and every service on this machine, until Ctrl-C. No Docker is needed."""
     from capsettle.local import foreground
-    from capsettle.local.folder import recall
     from capsettle.local.stack import LocalStack
 
     stack = LocalStack(
         data,
         port=port,
-        scope=scope or recall(data, "scope") or "portfolio",
+        scope=scope or read_value(data, "scope") or "portfolio",
         transport=transport,
         manual_clock=manual_clock,
-        settings=foreground.users_settings(),
+        settings=foreground.settings_from_environment(),
         echo=typer.echo,
     )
     foreground.run(stack, typer.echo)

@@ -1,17 +1,18 @@
-"""Any sheet as a table, with the user's word for which heading holds which field."""
+"""Reading a sheet of unknown layout, given the user's mapping from our fields to its headings."""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import polars as pl
 
 from capsettle.contracts.columns import Column, Kind, Table
 from capsettle.contracts.findings import Finding, InputError
-from capsettle.formats.cells.distinct import map_distinct, unread
+from capsettle.formats.cells.distinct import map_distinct, unreadable
 from capsettle.formats.cells.times import parse_times
 from capsettle.formats.decoders.delimited import text_sheet
-from capsettle.formats.decoders.sheet import Header, Sheet, squash
+from capsettle.formats.decoders.sheet import Header, Sheet, name_key
 from capsettle.formats.decoders.text import as_utf8
 from capsettle.formats.decoders.workbook import workbook_sheets
 from capsettle.formats.rows.types import convert_types
@@ -20,18 +21,24 @@ from capsettle.rules.exact import whole_cents
 from capsettle.validation.reporting import quoted
 
 _MOST_DOLLARS = 10**12
-_ALSO_KNOWN_AS = {
+_HEADING_ALIASES = {
     "participant": ("seller",),
     "start": ("datetimebeginningutc", "datetimebeginningept", "intervalbeginning", "intervalending"),
 }
-_NOT_SHEETS = (b"\xd0\xcf\x11\xe0", b"%PDF", b"\x1f\x8b", b"<")
+_UNSUPPORTED_SIGNATURES = (b"\xd0\xcf\x11\xe0", b"%PDF", b"\x1f\x8b", b"<")
 _MONTHS = {
     r"^(\d{4})[-/.]?(\d{1,2})$": "${1}-${2}-01",
     r"^(\d{1,2})[-/.](\d{4})$": "${2}-${1}-01",
     r"^([A-Za-z]{3})[A-Za-z]*\.?[-, ]+(\d{4}|\d{2})$": "1-${1}-${2}",
 }
 
-Lacking = Callable[[Collection[str]], list[str]]
+MissingFields = Callable[[Collection[str]], list[str]]
+
+
+class _Candidate(NamedTuple):
+    sheet: Sheet
+    header: Header
+    positions: dict[str, list[int]]
 
 
 def parse_pairs(given: Iterable[str], form: str) -> dict[str, str]:
@@ -42,7 +49,7 @@ def parse_pairs(given: Iterable[str], form: str) -> dict[str, str]:
     return {parts[0]: parts[1] for parts in found}
 
 
-def money(name: str, *, optional: bool = False) -> Column:
+def money_column(name: str, *, optional: bool = False) -> Column:
     return Column(name, Kind.NUMBER, optional, minimum=-_MOST_DOLLARS, maximum=_MOST_DOLLARS)
 
 
@@ -50,12 +57,17 @@ def in_cents(name: str) -> pl.Expr:
     return whole_cents(pl.col(name) * 100).alias(f"{name}_cents")
 
 
-def mapped_cells(
-    data: bytes, source: Source, fields: Collection[str], mapping: Mapping[str, str], lacking: Lacking
+def read_mapped_cells(
+    data: bytes,
+    source: Source,
+    fields: Collection[str],
+    mapping: Mapping[str, str],
+    missing_fields: MissingFields,
 ) -> tuple[pl.DataFrame, Source]:
-    """The text under each field that has a heading, with `row`, and the source to read it with.
+    """The text of each field that has a heading, with `row`; and the source to use for typing it.
 
-    `lacking` says what a set of fields still needs. `sheet=NAME` in the mapping picks a workbook's sheet.
+    `missing_fields` takes the fields found and returns those still needed. `sheet=NAME` in the mapping picks
+    a workbook's sheet.
     """
     if unknown := mapping.keys() - {*fields, "sheet"}:
         raise source.error(
@@ -64,59 +76,62 @@ def mapped_cells(
     headings = {name: heading for name, heading in mapping.items() if name != "sheet"}
 
     def absent(found: Collection[str]) -> list[str]:
-        return [heading for name, heading in headings.items() if name not in found] or lacking(found)
+        return [heading for name, heading in headings.items() if name not in found] or missing_fields(found)
 
-    best = []
+    def rank(candidate: _Candidate) -> tuple[bool, int, int]:
+        return not absent(candidate.positions), len(candidate.positions), len(candidate.header.cells)
+
+    best = []  # The likeliest header of each sheet.
     for sheet in _sheets(data, source, mapping.get("sheet")):
-        rows = [(header, _positions(header, fields, headings)) for header in sheet.headers()]
-        if rows:
-            best.append(
-                (sheet, *max(rows, key=lambda row: (not absent(row[1]), len(row[1]), len(row[0].cells))))
-            )
+        candidates = [
+            _Candidate(sheet, header, _positions(header, fields, headings)) for header in sheet.headers()
+        ]
+        if candidates:
+            best.append(max(candidates, key=rank))
     if not best:
         raise source.error("empty_file", "is empty")
-    fitting = [each for each in best if not absent(each[2])]
+    fitting = [each for each in best if not absent(each.positions)]
     if len(fitting) > 1:
-        names = ", ".join(sheet.source.name.removeprefix(f"{source.name}/") for sheet, *_ in fitting)
+        names = ", ".join(each.sheet.source.name.removeprefix(f"{source.name}/") for each in fitting)
         raise source.error("many_sheets", f"has such rows on several sheets ({names}); map sheet=NAME")
     if not fitting:
-        sheet, header, found = max(best, key=lambda each: len(each[2]))
+        sheet, header, found = max(best, key=lambda each: len(each.positions))
         titles = ", ".join(quoted(cell) for cell in header.cells if cell)
         message = f"is missing; map a field to its heading as FIELD=HEADING. The headings are {titles}"
         raise sheet.source.error("missing_column", message, header.row, ", ".join(absent(found)))
-    return _cells(*fitting[0])
+    return _select_cells(*fitting[0])
 
 
 def _sheets(data: bytes, source: Source, wanted: str | None) -> list[Sheet]:
-    if data.startswith(_NOT_SHEETS):
+    if data.startswith(_UNSUPPORTED_SIGNATURES):
         raise source.error("unknown_format", "is not CSV or XLSX; save it as one of those")
     if not data.startswith(b"PK\x03\x04"):
         return [text_sheet(as_utf8(data, source), source)]
     sheets = workbook_sheets(data, source)
     if wanted is None or len(sheets) == 1:
         return sheets
-    if named := [one for one in sheets if squash(one.source.name) == squash(source.name + wanted)]:
+    if named := [one for one in sheets if name_key(one.source.name) == name_key(source.name + wanted)]:
         return named
     raise source.error("bad_option", f"has no sheet named {quoted(wanted)}")
 
 
 def _positions(header: Header, fields: Collection[str], headings: Mapping[str, str]) -> dict[str, list[int]]:
-    """A field's heading may be several, as `Date+Time`. A heading that is mapped is no other field's."""
+    """Each field's columns: it may span several, as `Date+Time`. A mapped heading serves no other field."""
     found: dict[str, list[int]] = {}
     for name, heading in headings.items():
         for parts in ([heading], heading.split("+")):
-            positions = [at for part in parts if (at := header.find(squash(part))) is not None]
+            positions = [at for part in parts if (at := header.find(name_key(part))) is not None]
             if len(positions) == len(parts):
                 found.setdefault(name, positions)
     taken = {at for positions in found.values() for at in positions}
     for name in fields:
-        at = header.find(squash(name), *_ALSO_KNOWN_AS.get(name, ()))
+        at = header.find(name_key(name), *_HEADING_ALIASES.get(name, ()))
         if name not in headings and at is not None and at not in taken:
             found[name] = [at]
     return found
 
 
-def _cells(sheet: Sheet, header: Header, found: dict[str, list[int]]) -> tuple[pl.DataFrame, Source]:
+def _select_cells(sheet: Sheet, header: Header, found: dict[str, list[int]]) -> tuple[pl.DataFrame, Source]:
     parts = {f"{name}.{n}": at for name, positions in found.items() for n, at in enumerate(positions)}
     titles = {name: "+".join(header.cells[at] for at in positions) for name, positions in found.items()}
     rows = sheet.columns(header, parts).with_columns(
@@ -125,11 +140,11 @@ def _cells(sheet: Sheet, header: Header, found: dict[str, list[int]]) -> tuple[p
     )
     if len(found.get("start", ())) > 1:  # a workbook adds midnight to a date
         rows = rows.with_columns(pl.col("start").str.replace(" 00:00:00 ", " "))
-    return rows.drop(parts), _as_headed(sheet.source, titles.get("start", ""))
+    return rows.drop(parts), _with_options_from_heading(sheet.source, titles.get("start", ""))
 
 
-def _as_headed(source: Source, heading: str) -> Source:
-    """Unless an option says otherwise, a time is what its heading says that it is."""
+def _with_options_from_heading(source: Source, heading: str) -> Source:
+    """Take `UTC` or `Ending` in the time's heading as its zone or stamps, unless an option gives them."""
     words, options = set(re.findall("[a-z]+", heading.lower())), source.options
     if options.zone is None and words & {"utc", "gmt"}:
         options = options.model_copy(update={"zone": "UTC"})
@@ -139,23 +154,23 @@ def _as_headed(source: Source, heading: str) -> Source:
     return replace(source, options=options)
 
 
-def typed_rows(cells: pl.DataFrame, columns: Iterable[Column], source: Source) -> pl.DataFrame:
-    """The columns that are there, typed, with `row`. One named `…_month` holds months. All or nothing."""
+def convert_cells(cells: pl.DataFrame, columns: Iterable[Column], source: Source) -> pl.DataFrame:
+    """Type the columns that are present, reading `…_month` as months. Any bad cell raises `InputError`."""
     given = tuple(column for column in columns if column.name in cells.columns)
     for column in given:
         if column.name.endswith("_month"):
-            cells = _months(cells, column.name, source)
+            cells = _read_months(cells, column.name, source)
     rows = convert_types(cells, Table("sheet", "", (), given), source)
-    stop_if_rejected(source)
+    raise_if_rejected(source)
     return rows.select(*(column.name for column in given), "row")
 
 
-def stop_if_rejected(source: Source) -> None:
+def raise_if_rejected(source: Source) -> None:
     if source.rejected:
         raise InputError(sorted(source.rejected, key=lambda finding: finding.row or 0))
 
 
-def _months(cells: pl.DataFrame, name: str, source: Source) -> pl.DataFrame:
+def _read_months(cells: pl.DataFrame, name: str, source: Source) -> pl.DataFrame:
     def parse(texts: pl.Series) -> pl.Series:
         # 01/11/2028 is more likely the first of November than a day in January, but it could be either.
         texts = texts.str.strip_chars().str.replace(r"^0?1[-/](0?[2-9]|1[0-2])[-/]\d.*", "ambiguous")
@@ -166,7 +181,7 @@ def _months(cells: pl.DataFrame, name: str, source: Source) -> pl.DataFrame:
     months = map_distinct(cells[name], parse)
     return source.reject(
         cells,
-        unread(cells[name], months),
+        unreadable(cells[name], months),
         "bad_date",
         name,
         lambda row: f"{quoted(row[name])} is not plainly a month; write it as 2028-10",

@@ -1,4 +1,4 @@
-"""Statements and reconciliations as JSON and as files. The command and the API give the same."""
+"""Statements and reconciliations as JSON, CSV and XLSX, for both the command and the API."""
 
 from collections.abc import Sequence
 from datetime import date

@@ -43,7 +43,7 @@ class IssuedFolder:
         """Raises `InputError` if a bill has been changed or taken away."""
         found: dict[date, Issue] = {}
         for folder in sorted(self.path.glob("[0-9][0-9][0-9][0-9]-[0-9][0-9]")):
-            record, source = _checked(folder), Source(str(folder))
+            record, source = _load_verified_record(folder), Source(str(folder))
             if record.scope != self.scope:
                 raise source.error(
                     "wrong_scope", f"was issued in {record.scope} scope; give --scope {record.scope}"
@@ -72,7 +72,7 @@ class IssuedFolder:
     def add(
         self, month: date, lines: pl.DataFrame, corrections: pl.DataFrame, results: Results, by: str
     ) -> None:
-        """The month's folder appears whole or not at all, and never in place of another."""
+        """Write the month's folder atomically. An existing one is never replaced."""
         self.path.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=self.path, prefix=".") as scratch:
             draft = Path(scratch, "bill")
@@ -94,7 +94,7 @@ class IssuedFolder:
             draft.rename(self.path / f"{month:%Y-%m}")
 
 
-def _checked(folder: Path) -> _Record:
+def _load_verified_record(folder: Path) -> _Record:
     try:
         record = _Record.model_validate_json((folder / _RECORD).read_bytes())
         changed = [name for name, digest in record.sha256.items() if _digest(folder / name) != digest]

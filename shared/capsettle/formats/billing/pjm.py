@@ -10,14 +10,14 @@ import polars as pl
 from capsettle.contracts.columns import Column, Kind
 from capsettle.contracts.tables import PUBLISHED
 from capsettle.formats.billing.column_mapping import (
+    convert_cells,
     in_cents,
-    mapped_cells,
-    money,
-    stop_if_rejected,
-    typed_rows,
+    money_column,
+    raise_if_rejected,
+    read_mapped_cells,
 )
 from capsettle.formats.cells.distinct import is_blank
-from capsettle.formats.decoders.sheet import squash
+from capsettle.formats.decoders.sheet import name_key
 from capsettle.formats.source import Source
 from capsettle.rules.bill_lines import PARTICIPANT_LINES
 from capsettle.rules.calendar import INTERVAL, intervals_touched
@@ -28,14 +28,14 @@ from capsettle.validation.reporting import quoted
 Negative = Literal["credits", "charges"]
 
 _START, _RATIO = Column("start", Kind.TIME), Column("balancing_ratio", Kind.NUMBER, minimum=0, maximum=1)
-_EITHER = (Column("participant", Kind.TEXT), Column("line", Kind.TEXT), money("amount"))
-_BY_MONTH = (Column("bill_month", Kind.DAY), Column("event_month", Kind.DAY), *_EITHER)
+_COMMON = (Column("participant", Kind.TEXT), Column("line", Kind.TEXT), money_column("amount"))
+_BY_MONTH = (Column("bill_month", Kind.DAY), Column("event_month", Kind.DAY), *_COMMON)
 _BY_INTERVAL = (
     _START,
     Column("resource", Kind.TEXT),
     Column("kind", Kind.CHOICE, choices=(PAI, NON_PAI, TEST)),
-    *_EITHER,
-    *(money(side, optional=True) for side in SIDES),
+    *_COMMON,
+    *(money_column(side, optional=True) for side in SIDES),
     *(Column(name, Kind.NUMBER, optional=True) for name in COMPARED),
 )
 FIELDS = tuple(dict.fromkeys(column.name for column in (*_BY_MONTH, *_BY_INTERVAL)))
@@ -50,7 +50,7 @@ def read_billed(
     negative: Negative | None,
 ) -> pl.DataFrame:
     """Rows for `reconcile`, with every amount positive in its line's direction. Findings go to the source."""
-    cells, source = mapped_cells(data, source, FIELDS, columns, _lacking)
+    cells, source = read_mapped_cells(data, source, FIELDS, columns, _missing_fields)
     by_interval = "start" in cells.columns
     cells = _as_fractions(_without_totals(cells, source))
     for side in (side for side in SIDES if side in cells.columns and by_interval):
@@ -58,7 +58,7 @@ def read_billed(
         cells = source.reject(
             cells, is_unknown, "bad_number", side, "is unknown; only a blank or a dash is $0"
         )
-    rows = typed_rows(cells, _BY_INTERVAL if by_interval else _BY_MONTH, source)
+    rows = convert_cells(cells, _BY_INTERVAL if by_interval else _BY_MONTH, source)
     if rows.is_empty():
         raise source.error("empty_file", "has no rows under its headings")
     if by_interval:
@@ -78,7 +78,7 @@ def read_billed(
     return rows.with_columns(pl.when(is_flipped).then(-amount).otherwise(amount))
 
 
-def _lacking(found: Collection[str]) -> list[str]:
+def _missing_fields(found: Collection[str]) -> list[str]:
     needs = [("line",), ("amount",), ("bill_month", "event_month")]
     if "start" in found or ({"resource", *SIDES, *COMPARED} & {*found} and "line" not in found):
         needs = [("start",), ("resource",), ("amount", *SIDES)]
@@ -86,7 +86,7 @@ def _lacking(found: Collection[str]) -> list[str]:
 
 
 def _without_totals(cells: pl.DataFrame, source: Source) -> pl.DataFrame:
-    """A name may begin with Total too, so a row of totals must also lack its time, or say so as its line."""
+    """Drop rows of totals. A name may begin with Total too, so a name counts only if the row has no time."""
     texts = [
         name
         for name in ("start", "bill_month", "event_month", "line", "resource", "participant")
@@ -100,7 +100,7 @@ def _without_totals(cells: pl.DataFrame, source: Source) -> pl.DataFrame:
 
 
 def _as_fractions(cells: pl.DataFrame) -> pl.DataFrame:
-    """85.5% is 85.5e-2."""
+    """Write a percentage such as 85.5% as 85.5e-2, which parses exactly."""
     return cells.with_columns(pl.col("^balancing_ratio$").str.replace(r"^\s*([\d.,]+)\s*%\s*$", "${1}e-2"))
 
 
@@ -108,7 +108,7 @@ def _on_intervals(rows: pl.DataFrame, source: Source, length: timedelta) -> pl.D
     start = pl.col("start")
     message = f"is not on a {length // timedelta(minutes=1)}-minute mark"
     source.reject(rows, start != start.dt.truncate(length), "bad_time", "start", message)
-    stop_if_rejected(source)
+    raise_if_rejected(source)
     return rows.with_columns(start - length) if source.options.stamps == "end" else rows
 
 
@@ -124,18 +124,18 @@ def _by_line(rows: pl.DataFrame, source: Source, lines: Mapping[str, str]) -> pl
     rows = rows.with_columns(in_cents("amount")).drop("amount")
     if "line" not in rows.columns:
         return rows.with_columns(line=pl.lit(NET))
-    known = {squash(line): line for line in PARTICIPANT_LINES}
-    if wrong := [line for line in lines.values() if squash(line) not in known]:
+    known = {name_key(line): line for line in PARTICIPANT_LINES}
+    if wrong := [line for line in lines.values() if name_key(line) not in known]:
         raise source.error(
             "bad_option",
             f"{quoted(wrong[0])} is no line of ours; a line is one of {', '.join(PARTICIPANT_LINES)}",
         )
-    known |= {squash(theirs): known[squash(ours)] for theirs, ours in lines.items()}
+    known |= {name_key(theirs): known[name_key(ours)] for theirs, ours in lines.items()}
 
     def ours(name: str) -> str:
         """PJM numbers its lines, and may put a name in the plural."""
-        bare = re.sub(r"^\d+|s$", "", squash(name))
-        if found := known.get(squash(name)) or known.get(bare):
+        bare = re.sub(r"^\d+|s$", "", name_key(name))
+        if found := known.get(name_key(name)) or known.get(bare):
             return found
         source.note(
             "unknown_line", f"{quoted(name)} is no line of ours; if it should be, map it as THEIRS=OURS"
@@ -152,18 +152,20 @@ def read_ratios(
 ) -> pl.DataFrame:
     """`published` rows for the sheet's intervals. Each keeps the credit rate that it has in `published`."""
     fields = (_START.name, _RATIO.name)
-    cells, source = mapped_cells(data, source, fields, columns, lambda found: sorted({*fields} - {*found}))
+    cells, source = read_mapped_cells(
+        data, source, fields, columns, lambda found: sorted({*fields} - {*found})
+    )
     cells = source.leave_out(
         cells, is_blank(pl.col(_RATIO.name)), "blank", _RATIO.name, "is blank, and is left out"
     )
     length = timedelta(minutes=max(source.options.minutes or 0, 5))
-    rows = _on_intervals(typed_rows(_as_fractions(cells), (_START, _RATIO), source), source, length)
+    rows = _on_intervals(convert_cells(_as_fractions(cells), (_START, _RATIO), source), source, length)
     if rows.is_empty():
         raise source.error("empty_file", "has no ratio under its headings")
     ratio = pl.col(_RATIO.name)
     message = "differs from an earlier row's for that time, and an interval has one Balancing Ratio"
     source.reject(rows, ratio != ratio.first().over("start"), "conflict", _RATIO.name, message)
-    stop_if_rejected(source)
+    raise_if_rejected(source)
     if not source.options.minutes and rows["start"].n_unique() > 1 and (rows["start"].dt.minute() == 0).all():
         raise source.error(
             "unknown_length",

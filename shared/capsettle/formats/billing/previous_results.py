@@ -1,4 +1,4 @@
-"""A folder of our own earlier results, read back as what the bills of that time rested on."""
+"""Reading back a folder of our own results, to show what has changed since bills were based on it."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from capsettle.contracts.columns import Column, Kind
-from capsettle.formats.billing.column_mapping import in_cents, mapped_cells, money, typed_rows
+from capsettle.formats.billing.column_mapping import convert_cells, in_cents, money_column, read_mapped_cells
 from capsettle.formats.recognition import file_bytes
 from capsettle.formats.source import Source
 from capsettle.rules.assess.assessment import MW_COLUMNS
@@ -15,23 +15,23 @@ from capsettle.rules.capacity.workings import WORKINGS
 
 _DOLLARS = ("amount", "charge", "credit", "change")
 _OPTIONAL = ("participant", "resource", "start", "adjusts_month")
-_AS_WRITTEN = ("formula", "flags", "quantity", "before", "after")
+_UNPARSED = ("formula", "flags", "quantity", "before", "after")
 
 
 def read_results(path: Path, names: Sequence[str]) -> pl.DataFrame:
     """These columns of a result file, typed by their names. Dollars become cents."""
     source = Source(str(path))
-    cells, source = mapped_cells(
+    cells, source = read_mapped_cells(
         file_bytes(path), source, names, {}, lambda found: sorted({*names} - {*found})
     )
-    rows = typed_rows(cells, (_column(name) for name in names if name not in _AS_WRITTEN), source)
-    texts = cells.select(name for name in names if name in _AS_WRITTEN).select(pl.all().str.strip_prefix("'"))
+    rows = convert_cells(cells, (_column(name) for name in names if name not in _UNPARSED), source)
+    texts = cells.select(name for name in names if name in _UNPARSED).select(pl.all().str.strip_prefix("'"))
     return rows.with_columns(texts).select(in_cents(name) if name in _DOLLARS else name for name in names)
 
 
 def _column(name: str) -> Column:
     if name in _DOLLARS:
-        return money(name)
+        return money_column(name)
     endings = {
         "start": Kind.TIME,
         "_month": Kind.DAY,
@@ -47,15 +47,13 @@ def read_basis(folder: Path) -> Basis:
     """From what `settle` or `replay` wrote."""
     if not (folder / "bills.csv").is_file():
         raise Source(str(folder)).error("no_results", "is not a folder of results: it has no bills.csv")
-    row = ("start", "kind", "resource", "seller", "flags", *MW_COLUMNS, "charge", "credit")
-    performance = read_results(folder / "performance.csv", row)
+    performance_columns = ("start", "kind", "resource", "seller", "flags", *MW_COLUMNS, "charge", "credit")
+    performance = read_results(folder / "performance.csv", performance_columns)
     intervals = read_results(folder / "intervals.csv", ("start", "kind", "balancing_ratio"))
-    run, daily = (
-        ("line", "participant", "resource", "first_day", "last_day", "formula", "amount"),
-        folder / "capacity.csv",
-    )
+    daily = folder / "capacity.csv"
+    daily_columns = ("line", "participant", "resource", "first_day", "last_day", "formula", "amount")
     return Basis(
         read_results(folder / "bills.csv", ("bill_month", "event_month", "participant", "line", "amount")),
         billed_performance(performance, intervals),
-        read_results(daily, run) if daily.is_file() else WORKINGS.to_frame(),
+        read_results(daily, daily_columns) if daily.is_file() else WORKINGS.to_frame(),
     )

@@ -3,7 +3,7 @@
 import re
 from difflib import get_close_matches
 
-from capsettle.formats.decoders.sheet import squash
+from capsettle.formats.decoders.sheet import name_key
 from capsettle.rules.tariff import SETTLING_ACTIONS
 
 _SUFFIX = re.compile(r"(capacityemergency)?((nerc)?eea(level)?[0-3])?$")
@@ -15,7 +15,7 @@ _SHORT_FORMS = {
     r"\bncpl\b": "non-critical plant load",
     "&": "and",
 }
-_OTHER_NAMES = {
+_ALIASES = {
     "Emergency Voluntary Energy Only Demand Response": (
         "Emergency Voluntary Energy Only Demand Response Reductions"
     ),
@@ -48,11 +48,11 @@ def _key(name: str) -> str:
     text = name[:200].lower()
     for short, long in _SHORT_FORMS.items():
         text = re.sub(short, long, text)
-    return _SUFFIX.sub("", squash(text), count=1)
+    return _SUFFIX.sub("", name_key(text), count=1)
 
 
 _SETTLING = {_key(name): name for name in SETTLING_ACTIONS} | {
-    _key(other): name for other, name in _OTHER_NAMES.items()
+    _key(other): name for other, name in _ALIASES.items()
 }
 _HARMLESS_KEYS = frozenset(map(_key, _HARMLESS))
 
@@ -67,7 +67,7 @@ def is_harmless(name: str) -> bool:
     return _key(name) in _HARMLESS_KEYS or bool(re.search(r"\b(alert|advisory|drill|test)\b", name.lower()))
 
 
-def near_miss(name: str) -> str | None:
+def likely_intended_action(name: str) -> str | None:
     """The settling action of which this looks like a misspelling."""
     close = get_close_matches(_key(name), _SETTLING, n=1, cutoff=0.9)
     return _SETTLING[close[0]] if close else None

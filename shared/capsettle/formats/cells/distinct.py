@@ -1,4 +1,4 @@
-"""Columns repeat few values, so each is parsed once."""
+"""Parsing a column by its distinct values, which are far fewer than its rows."""
 
 from collections.abc import Callable
 
@@ -15,7 +15,9 @@ def is_blank(text: pl.Expr) -> pl.Expr:
 
 
 def possible_names(names: pl.Series) -> pl.Series:
-    """Each of the names once. Coded names are listed by their type, perhaps with those of other files."""
+    """The distinct names. A categorical column gives all its categories, which may include other files'
+    names.
+    """
     if isinstance(names.dtype, pl.Categorical):
         return names.dtype.categories.to_series().drop_nulls().alias(names.name)
     return distinct_values(names)
@@ -31,8 +33,8 @@ def map_distinct(texts: pl.Series, parse: Callable[[pl.Series], pl.Series]) -> p
     return parsed.gather(texts.cast(pl.Enum(distinct)).to_physical()).alias(texts.name)
 
 
-def unread(texts: pl.Series, values: pl.Series) -> pl.Series:
-    """Which cells hold something and gave no value."""
+def unreadable(texts: pl.Series, values: pl.Series) -> pl.Series:
+    """A mask of the cells that are not blank but gave no value. If there are none, it is a single False."""
     if values.null_count() == texts.null_count():
         return pl.Series([False])
     failed = texts.zip_with(values.is_null(), pl.Series([None], dtype=pl.String))

@@ -6,39 +6,40 @@ from typing import Literal
 import polars as pl
 
 from capsettle.contracts.columns import MAXIMUM_MAGNITUDE
-from capsettle.formats.cells.distinct import map_distinct, unread
+from capsettle.formats.cells.distinct import map_distinct, unreadable
 from capsettle.formats.source import Source
 from capsettle.rules.exact import EXACT
 from capsettle.validation.reporting import plain_number, quoted
 
-Mark = Literal["point", "comma", "unknown"]
+DecimalMark = Literal["point", "comma", "unknown"]
 
 _EXPONENT = r"([eE][+-]?[0-9]{1,3})?$"
 _WITH_POINT = r"^[+-]?([0-9]*|[1-9][0-9]{0,2}(,[0-9]{3})+)(\.[0-9]*)?" + _EXPONENT
 _WITH_COMMA = r"^[+-]?([0-9]*|[1-9][0-9]{0,2}(\.[0-9]{3})+)(,[0-9]*)?" + _EXPONENT
-_EITHER = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+_AMBIGUOUS = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
 
 def read_numbers(rows: pl.DataFrame, names: Sequence[str], source: Source) -> pl.DataFrame:
     """These columns as decimals. They are read together, as one may show what `1,250` means in another."""
     plain = rows.select(pl.col(names).cast(EXACT, strict=False))
-    odd = [name for name in names if unread(rows[name], plain[name]).any()]
-    if not names or (not odd and source.separator != ";"):
+    unparsed = [name for name in names if unreadable(rows[name], plain[name]).any()]
+    if not names or (not unparsed and source.separator != ";"):
         return rows.with_columns(plain)
     mark = _decimal_mark(pl.concat(rows[name].unique() for name in names), source.separator)
     for name in names:
         values = map_distinct(rows[name], lambda texts: _parse(texts, mark))
         rows = source.reject(
             rows,
-            unread(rows[name], values),
+            unreadable(rows[name], values),
             "bad_number",
             name,
-            lambda row, name=name: _why_not(row[name]),  # type: ignore[misc]
+            lambda row, name=name: _describe_bad_number(row[name]),  # type: ignore[misc]
         ).with_columns(values)
     return rows
 
 
-def _bare(text: pl.Expr) -> pl.Expr:
+def _strip_formatting(text: pl.Expr) -> pl.Expr:
+    """Remove dollar signs and the spaces between thousands, and write `(5)` and `5-` as `-5`."""
     grouped = r"([0-9])[\s'\u2019]([0-9]{3})\b"
     return (
         text.str.strip_chars()
@@ -51,11 +52,11 @@ def _bare(text: pl.Expr) -> pl.Expr:
     )
 
 
-def _decimal_mark(texts: pl.Series, separator: str | None) -> Mark:
+def _decimal_mark(texts: pl.Series, separator: str | None) -> DecimalMark:
     text = pl.col("text")
     as_point, as_comma = text.str.contains(_WITH_POINT), text.str.contains(_WITH_COMMA)
     points, commas, any_point = (
-        pl.select(text=_bare(pl.lit(texts)))
+        pl.select(text=_strip_formatting(pl.lit(texts)))
         .select(
             points=(as_point & ~as_comma).any(),
             commas=(as_comma & ~as_point).any(),
@@ -73,17 +74,19 @@ def _decimal_mark(texts: pl.Series, separator: str | None) -> Mark:
     return "unknown" if points else "point"
 
 
-def _parse(texts: pl.Series, mark: Mark) -> pl.Series:
+def _parse(texts: pl.Series, mark: DecimalMark) -> pl.Series:
     text = pl.col("text")
     as_point = pl.when(text.str.contains(_WITH_POINT)).then(text.str.replace_all(",", ""))
     as_comma = pl.when(text.str.contains(_WITH_COMMA)).then(text.str.replace_many([".", ","], ["", "."]))
-    unmistakable = pl.when(~text.str.contains(_EITHER)).then(pl.coalesce(as_point, as_comma))
+    unmistakable = pl.when(~text.str.contains(_AMBIGUOUS)).then(pl.coalesce(as_point, as_comma))
     plain = {"point": as_point, "comma": as_comma, "unknown": unmistakable}[mark]
-    return pl.select(text=_bare(pl.lit(texts))).select(plain.cast(EXACT, strict=False)).to_series()
+    return (
+        pl.select(text=_strip_formatting(pl.lit(texts))).select(plain.cast(EXACT, strict=False)).to_series()
+    )
 
 
-def _why_not(text: str) -> str:
-    if pl.select(_bare(pl.lit(text)).str.contains(_EITHER)).item():
+def _describe_bad_number(text: str) -> str:
+    if pl.select(_strip_formatting(pl.lit(text)).str.contains(_AMBIGUOUS)).item():
         return (
             f"{quoted(text)} is ambiguous: its mark could be for decimals or for thousands; "
             "write it without a thousands separator, or add a zero to its decimals"
@@ -92,7 +95,7 @@ def _why_not(text: str) -> str:
 
 
 def read_bounded_numbers(rows: pl.DataFrame, source: Source, *names: str) -> pl.DataFrame:
-    """These columns of text as numbers small enough to convert."""
+    """As `read_numbers`, but reject any number so large that converting its unit could overflow."""
     rows = read_numbers(rows, names, source)
     for name in names:
         is_huge = pl.col(name).abs() > MAXIMUM_MAGNITUDE

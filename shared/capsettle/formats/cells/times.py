@@ -1,4 +1,4 @@
-"""Dates and times, ISO or American, as what the clock on the wall showed and its offset if given."""
+"""Parsing ISO and American dates and times, into a wall-clock time and any offset that is given."""
 
 import polars as pl
 
@@ -33,7 +33,7 @@ def parse_times(texts: pl.Series) -> pl.Series:
         found = pending.with_columns(pl.col("text").str.extract_groups(f"^{date}{_CLOCK}$").struct.unnest())
         matched = found.filter(pl.col("year").is_not_null())
         if not parts or matched.height:
-            parts.append(_assembled(matched, month_first=date is _DATES[2]))
+            parts.append(_assemble_times(matched, month_first=date is _DATES[2]))
         pending = found.filter(pl.col("year").is_null()).select("index", "text")
         if pending.is_empty():
             break
@@ -49,42 +49,44 @@ def parse_iso(texts: pl.Series) -> pl.Series | None:
     return instants if instants.null_count() == texts.null_count() else None
 
 
-def _whole(name: str) -> pl.Expr:
+def _integer(name: str) -> pl.Expr:
     return pl.col(name).cast(pl.Int64, strict=False)
 
 
-def _assembled(parts: pl.DataFrame, *, month_first: bool) -> pl.DataFrame:
-    year = pl.when(pl.col("year").str.len_bytes() == 2).then(_whole("year") + 2000).otherwise(_whole("year"))
+def _assemble_times(parts: pl.DataFrame, *, month_first: bool) -> pl.DataFrame:
+    year = (
+        pl.when(pl.col("year").str.len_bytes() == 2).then(_integer("year") + 2000).otherwise(_integer("year"))
+    )
     named_month = pl.col("month").replace_strict(_MONTHS, range(1, 13), default=None, return_dtype=pl.Int64)
-    month = pl.coalesce(_whole("month"), named_month)
+    month = pl.coalesce(_integer("month"), named_month)
     day = pl.format("{}-{}-{}", year, month, "day").str.to_date("%Y-%m-%d", strict=False)
-    is_sound = year.is_between(*limits.YEARS)
+    is_valid = year.is_between(*limits.YEARS)
     if month_first:
-        # One 18/07 shows that 05/07 in the same column is not the 7th of May.
-        is_sound &= ~(month.is_between(13, 31) & (_whole("day") <= 12)).any()
+        # A date such as 18/07 shows that the column is day first, so its 05/07 must not be read as May 7.
+        is_valid &= ~(month.is_between(13, 31) & (_integer("day") <= 12)).any()
     return parts.select(
         "index",
-        wall=pl.when(is_sound & _offset_is_sound()).then(day.cast(_WALL) + _since_midnight()),
+        wall=pl.when(is_valid & _is_offset_valid()).then(day.cast(_WALL) + _since_midnight()),
         offset=_offset(),
         has_clock=pl.col("hour").is_not_null(),
     )
 
 
 def _since_midnight() -> pl.Expr:
-    hour, minute, half = _whole("hour").fill_null(0), _whole("minute").fill_null(0), pl.col("half")
+    hour, minute, half = _integer("hour").fill_null(0), _integer("minute").fill_null(0), pl.col("half")
     # Rounded because a spreadsheet's 14:00 can be 13:59:59.999.
     second = pl.col("second").str.replace(",", ".").cast(pl.Float64).fill_null(0)
-    of_24 = pl.when(half.is_null()).then(hour).when(hour <= 12).then(hour % 12 + 12 * (half == "p"))
-    seconds = of_24 * 3600 + minute * 60 + second.round().cast(pl.Int64)
+    hour_of_day = pl.when(half.is_null()).then(hour).when(hour <= 12).then(hour % 12 + 12 * (half == "p"))
+    seconds = hour_of_day * 3600 + minute * 60 + second.round().cast(pl.Int64)
     return pl.when((minute < 60) & (second < 60) & (seconds <= 86400)).then(pl.duration(seconds=seconds))
 
 
 def _offset() -> pl.Expr:
     sign = pl.when(pl.col("hours").str.starts_with("-")).then(-1).otherwise(1)
     named = pl.col("zone").replace_strict(_OFFSET_HOURS, default=None, return_dtype=pl.Int64)
-    given = _whole("hours") * 60 + sign * _whole("minutes").fill_null(0)
+    given = _integer("hours") * 60 + sign * _integer("minutes").fill_null(0)
     return pl.duration(minutes=pl.coalesce(given, named * 60))
 
 
-def _offset_is_sound() -> pl.Expr:
-    return _whole("hours").abs().fill_null(0) <= 14
+def _is_offset_valid() -> pl.Expr:
+    return _integer("hours").abs().fill_null(0) <= 14

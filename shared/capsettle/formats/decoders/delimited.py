@@ -1,4 +1,8 @@
-"""Delimited text as a sheet: Polars reads a regular file, and the `csv` module explains an irregular one."""
+"""Delimited text as a sheet.
+
+Polars reads a regular file. An irregular one goes to the slower `csv` module, which can say which row is
+wrong.
+"""
 
 import csv
 import io
@@ -11,10 +15,10 @@ from itertools import islice
 import polars as pl
 
 from capsettle.formats import limits
-from capsettle.formats.decoders.sheet import Header, Sheet, numbered
+from capsettle.formats.decoders.sheet import Header, Sheet, with_row_numbers
 from capsettle.formats.source import Source
 
-# A tie goes to the earlier, since a comma may also be part of a number.
+# If two separators fit equally well the earlier wins, since a comma may also be part of a number.
 _SEPARATORS = "\t;|,"
 HEAD_BYTES = 2**17
 _BATCH_ROWS = 50_000
@@ -23,21 +27,27 @@ _BATCH_ROWS = 50_000
 def text_sheet(data: bytes, source: Source) -> Sheet:
     lines = data[:HEAD_BYTES].split(b"\n", limits.HEADER_ROWS)[: limits.HEADER_ROWS]
     top = [line.decode(errors="ignore") + "\n" for line in lines]
-    heads = {mark: _head(top, mark) for mark in _SEPARATORS if any(mark in line for line in top)}
-    separator = max(heads, key=lambda mark: sum(len(cells[1:]) for cells in heads[mark]), default=",")
-    head = heads.get(separator) or _head(top, separator)
+    heads = {
+        candidate: _split_head(top, candidate)
+        for candidate in _SEPARATORS
+        if any(candidate in line for line in top)
+    }
+    separator = max(
+        heads, key=lambda candidate: sum(len(cells[1:]) for cells in heads[candidate]), default=","
+    )
+    head = heads.get(separator) or _split_head(top, separator)
     if any(len(cells) > limits.COLUMNS for cells in head):
         raise source.error("too_large", f"has more than {limits.COLUMNS} columns")
     source = replace(source, separator=separator)
     open_csv = partial(io.BytesIO, data) if separator == "," else None
-    return Sheet(source, head, partial(_below, data, separator, source), open_csv)
+    return Sheet(source, head, partial(_rows_below, data, separator, source), open_csv)
 
 
 def _has_more_rows(data: bytes, most: int) -> bool:
     return len(data) > most and data.count(b"\n") > most
 
 
-def _head(lines: list[str], separator: str) -> list[list[str]]:
+def _split_head(lines: list[str], separator: str) -> list[list[str]]:
     head: list[list[str]] = []
     with suppress(csv.Error):
         for cells in csv.reader(lines, delimiter=separator, skipinitialspace=True):
@@ -45,16 +55,16 @@ def _head(lines: list[str], separator: str) -> list[list[str]]:
     return head
 
 
-def _below(data: bytes, separator: str, source: Source, header: Header) -> pl.DataFrame:
+def _rows_below(data: bytes, separator: str, source: Source, header: Header) -> pl.DataFrame:
     schema = pl.Schema({str(position): pl.String for position in range(len(header.cells))})
     most_rows = min(limits.ROWS, limits.CELLS // len(schema))
     if _has_more_rows(data, most_rows):
         raise source.error("too_large", f"has more than {most_rows:,} rows; split it")
-    rows = _regular(data, separator, schema, header.row)
+    rows = _read_regular(data, separator, schema, header.row)
     if rows is not None:
-        return numbered(rows, header.row + 1)
+        return with_row_numbers(rows, header.row + 1)
     records = islice(_records(data, separator, source), header.row, None)
-    rows = numbered(_irregular(records, schema), header.row + 1)
+    rows = with_row_numbers(_read_irregular(records, schema), header.row + 1)
     return source.reject(
         rows,
         pl.col("width").cast(pl.Int64) > len(schema),
@@ -66,8 +76,8 @@ def _below(data: bytes, separator: str, source: Source, header: Header) -> pl.Da
     ).drop("width")
 
 
-def _regular(data: bytes, separator: str, schema: pl.Schema, skipped: int) -> pl.DataFrame | None:
-    """The rows, if each is one line and none is too long."""
+def _read_regular(data: bytes, separator: str, schema: pl.Schema, skipped: int) -> pl.DataFrame | None:
+    """The rows, or None unless each is on one line and has no more values than the header."""
     has_quotes = b'"' in data
     if has_quotes and f'{separator} "'.encode() in data:
         return None
@@ -91,14 +101,14 @@ def _records(data: bytes, separator: str, source: Source) -> Iterator[list[str]]
         raise source.error("bad_quotes", "has a misplaced or unclosed quote, or a huge value", row) from None
 
 
-def _irregular(records: Iterator[list[str]], schema: pl.Schema) -> pl.DataFrame:
+def _read_irregular(records: Iterator[list[str]], schema: pl.Schema) -> pl.DataFrame:
     size, with_width = len(schema), pl.Schema({**schema, "width": pl.String()})
 
-    def fitted(cells: list[str]) -> list[str]:
+    def pad_or_trim(cells: list[str]) -> list[str]:
         width = len(cells) if "".join(cells[size:]).strip() else size
         return [*cells[:size], *[""] * (size - len(cells)), str(width)]
 
     batches = [pl.DataFrame(schema=with_width)]
-    while batch := [fitted(cells) for cells in islice(records, _BATCH_ROWS)]:
+    while batch := [pad_or_trim(cells) for cells in islice(records, _BATCH_ROWS)]:
         batches.append(pl.DataFrame(batch, schema=with_width, orient="row"))
     return pl.concat(batches).select(pl.all().replace("", None))

@@ -5,7 +5,7 @@ import json
 import polars as pl
 
 from capsettle.formats import limits
-from capsettle.formats.decoders.sheet import Sheet, numbered
+from capsettle.formats.decoders.sheet import Sheet, with_row_numbers
 from capsettle.formats.source import Source
 from capsettle.validation.reporting import quoted
 
@@ -20,11 +20,11 @@ def json_sheet(data: bytes, source: Source) -> Sheet:
     if not objects and source.table:
         names = source.table.schema.names()
     try:
-        "".join(names).encode()
+        "".join(names).encode()  # Raises UnicodeError if a name is not valid Unicode.
         columns = [_column(objects, name, source).alias(str(at)) for at, name in enumerate(names)]
     except UnicodeError:
         raise source.error("bad_encoding", "holds text that is not valid Unicode") from None
-    return Sheet(source, [names], lambda _: numbered(pl.DataFrame(columns), 1))
+    return Sheet(source, [names], lambda _: with_row_numbers(pl.DataFrame(columns), 1))
 
 
 def _objects(data: bytes, source: Source) -> list[dict[str, object]]:
@@ -50,5 +50,5 @@ def _column(objects: list[dict[str, object]], name: str, source: Source) -> pl.S
         elif isinstance(value, list | dict):
             raise source.error("bad_json", f"{quoted(name)} must be a single value", at + 1)
         elif isinstance(value, str) and not value.isascii():
-            value.encode()
+            value.encode()  # Raises UnicodeError for a lone surrogate, which JSON can express.
     return pl.Series(values, dtype=pl.String)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from capsettle.formats.source import Source
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -16,7 +16,7 @@ _MARKS = (
 _DECLARATION = re.compile(
     rb"""<\?xml[^>]{0,60}encoding=["']((?:iso|windows|cp|shift|gb|euc)[\w-]{0,20})""", re.I
 )
-_STRAY = re.compile("[\udc80-\udcff]+")
+_UNDECODED_BYTES = re.compile("[\udc80-\udcff]+")
 
 
 def as_utf8(data: bytes, source: Source) -> bytes:
@@ -29,7 +29,7 @@ def as_utf8(data: bytes, source: Source) -> bytes:
     if b"\0" in data:
         raise source.error("unknown_format", "is not text, XML or an XLSX workbook")
     if not data.isascii():
-        data = _as_declared(data) or _from_utf8_or_windows(data, source)
+        data = _from_declared_encoding(data) or _from_utf8_or_windows(data, source)
     return plain_line_ends(data).removesuffix(b"\x1a")
 
 
@@ -40,7 +40,8 @@ def plain_line_ends(data: bytes) -> bytes:
 
 
 def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    """UTF-16 or UTF-32, known by a byte order mark or by a zero in every other byte."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
@@ -49,7 +50,7 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _as_declared(data: bytes) -> bytes | None:
+def _from_declared_encoding(data: bytes) -> bytes | None:
     """XML in the encoding that it declares. An editor may have saved it as UTF-8 and left the declaration."""
     if declared := _DECLARATION.match(data):
         for encoding in ("utf-8", declared[1].decode()):
@@ -66,9 +67,12 @@ def _from_utf8_or_windows(data: bytes, source: Source) -> bytes:
     else:
         return data
     try:
-        # Rows pasted into a UTF-8 file must not spoil the rest of it.
+        # Decode only the invalid bytes as Windows-1252, since such rows may have been pasted into a UTF-8
+        # file.
         text = data.decode("utf-8", "surrogateescape")
-        text = _STRAY.sub(lambda found: found[0].encode("utf-8", "surrogateescape").decode("cp1252"), text)
+        text = _UNDECODED_BYTES.sub(
+            lambda found: found[0].encode("utf-8", "surrogateescape").decode("cp1252"), text
+        )
     except UnicodeDecodeError:
         raise source.error(
             "bad_encoding", "is neither UTF-8 nor Windows-1252; save it as UTF-8", row

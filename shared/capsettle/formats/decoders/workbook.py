@@ -29,7 +29,7 @@ def workbook_sheets(data: bytes, source: Source) -> list[Sheet]:
     """The visible sheets that hold anything. Where there are several, each is named `file/sheet`."""
     try:
         _check_parts(data, source)
-        grids = {title: grid for title, grid in _grids(data, source) if any(grid)}
+        grids = {title: grid for title, grid in _read_grids(data, source) if any(grid)}
     except InputError:
         raise
     except Exception:  # openpyxl lets through whatever a damaged part makes its parsers raise.
@@ -39,7 +39,7 @@ def workbook_sheets(data: bytes, source: Source) -> list[Sheet]:
     sheets = []
     for title, grid in grids.items():
         part = replace(source, name=f"{source.name}/{printable(title)}") if len(grids) > 1 else source
-        sheets.append(Sheet(part, grid[: limits.HEADER_ROWS], partial(_below, grid, part)))
+        sheets.append(Sheet(part, grid[: limits.HEADER_ROWS], partial(_rows_below, grid, part)))
     return sheets
 
 
@@ -54,12 +54,12 @@ def _check_parts(data: bytes, source: Source) -> None:
         for part in parts:
             if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise zipfile.BadZipFile
-            # This stops at the declared size, where a part that lied about it fails its checksum.
+            # Reading stops at the declared size. A part that is really larger then fails its checksum.
             with archive.open(part) as stream:
                 content = stream.read(part.file_size + 1)
             if "/media/" not in part.filename and any(mark in content for mark in _DOCTYPES):
                 raise source.error("unsafe_xml", "holds XML with a DTD or entities, which is refused")
-            # Counting is a hundred times quicker than finding this out by reading.
+            # Counting cell tags is a hundred times quicker than parsing the cells.
             if max(content.count(b"<c "), content.count(b"<si>")) > limits.WORKBOOK_CELLS:
                 raise _too_many_cells(source)
 
@@ -68,7 +68,7 @@ def _too_many_cells(source: Source) -> InputError:
     return source.error("too_large", f"has more than {limits.WORKBOOK_CELLS:,} cells; save it as CSV")
 
 
-def _grids(data: bytes, source: Source) -> Iterator[tuple[str, Grid]]:
+def _read_grids(data: bytes, source: Source) -> Iterator[tuple[str, Grid]]:
     from openpyxl import load_workbook
 
     warnings.filterwarnings("ignore", module="openpyxl")
@@ -82,7 +82,7 @@ def _grids(data: bytes, source: Source) -> Iterator[tuple[str, Grid]]:
         sheet.reset_dimensions()
         grid: Grid = []
         for cells in sheet.iter_rows():
-            texts = [_text(cell) for cell in cells]
+            texts = [_cell_text(cell) for cell in cells]
             cells_left, text_left = cells_left - max(1, len(texts)), text_left - sum(map(len, texts))
             while texts and not texts[-1]:
                 texts.pop()
@@ -93,7 +93,7 @@ def _grids(data: bytes, source: Source) -> Iterator[tuple[str, Grid]]:
         yield sheet.title, grid
 
 
-def _text(cell: Any) -> str:
+def _cell_text(cell: Any) -> str:
     value = cell.value
     if value is None or isinstance(value, str):
         return (value or "").strip()
@@ -113,7 +113,7 @@ def _text(cell: Any) -> str:
     return str(value)
 
 
-def _below(grid: Grid, source: Source, header: Header) -> pl.DataFrame:
+def _rows_below(grid: Grid, source: Source, header: Header) -> pl.DataFrame:
     rows = {number: cells for number, cells in enumerate(grid[header.row :], header.row + 1) if cells}
     if len(rows) * len(header.cells) > limits.WORKBOOK_CELLS:
         raise _too_many_cells(source)

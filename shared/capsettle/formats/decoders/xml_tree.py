@@ -26,7 +26,7 @@ class Element:
         name = name.lower()
         if len(self.children) < _FEW_CHILDREN:
             return [child for child in self.children if child.name == name]
-        # Or asking a huge element again and again would take quadratic time.
+        # Index the children by name, or repeated look-ups in a huge element would take quadratic time.
         if self._by_name is None:
             self._by_name = {}
             for child in self.children:
@@ -56,7 +56,7 @@ class Element:
 
 
 @lru_cache(maxsize=1024)
-def _local(name: str) -> str:
+def _local_name(name: str) -> str:
     return name.rpartition(":")[2].lower()
 
 
@@ -68,21 +68,21 @@ def parse_xml(data: bytes, source: Source) -> Element:
     lines_before = data.count(b"\n", 0, len(data) - len(body))
     parser = expat.ParserCreate("utf-8")
     parser.buffer_text = True
-    opened = [Element("", 0, {}, [])]
+    open_elements = [Element("", 0, {}, [])]
     count = 0
 
     def start(name: str, attributes: dict[str, str]) -> None:
         nonlocal count
         count += 1
-        element = Element(_local(name), parser.CurrentLineNumber + lines_before, attributes, [])
-        if count > limits.XML_ELEMENTS or len(opened) > limits.XML_DEPTH:
+        element = Element(_local_name(name), parser.CurrentLineNumber + lines_before, attributes, [])
+        if count > limits.XML_ELEMENTS or len(open_elements) > limits.XML_DEPTH:
             most = f"{limits.XML_ELEMENTS:,} elements or {limits.XML_DEPTH} levels"
             raise source.error("too_large", f"has more than {most}; split it", element.line)
-        opened[-1].children.append(element)
-        opened.append(element)
+        open_elements[-1].children.append(element)
+        open_elements.append(element)
 
     def characters(text: str) -> None:
-        element = opened[-1]
+        element = open_elements[-1]
         if not element.children and len(element.content) < limits.CELL_LENGTH:
             element.content += text
 
@@ -91,10 +91,10 @@ def parse_xml(data: bytes, source: Source) -> Element:
         raise source.error("unsafe_xml", message, parser.CurrentLineNumber + lines_before)
 
     parser.StartElementHandler, parser.CharacterDataHandler = start, characters
-    parser.EndElementHandler, parser.StartDoctypeDeclHandler = lambda _: opened.pop(), doctype
+    parser.EndElementHandler, parser.StartDoctypeDeclHandler = lambda _: open_elements.pop(), doctype
     try:
         parser.Parse(body, True)
     except expat.ExpatError as error:
         message = f"is damaged or cut short: {expat.ErrorString(error.code)}"
         raise source.error("bad_xml", message, error.lineno + lines_before) from None
-    return opened[0].children[0]
+    return open_elements[0].children[0]

@@ -1,4 +1,8 @@
-"""A reader per format. Each gives drafts: rows of a table, as text or values, that are checked alike."""
+"""A reader for each format: `case_table` for our own tables, `pjm/` for PJM's, and `meters/` for meter data.
+
+A reader is a function `read(sheet)` or `read(root, source)`. It returns None if the content is not its
+format, and otherwise `Drafts`, whose columns may be text or values. `recognition.py` lists the readers.
+"""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -9,7 +13,7 @@ import polars as pl
 
 @dataclass(frozen=True)
 class Drafts:
-    """`tables` holds, by table name, frames with `row` and any of the table's columns."""
+    """`format` names the format. `tables` has, by table name, a frame with `row` and any of its columns."""
 
     format: str
     tables: dict[str, pl.DataFrame]

@@ -6,9 +6,9 @@ import polars as pl
 
 from capsettle.contracts.columns import Table
 from capsettle.contracts.findings import InputError
-from capsettle.contracts.tables import TABLES
-from capsettle.formats.cells.words import suggestion
-from capsettle.formats.decoders.sheet import Header, Sheet, squash
+from capsettle.contracts.tables import READINGS, TABLES
+from capsettle.formats.cells.words import did_you_mean
+from capsettle.formats.decoders.sheet import Header, Sheet, name_key
 from capsettle.formats.readers import Drafts
 from capsettle.formats.readers.clean_table import clean_rows
 from capsettle.validation.reporting import printable, quoted
@@ -16,8 +16,8 @@ from capsettle.validation.reporting import printable, quoted
 
 def table_named(file_name: str) -> Table | None:
     """The table that a file's name promises, as `Readings.csv` does."""
-    stem = squash(PurePath(file_name).stem)
-    return next((table for name, table in TABLES.items() if squash(name) == stem), None)
+    stem = name_key(PurePath(file_name).stem)
+    return next((table for name, table in TABLES.items() if name_key(name) == stem), None)
 
 
 def read(sheet: Sheet) -> Drafts | None:
@@ -27,20 +27,21 @@ def read(sheet: Sheet) -> Drafts | None:
         fits = [
             table
             for table in filter(None, [named, asked_for, *TABLES.values()])
-            if not _lacking(table, names, sheet)
+            if not _missing_columns(table, names, sheet)
         ]
         if not fits:
             continue
-        best = named if named in fits else max(fits, key=lambda table: _shared(table, names))
+        best = named if named in fits else max(fits, key=lambda table: _count_matching_columns(table, names))
         if asked_for and best.name == asked_for.name:
-            return _drafts(sheet, header, asked_for)
-        # Without a name to go by, a few common words such as `area` and `start` are not enough.
-        if best is named or (not named and 2 * _shared(best, names) > len(names)):
-            return _drafts(sheet, header, best)
+            return _read_table(sheet, header, asked_for)
+        # Unless the file is named after the table, most headings must match: `area` and `start` are common
+        # words.
+        if best is named or (not named and 2 * _count_matching_columns(best, names) > len(names)):
+            return _read_table(sheet, header, best)
     return None
 
 
-def why_not(sheet: Sheet) -> InputError:
+def unrecognised_sheet_error(sheet: Sheet) -> InputError:
     """The error for a sheet that no reader knows: the columns it lacks, if it is nearly a table."""
     source = sheet.source
     expected = source.table or table_named(source.name)
@@ -51,46 +52,46 @@ def why_not(sheet: Sheet) -> InputError:
     ]
     if not candidates:
         return source.error("empty_file", "is empty")
-    table, header = max(candidates, key=lambda pair: _shared(pair[0], set(pair[1].names)))
+    table, header = max(candidates, key=lambda pair: _count_matching_columns(pair[0], set(pair[1].names)))
     names = set(header.names)
-    if not expected and _shared(table, names) < max(3, len(names) / 2):
+    if not expected and _count_matching_columns(table, names) < max(3, len(names) / 2):
         return source.error("unknown_format", "is not a table of a case, nor any other format that is known")
-    lacking = _lacking(table, names, sheet)
+    missing = _missing_columns(table, names, sheet)
     found = printable(", ".join(header.cells))
     return source.error(
         "missing_column",
         f"is missing, and {table.name} needs it; the header has: {found}",
         header.row,
-        ", ".join(lacking),
+        ", ".join(missing),
     )
 
 
-def _shared(table: Table, names: set[str]) -> int:
-    return sum(squash(name) in names for name in table.schema)
+def _count_matching_columns(table: Table, names: set[str]) -> int:
+    return sum(name_key(name) in names for name in table.schema)
 
 
-def _from_options(table: Table, sheet: Sheet) -> dict[str, object]:
-    if table.name != "readings":
+def _columns_from_options(table: Table, sheet: Sheet) -> dict[str, object]:
+    if table.name != READINGS.name:
         return {}
     return sheet.source.options.model_dump(include={"meter", "minutes"}, exclude_none=True)
 
 
-def _lacking(table: Table, names: set[str], sheet: Sheet) -> list[str]:
-    names = names | _from_options(table, sheet).keys()
-    return [one.name for one in table.columns if not one.optional and squash(one.name) not in names]
+def _missing_columns(table: Table, names: set[str], sheet: Sheet) -> list[str]:
+    names = names | _columns_from_options(table, sheet).keys()
+    return [one.name for one in table.columns if not one.optional and name_key(one.name) not in names]
 
 
-def _drafts(sheet: Sheet, header: Header, table: Table) -> Drafts:
-    positions = {name: header.find(squash(name)) for name in table.schema}
+def _read_table(sheet: Sheet, header: Header, table: Table) -> Drafts:
+    positions = {name: header.find(name_key(name)) for name in table.schema}
     absent = [name for name, position in positions.items() if position is None]
-    rows = clean_rows(sheet, header, sheet.source.held_as(table))
+    rows = clean_rows(sheet, header, sheet.source.layout_of(table))
     if rows is None:
         rows = sheet.columns(header, positions)
     for position, cell in enumerate(header.cells):
         if cell and position not in positions.values():
             message = f"{quoted(cell)} is not a column of {table.name} and is ignored"
-            sheet.source.note("unknown_column", message + suggestion(cell.lower(), absent), header.row)
-    for name, value in _from_options(table, sheet).items():
+            sheet.source.note("unknown_column", message + did_you_mean(cell.lower(), absent), header.row)
+    for name, value in _columns_from_options(table, sheet).items():
         if name in absent:
             rows = rows.with_columns(pl.lit(str(value)).alias(name))
     return Drafts(table.name, {table.name: rows})

@@ -12,8 +12,8 @@ import polars as pl
 
 from capsettle.contracts.columns import Table
 from capsettle.contracts.tables import TABLES
-from capsettle.formats.cells.action_names import is_harmless, near_miss, settling_action
-from capsettle.formats.rows.types import MEASURED
+from capsettle.formats.cells.action_names import is_harmless, likely_intended_action, settling_action
+from capsettle.formats.rows.types import MEASURED_COLUMNS
 from capsettle.formats.source import Source, is_rejected
 from capsettle.rules import tariff
 from capsettle.rules.billing.bills import bills_through_may
@@ -55,7 +55,9 @@ def _normalise_action_names(rows: pl.DataFrame, table: Table, source: Source) ->
             "too_large", f"has more than {_MOST_ACTION_NAMES:,} kinds of action", column="action"
         )
     settling = {name: known for name in names if (known := settling_action(name))}
-    suggestions = {name: near_miss(name) for name in names if name not in settling and not is_harmless(name)}
+    suggestions = {
+        name: likely_intended_action(name) for name in names if name not in settling and not is_harmless(name)
+    }
     source.note_rows(
         rows.filter(action.is_in([name for name, suggestion in suggestions.items() if not suggestion])),
         "unknown_action",
@@ -93,7 +95,7 @@ def _check_ucap_factor(rows: pl.DataFrame, table: Table, source: Source) -> pl.D
 
 def _drop_missing_values(rows: pl.DataFrame, table: Table, source: Source) -> pl.DataFrame:
     """A blank reading or price is missing data, never a zero."""
-    column = MEASURED[table.name]
+    column = MEASURED_COLUMNS[table.name]
     if not rows[column].has_nulls():
         return rows
     missing = pl.col(column).is_null() & ~is_rejected(rows)

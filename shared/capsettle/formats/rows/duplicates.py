@@ -1,14 +1,15 @@
-"""A fact given twice counts once. Two different accounts of it are a conflict, never a sum."""
+"""Rows with the same key: identical ones count once, and different ones are a conflict, never a sum."""
 
 from collections.abc import Mapping
 
 import polars as pl
 
 from capsettle.contracts.columns import Table
+from capsettle.contracts.tables import READINGS
 from capsettle.formats.source import REJECTED, Source, is_rejected
 from capsettle.validation.reporting import Row, plain_time, printable
 
-# How and when a value was obtained is no part of the value.
+# These say how a value was obtained, so rows that differ only in them do not conflict.
 _INCIDENTAL = ("received", "estimated", "version")
 _MOST_BITS_PER_ROW = 64
 
@@ -40,22 +41,26 @@ def _one_row_per_fact(rows: pl.DataFrame, table: Table, source: Source) -> pl.Da
         return rows
     suspect = hashes.is_duplicated() & ~rows.select(is_rejected(rows)).to_series()
     rows = rows.with_row_index("_place")
-    twice = rows.filter(suspect).with_columns(_fact=pl.struct(key).rank("dense"))
+    repeated = rows.filter(suspect).with_columns(_fact=pl.struct(key).rank("dense"))
     values = [name for name in table.schema if name not in (*table.key, *_INCIDENTAL)]
     if not values:
         return rows.unique(table.key, keep="first", maintain_order=True)
-    if table.name == "readings":
+    if table.name == READINGS.name:
         # A load and its comparison load may come in separate rows.
-        twice = twice.with_columns(pl.col(values).fill_null(pl.col(values).max().over("_fact")))
-    twice = twice.with_columns(_differs=pl.struct(values) != pl.struct(values).first().over("_fact"))
-    twice = twice.filter(pl.col("_fact").is_first_distinct() | pl.col("_differs"))
-    twice = reject_conflicts(twice, table, source)
-    both = pl.concat([rows.filter(~suspect), twice.drop("_fact", "_differs")], how="diagonal")
+        repeated = repeated.with_columns(pl.col(values).fill_null(pl.col(values).max().over("_fact")))
+    repeated = repeated.with_columns(_differs=pl.struct(values) != pl.struct(values).first().over("_fact"))
+    repeated = repeated.filter(pl.col("_fact").is_first_distinct() | pl.col("_differs"))
+    repeated = reject_conflicts(repeated, table, source)
+    both = pl.concat([rows.filter(~suspect), repeated.drop("_fact", "_differs")], how="diagonal")
     return both.sort("_place").drop("_place")
 
 
 def _readings_are_distinct(rows: pl.DataFrame) -> bool:
-    """True only if they are: each sets a bit of its own, which takes a third of the time of hashing."""
+    """A quick proof that no reading is repeated. False means only that there is no proof.
+
+    Each meter, start and version maps to one bit of a bitmap, and the set bits are counted. That takes a
+    third of the time of hashing.
+    """
     shortest = rows["minutes"].min()
     if REJECTED in rows.columns or not isinstance(shortest, int):
         return False
@@ -74,7 +79,7 @@ def _readings_are_distinct(rows: pl.DataFrame) -> bool:
 
 
 def reject_conflicts(rows: pl.DataFrame, table: Table, source: Source) -> pl.DataFrame:
-    """Reject every row of each `_fact` in which one row `_differs` from the first, naming both."""
+    """Reject all rows of each `_fact` that has a row marked `_differs`. Each message names a rival row."""
     if not rows["_differs"].any():
         return rows
     place = pl.struct(name for name in ("file", "row") if name in rows.columns)
@@ -85,7 +90,7 @@ def reject_conflicts(rows: pl.DataFrame, table: Table, source: Source) -> pl.Dat
         there = row["_other"]
         where = ", ".join(filter(None, [there.get("file"), f"row {there['row']}"]))
         hint = "; to correct it, give the right row a higher version" if "version" in table.schema else ""
-        return f"conflicts with {where}, which has other values for {describe(row, table)}{hint}"
+        return f"conflicts with {where}, which has other values for {describe_key(row, table)}{hint}"
 
     in_conflict = pl.col("_differs").any().over("_fact")
     return source.reject(rows.with_columns(_other=other), in_conflict, "conflict", None, message).drop(
@@ -93,8 +98,8 @@ def reject_conflicts(rows: pl.DataFrame, table: Table, source: Source) -> pl.Dat
     )
 
 
-def describe(row: Row, table: Table) -> str:
-    """A fact's key, for people."""
+def describe_key(row: Row, table: Table) -> str:
+    """A row's key as text for a message."""
     parts = {name: row[name] for name in table.key if row[name] is not None}
     return ", ".join(
         f"{name} {plain_time(value) if hasattr(value, 'tzinfo') else printable(value)}"
@@ -103,7 +108,7 @@ def describe(row: Row, table: Table) -> str:
 
 
 def merge_files(parts: Mapping[str, pl.DataFrame], table: Table, source: Source) -> pl.DataFrame:
-    """One table from several files' accepted rows, with a `file` column. They must agree on shared facts."""
+    """Join several files' rows into one table with a `file` column. They must agree wherever keys match."""
     files = pl.Enum(list(parts))
     rows = pl.concat(part.with_columns(file=pl.lit(name, files)) for name, part in parts.items())
     if len(parts) == 1:
@@ -112,11 +117,11 @@ def merge_files(parts: Mapping[str, pl.DataFrame], table: Table, source: Source)
         return without_duplicates(rows, table, source)
     key, file = list(table.key), pl.col("file")
     if "end" in table.schema:
-        # A posting is saved once while it is open and again when it has ended.
+        # The same posting may be saved while open and again after it has ended. Prefer the ended copy.
         is_closed = pl.col("end").is_not_null()
         rows = rows.filter(is_closed.any().over(*key, file) | ~is_closed.any().over(key))
-    rows = rows.with_columns(_account=pl.struct(table.schema.names()).hash().sum().over(*key, file))
-    differs = pl.col("_account") != pl.col("_account").first().over(key)
+    rows = rows.with_columns(_content=pl.struct(table.schema.names()).hash().sum().over(*key, file))
+    differs = pl.col("_content") != pl.col("_content").first().over(key)
     rows = rows.with_columns(_fact=pl.struct(key).hash(), _differs=differs)
     rows = reject_conflicts(rows.filter((file == file.first().over(key)) | differs), table, source)
-    return rows.drop("_account", "_fact", "_differs")
+    return rows.drop("_content", "_fact", "_differs")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from capsettle.formats.cells.local_time import read_walls
+from capsettle.formats.cells.local_time import read_wall_times
 from capsettle.formats.cells.numbers import read_bounded_numbers
 from capsettle.formats.cells.words import flag_named
 from capsettle.formats.decoders.xml_tree import Element
@@ -33,8 +33,8 @@ def read(root: Element, source: Source) -> Drafts | None:
     if kind == "dailydata":
         rows = with_hour_starts(rows, "hour", source, at_end=at_end)
     else:
-        rows = _by_time(rows, source, at_end)
-    return Drafts("dr_hub", {"readings": as_readings(_newest(rows), source, "kW")})
+        rows = _with_times(rows, source, at_end)
+    return Drafts("dr_hub", {"readings": as_readings(_latest_versions(rows), source, "kW")})
 
 
 def _records(root: Element, kind: str, source: Source) -> Iterator[dict[str, str | int | None]]:
@@ -63,21 +63,21 @@ def _records(root: Element, kind: str, source: Source) -> Iterator[dict[str, str
         source.note("superseded", f"left out as not the latest: {len(replaced):,} measurements", replaced[0])
 
 
-def _by_time(rows: pl.DataFrame, source: Source, at_end: bool) -> pl.DataFrame:
-    rows, series = read_walls(rows, "time", source), ["meter", "type"]
+def _with_times(rows: pl.DataFrame, source: Source, at_end: bool) -> pl.DataFrame:
+    rows, series = read_wall_times(rows, "time", source), ["meter", "type"]
     by_type = pl.col("type").replace_strict(_MINUTES, default=None, return_dtype=pl.Int64)
     # A comparison load's type gives no length, so it takes that of the load beside it.
     of_meter = pl.when(by_type.min() == by_type.max()).then(by_type.min()).over("meter")
     rows = rows.with_columns(minutes=pl.coalesce(by_type, of_meter))
-    unsaid = rows.filter(pl.col("minutes").is_null()).drop("minutes")
-    if unsaid.height:
-        spaced = with_spacing(unsaid, source, series, at_end=at_end)
+    without_length = rows.filter(pl.col("minutes").is_null()).drop("minutes")
+    if without_length.height:
+        spaced = with_spacing(without_length, source, series, at_end=at_end)
         rows = pl.concat([rows.drop_nulls("minutes"), spaced], how="diagonal")
     return with_starts(rows, source, series, at_end=at_end)
 
 
-def _newest(rows: pl.DataFrame) -> pl.DataFrame:
-    """The highest version of each value. A comparison load takes its load's, to stay in the same row."""
+def _latest_versions(rows: pl.DataFrame) -> pl.DataFrame:
+    """The highest version of each value. A comparison load takes its load's version, so that they merge."""
     reading, number = ["meter", "start", "minutes"], pl.col("version").cast(pl.Int64, strict=False)
     is_newest = (number == number.max().over(*reading, "is_comparison")).fill_null(True)
     of_load = pl.col("version").filter(~pl.col("is_comparison")).first().over(reading)

@@ -9,7 +9,7 @@ from capsettle.formats.readers import Drafts
 from capsettle.formats.readers.meters.common.day_slots import with_slot_starts
 from capsettle.formats.readers.meters.common.load_types import TYPE_HEADINGS, with_load_types
 from capsettle.formats.readers.meters.common.names import METER_HEADINGS, meter_above, with_meters
-from capsettle.formats.readers.meters.common.slot_headings import DAY_HEADINGS, Slot, day_slots
+from capsettle.formats.readers.meters.common.slot_headings import DAY_HEADINGS, Slot, find_slots
 from capsettle.formats.readers.meters.common.units import UNIT_HEADINGS, as_readings, unit_of_file
 from capsettle.formats.source import is_rejected
 from capsettle.validation.reporting import printable
@@ -17,21 +17,21 @@ from capsettle.validation.reporting import printable
 
 def read(sheet: Sheet) -> Drafts | None:
     for header in sheet.headers():
-        if header.find(*DAY_HEADINGS) is not None and (found := day_slots(header.cells)):
-            return Drafts("hour_ending", {"readings": _readings(sheet, header, *found)})
+        if header.find(*DAY_HEADINGS) is not None and (found := find_slots(header.cells)):
+            return Drafts("hour_ending", {"readings": _read_readings(sheet, header, *found)})
     return None
 
 
-def _readings(sheet: Sheet, header: Header, minutes: int, slots: list[Slot]) -> pl.DataFrame:
+def _read_readings(sheet: Sheet, header: Header, minutes: int, slots: list[Slot]) -> pl.DataFrame:
     source = sheet.source
-    about = {
+    descriptive = {
         "day": header.find(*DAY_HEADINGS),
         "meter": header.find(*METER_HEADINGS),
         "type": header.find(*TYPE_HEADINGS),
         "unit": header.find(*UNIT_HEADINGS),
     }
     places = {str(slot.position): slot.position for slot in slots}
-    days = with_load_types(sheet.columns(header, {**about, **places}, may_repeat=True), source)
+    days = with_load_types(sheet.columns(header, {**descriptive, **places}, may_repeat=True), source)
     days = with_meters(days, source, meter_above(sheet.above(header)))
     days = read_days(days, "day", source)
     days = source.reject(days, pl.col("day").is_null() & ~is_rejected(days), "blank", "day", "needs a date")

@@ -10,7 +10,7 @@ from capsettle.formats.readers.meters.common.names import with_meters
 from capsettle.formats.readers.meters.common.units import as_readings
 from capsettle.formats.source import Source, is_rejected
 
-_LISTS = ("meterValues", "hourlyMeterValues", "fiveMinuteMeterValues")
+_VALUE_LISTS = ("meterValues", "hourlyMeterValues", "fiveMinuteMeterValues")
 
 
 def read(root: Element, source: Source) -> Drafts | None:
@@ -26,7 +26,7 @@ def read(root: Element, source: Source) -> Drafts | None:
             "value": value.text("mw"),
         }
         for meter, account in accounts
-        for name in _LISTS
+        for name in _VALUE_LISTS
         for values in account.all(name)
         for value in values.all("intervalValue")
     )

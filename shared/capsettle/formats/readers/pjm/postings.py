@@ -1,4 +1,4 @@
-"""Emergency Procedures postings, and PJM's own view of the PAIs that they made."""
+"""Emergency Procedures postings, with PJM's guidance on the PAIs that they triggered."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ import polars as pl
 
 from capsettle.formats.cells.action_names import is_harmless, settling_action
 from capsettle.formats.cells.local_time import read_times
-from capsettle.formats.cells.words import area_named, flag_in, flag_named
+from capsettle.formats.cells.words import area_named, flag_named, parse_flags
 from capsettle.formats.decoders.xml_tree import Element
 from capsettle.formats.readers import Drafts, text_rows
 from capsettle.formats.source import REJECTED, Source, is_rejected
@@ -15,6 +15,7 @@ from capsettle.validation.reporting import printable, quoted
 
 Record = dict[str, str | int | None]
 
+# Only a posting of these priorities, or of none, could bear on settlement.
 IS_GRAVE = pl.col("priority").str.to_lowercase().is_in(["action", "warning"]).fill_null(True)
 _TIMES = ("start", "end", "cancelled", "released")
 _COLUMNS = ("posting", "type", "priority", "drill", "region", "area", "action", *_TIMES)
@@ -32,15 +33,15 @@ def is_feed(root: Element) -> bool:
 
 
 def posting_rows(root: Element, source: Source) -> pl.DataFrame:
-    """A row for each posting and region, with the `end` that cancellations and releases leave it.
+    """A row for each posting and region, whose `end` allows for cancellations and releases.
 
     `action` and `area` are null where `type` and `region` are not known.
     """
-    records = [one for message in root.anywhere("EmergencyMessage") for one in _regions(message)]
-    rows = text_rows([*records, *_guidance(root, records)], *_COLUMNS)
+    records = [one for message in root.anywhere("EmergencyMessage") for one in _region_records(message)]
+    rows = text_rows([*records, *_pai_guidance_records(root, records)], *_COLUMNS)
     for name in _TIMES:
         rows = read_times(rows, name, source)
-    rows = rows.with_columns(flag_in(_DRILL))
+    rows = rows.with_columns(parse_flags(_DRILL))
     rows = source.reject(rows, _DRILL.is_null(), "bad_value", "pjmDrill", "is not true or false")
     rows = source.reject(
         rows, _START.is_null() & ~is_rejected(rows), "blank", "effectiveStartTime", "is blank"
@@ -57,7 +58,7 @@ def posting_rows(root: Element, source: Source) -> pl.DataFrame:
 
 
 def actions_of(rows: pl.DataFrame, source: Source) -> pl.DataFrame:
-    """The rows that are actions. Whatever is left out and could have mattered is named."""
+    """The rows that are actions. Any other row that could have affected settlement gets a finding."""
     rows = source.leave_out(
         rows, _DRILL, "drill", None, lambda row: f"{printable(row['type'])} is a drill and declares nothing"
     )
@@ -80,7 +81,7 @@ def actions_of(rows: pl.DataFrame, source: Source) -> pl.DataFrame:
     return rows.filter(_START.ne_missing(_END) | pl.col(REJECTED))
 
 
-def _regions(message: Element) -> Iterator[Record]:
+def _region_records(message: Element) -> Iterator[Record]:
     kind = message.text("messageType") or ""
     times = "effective" if message.text("effectiveStartTime") else "applicable"
     shared = {
@@ -101,7 +102,7 @@ def _regions(message: Element) -> Iterator[Record]:
             yield {**shared, **place, "released": released}
 
 
-def _guidance(root: Element, records: list[Record]) -> Iterator[Record]:
+def _pai_guidance_records(root: Element, records: list[Record]) -> Iterator[Record]:
     messages = {one["posting"]: one for one in records}
     only_drills = bool(records) and all(flag_named(str(one["drill"])) for one in records)
     for zone in root.anywhere("ZonalDetails"):

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from capsettle.formats.readers.meters.common.units import without_kinds
+from capsettle.formats.readers.meters.common.units import without_non_load
 from capsettle.formats.source import Source
 
 TYPE_HEADINGS = ("type", "datatype", "readingtype", "direction", "flowdirection", "flow")
@@ -15,5 +15,5 @@ def with_load_types(rows: pl.DataFrame, source: Source) -> pl.DataFrame:
     if "type" not in rows.columns:
         return rows
     kind = pl.col("type").str.to_lowercase().str.replace_all(r"[\W_]", "")
-    rows = without_kinds(rows, kind.str.contains(_OTHER), "type", source)
+    rows = without_non_load(rows, kind.str.contains(_OTHER), "type", source)
     return rows.with_columns(is_comparison=kind.str.contains(_COMPARISON).fill_null(False))

@@ -5,30 +5,34 @@ from pathlib import PurePath
 
 import polars as pl
 
-from capsettle.formats.decoders.sheet import squash
+from capsettle.formats.decoders.sheet import name_key
 from capsettle.formats.source import Source
 from capsettle.validation.reporting import printable
 
-# Squashed headings, the most specific first.
+# As `name_key` gives them, the most specific first.
 METER_HEADINGS = (
     *("meter", "meterid", "meternumber", "meterno", "metername"),
     *("account", "accountnumber", "accountno", "accountid", "acct", "edcaccountnumber", "edcaccount"),
     *("servicepoint", "servicepointid", "location", "locationid", "site", "siteid"),
     *("registration", "registrationid"),
 )
-# What a file is called when it came without a name.
-_NAMELESS = ("input", "upload", "readings", "")
+# The names that uploads and standard input get, which say nothing about the meter.
+_PLACEHOLDER_NAMES = ("input", "upload", "readings", "")
 
 
 def meter_above(lines: Sequence[Sequence[str]]) -> str | None:
     """The meter or account in lines such as `Account Number,0000000001` above a header."""
     pairs = [cells if any(cells[1:]) else cells[0].split(":", 1) for cells in lines if cells]
-    said = {squash(cells[0]): cells[1].strip() for cells in pairs if len(cells) > 1}
-    return next((said[heading] for heading in METER_HEADINGS if said.get(heading)), None)
+    values = {name_key(cells[0]): cells[1].strip() for cells in pairs if len(cells) > 1}
+    return next((values[heading] for heading in METER_HEADINGS if values.get(heading)), None)
 
 
-def with_meters(rows: pl.DataFrame, source: Source, said: str | None = None) -> pl.DataFrame:
-    """The `meter` option names a file's only meter, or picks one of several. Else the file's name serves."""
+def with_meters(rows: pl.DataFrame, source: Source, stated: str | None = None) -> pl.DataFrame:
+    """Set `meter` from the option, the column, the name `stated` in the file, or the file's name, in that
+    order.
+
+    If the file has several meters, the option selects one.
+    """
     wanted = source.options.meter
     names = rows["meter"].str.strip_chars().unique().drop_nulls() if "meter" in rows.columns else pl.Series()
     if len(names) > 1 and wanted:
@@ -38,12 +42,15 @@ def with_meters(rows: pl.DataFrame, source: Source, said: str | None = None) -> 
         return rows.filter(pl.col("meter").str.strip_chars() == wanted)
     if len(names) and not wanted:
         return rows.with_columns(pl.col("meter").str.strip_chars())
-    return rows.with_columns(meter=pl.lit(wanted or said or (_file_meter(source) if rows.height else "")))
+    name = wanted or stated
+    if not name and rows.height:
+        name = _meter_from_file_name(source)
+    return rows.with_columns(meter=pl.lit(name, pl.String))
 
 
-def _file_meter(source: Source) -> str:
+def _meter_from_file_name(source: Source) -> str:
     name = PurePath(source.name).stem
-    if name.lower() in _NAMELESS:
+    if name.lower() in _PLACEHOLDER_NAMES:
         raise source.error("needs_option", "does not name its meter; give --meter NAME")
     source.note("assumed_meter", f"does not name its meter, so it is called {name}; change that with --meter")
     return name

@@ -15,7 +15,7 @@ _LABEL = re.compile(
 )
 _UNIT = re.compile(r"[(\[]?(?<![a-z])[km]?wh?(?![a-z])[)\]]?")
 _DAY_MINUTES = 1440
-_FEWEST_UNNAMED = 23
+_FEWEST_UNLABELLED_SLOTS = 23
 DAY_HEADINGS = (
     *("date", "day", "readingdate", "readdate", "usagedate", "servicedate", "intervaldate", "meterdate"),
     *("operatingday", "operatingdate", "startdate"),
@@ -31,15 +31,15 @@ class Slot:
     is_repeat: bool
 
 
-def day_slots(headings: list[str]) -> tuple[int, list[Slot]] | None:
+def find_slots(headings: list[str]) -> tuple[int, list[Slot]] | None:
     """The length of each interval in minutes, and the columns that are intervals."""
     tidy = (" ".join(_UNIT.sub("", text[:60].lower().replace("_", " ")).split()) for text in headings)
     labels = {at: found for at, text in enumerate(tidy) if (found := _LABEL.fullmatch(text))}
     says_hour = any((found["word"] or "i").startswith("h") for found in labels.values())
-    if len(labels) < (2 if says_hour else _FEWEST_UNNAMED):
+    if len(labels) < (2 if says_hour else _FEWEST_UNLABELLED_SLOTS):
         return None
-    counted = _counted(list(labels.values()), says_hour=says_hour)
-    minutes, starts = counted or _by_clock(list(labels.values()))
+    by_number = _slots_by_number(list(labels.values()), says_hour=says_hour)
+    minutes, starts = by_number or _slots_by_time(list(labels.values()))
     if minutes not in READING_MINUTES or not all(0 <= start < _DAY_MINUTES + 60 for start in starts):
         return None
     slots = [
@@ -51,7 +51,7 @@ def day_slots(headings: list[str]) -> tuple[int, list[Slot]] | None:
     return minutes, slots
 
 
-def _counted(labels: list[re.Match[str]], *, says_hour: bool) -> tuple[int, list[int]] | None:
+def _slots_by_number(labels: list[re.Match[str]], *, says_hour: bool) -> tuple[int, list[int]] | None:
     """For headings that count: 1 to 24, 48, 96 or 288, with up to an hour more for the autumn day."""
     numbers = [int(found["number"]) for found in labels if found["number"]]
     if len(numbers) < len(labels) or min(numbers) > 24 or (not says_hour and min(numbers) > 1):
@@ -66,8 +66,8 @@ def _counted(labels: list[re.Match[str]], *, says_hour: bool) -> tuple[int, list
     return None
 
 
-def _by_clock(labels: list[re.Match[str]]) -> tuple[int, list[int]]:
-    """For headings that are times. They are ends, unless the first is midnight."""
+def _slots_by_time(labels: list[re.Match[str]]) -> tuple[int, list[int]]:
+    """For headings that are times. They mark the ends of intervals, unless the first is midnight."""
     times = [_minute_of_day(found) for found in labels]
     are_ends = times[0] != 0
     times = [time or (_DAY_MINUTES if are_ends else 0) for time in times]

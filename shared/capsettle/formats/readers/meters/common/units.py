@@ -14,7 +14,7 @@ from capsettle.validation.reporting import quoted
 UNIT_HEADINGS = ("unit", "units", "uom", "unitofmeasure", "usageunit", "usageunits")
 _WATTS = {"w": 1, "kw": 10**3, "mw": 10**6, "wh": 1, "kwh": 10**3, "mwh": 10**6}
 _NOT_LOAD = r"^([km]?va|therm|[cm]cf|cf$|gal|m3|cubic|pf$|powerfactor|volt|amp)"
-_KEPT = ("row", "meter", "start", "minutes", "kw", "comparison_kw", "version", "estimated", REJECTED)
+_DRAFT_COLUMNS = ("row", "meter", "start", "minutes", "kw", "comparison_kw", "version", "estimated", REJECTED)
 
 
 def unit_in(*texts: str, spelled_out: bool = False) -> str | None:
@@ -25,6 +25,7 @@ def unit_in(*texts: str, spelled_out: bool = False) -> str | None:
 
 
 def unit_of_file(headings: Iterable[str], titles: Iterable[Iterable[str]], source: Source) -> str | None:
+    """The unit in the headings, the option, the title rows or the file's name, in that order."""
     if unit := unit_in(*headings) or source.options.unit:
         return unit
     clues = {"title": [cell for cells in titles for cell in cells], "name": [source.name]}
@@ -44,8 +45,8 @@ def as_readings(rows: pl.DataFrame, source: Source, unit: str | None = None) -> 
     key, minutes = pl.col("_unit"), pl.col("minutes")
     spelled = own.str.to_lowercase().str.replace_all(r"[\W_]", "").replace("", None)
     rows = rows.with_columns(unit=own, _unit=pl.coalesce(spelled, pl.lit(unit and unit.lower(), pl.String)))
-    rows = without_kinds(rows, key.str.contains(_NOT_LOAD), "unit", source)
-    rows = _with_assumed_unit(_usable_lengths(rows, source), source)
+    rows = without_non_load(rows, key.str.contains(_NOT_LOAD), "unit", source)
+    rows = _with_assumed_unit(_require_usable_lengths(rows, source), source)
     rows = source.reject(
         rows,
         ~key.is_in(list(_WATTS)) & ~is_rejected(rows),
@@ -61,10 +62,10 @@ def as_readings(rows: pl.DataFrame, source: Source, unit: str | None = None) -> 
         rows = rows.with_columns(
             kw=pl.when(~pl.col("is_comparison")).then("kw"), comparison_kw=pl.when("is_comparison").then("kw")
         )
-    return rows.select(name for name in _KEPT if name in rows.columns)
+    return rows.select(name for name in _DRAFT_COLUMNS if name in rows.columns)
 
 
-def without_kinds(rows: pl.DataFrame, is_other: pl.Expr, column: str, source: Source) -> pl.DataFrame:
+def without_non_load(rows: pl.DataFrame, is_other: pl.Expr, column: str, source: Source) -> pl.DataFrame:
     """Drop what is not electric load, with a finding for each value of the column that says so."""
     is_other = is_other.fill_null(False)
     source.note_rows(
@@ -76,7 +77,7 @@ def without_kinds(rows: pl.DataFrame, is_other: pl.Expr, column: str, source: So
     return rows.filter(~is_other)
 
 
-def _usable_lengths(rows: pl.DataFrame, source: Source) -> pl.DataFrame:
+def _require_usable_lengths(rows: pl.DataFrame, source: Source) -> pl.DataFrame:
     lengths = rows["minutes"].drop_nulls()
     if len(lengths) and not lengths.is_in(READING_MINUTES).any():
         message = f"holds readings of {lengths[0]:,} minutes; only 1, 5, 15, 30 or 60 can be settled"
@@ -85,12 +86,12 @@ def _usable_lengths(rows: pl.DataFrame, source: Source) -> pl.DataFrame:
 
 
 def _with_assumed_unit(rows: pl.DataFrame, source: Source) -> pl.DataFrame:
-    unsaid = rows.filter(pl.col("_unit").is_null(), pl.col("value").is_not_null(), ~is_rejected(rows))
-    if unsaid.is_empty():
+    without_unit = rows.filter(pl.col("_unit").is_null(), pl.col("value").is_not_null(), ~is_rejected(rows))
+    if without_unit.is_empty():
         return rows
-    if (unsaid["minutes"] != 60).any() or rows["_unit"].null_count() < rows.height:
+    if (without_unit["minutes"] != 60).any() or rows["_unit"].null_count() < rows.height:
         message = "does not say whether its values are kW or kWh; give --unit"
-        raise source.error("needs_option", message, unsaid["row"][0])
+        raise source.error("needs_option", message, without_unit["row"][0])
     source.note(
         "assumed_unit", "gives no unit, so it is read as kW, which over an hour is kWh; or give --unit"
     )
