@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from capsettle.contracts.columns import Stage
 from capsettle.contracts.frames import pack
 from capsettle.contracts.messages.emergency import ClockSet, DayDeclared
 from capsettle.contracts.messages.facts import ReferenceChanged
@@ -12,8 +13,10 @@ from capsettle.contracts.messages.results import (
     ShortagesCharged,
     StopLossUsed,
 )
-from capsettle.runtime import facts, snapshots
+from capsettle.contracts.periods import Interval
+from capsettle.contracts.tables import TABLES
 from capsettle.runtime.service import Runtime
+from capsettle.runtime.store import facts, snapshots
 from capsettle.runtime.transaction import Transaction
 from capsettle_alerting.reviews.asking import CLOCK, RESULTS, ask
 from capsettle_alerting.reviews.at_risk import IN_A_LEAD_TIME
@@ -32,17 +35,20 @@ _KEEP_STOP_LOSSES = """
 
 def reference_changed(_: Runtime, tx: Transaction, message: ReferenceChanged) -> None:
     facts.apply(tx, message)
-    if message.table != "published":
+    table = TABLES[message.table]
+    # Who is called and who is at risk follow from measuring, and from who has committed what. Figures for a
+    # single interval come all through an event, and reach the alerts through that interval's results.
+    if {Stage.MEASURE, Stage.ASSESS} & set(table.affects) and not isinstance(table.period, Interval):
         ask(tx, CLOCK)
 
 
 def clock_set(_: Runtime, tx: Transaction, message: ClockSet) -> None:
-    if snapshots.keep(tx, message):
+    if snapshots.save(tx, message):
         ask(tx, CLOCK)
 
 
 def day_declared(_: Runtime, tx: Transaction, message: DayDeclared) -> None:
-    if snapshots.keep(tx, message):
+    if snapshots.save(tx, message):
         tx.execute("DELETE FROM events WHERE day = :day", day=message.day)
         stamps = {"day": pl.lit(message.day), "revision": message.revision, "final": message.final}
         tx.copy("events", message.events.select(*_EVENT_COLUMNS, **stamps).unique("event"))
@@ -50,7 +56,7 @@ def day_declared(_: Runtime, tx: Transaction, message: DayDeclared) -> None:
 
 
 def interval_changed(_: Runtime, tx: Transaction, message: IntervalAssessed | IntervalPriced) -> None:
-    if snapshots.keep(tx, message):
+    if snapshots.save(tx, message):
         tx.execute("INSERT INTO unread VALUES (:type, :start)", type=message.type, start=message.start)
         ask(tx, "shortfall", because=RESULTS if isinstance(message, IntervalAssessed) else "")
 
@@ -62,12 +68,12 @@ def stop_loss_used(_: Runtime, tx: Transaction, message: StopLossUsed) -> None:
 
 
 def shortages_charged(_: Runtime, tx: Transaction, message: ShortagesCharged) -> None:
-    if snapshots.keep(tx, message):
+    if snapshots.save(tx, message):
         ask(tx, "commitment")
 
 
 def coverage_changed(_: Runtime, tx: Transaction, message: CoverageChanged) -> None:
-    if snapshots.keep(tx, message):
+    if snapshots.save(tx, message):
         ask(tx, "data_deadline")
 
 

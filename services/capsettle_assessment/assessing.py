@@ -6,25 +6,25 @@ from datetime import datetime
 
 import polars as pl
 
+from capsettle.contracts.columns import Stage
 from capsettle.contracts.frames import by_start, unpack_all
 from capsettle.contracts.messages.base import instant_key
 from capsettle.contracts.messages.results import WORST_SITES, IntervalAssessed
 from capsettle.contracts.shards import SHARDS
-from capsettle.contracts.tables import PRICES, READINGS, TABLES
+from capsettle.contracts.tables import TABLES
 from capsettle.rules.assess.assessment import Assessed, assess
 from capsettle.rules.calendar import INSTANT, INTERVAL
 from capsettle.rules.measure.measurement import TOTALS
-from capsettle.runtime import facts, snapshots
-from capsettle.runtime.fact_rows import is_interval_data
-from capsettle.runtime.service import Calculation, Marks, Runtime
+from capsettle.runtime.service import Calculation, Changes, Runtime
+from capsettle.runtime.store import facts, snapshots
+from capsettle.runtime.store.work_queue import require_unblocked
 from capsettle.runtime.transaction import Transaction
-from capsettle.runtime.work import require_unblocked
 from capsettle_assessment import marks
 from capsettle_assessment.hours import Hour
 from capsettle_assessment.measuring import SITE_ORDER
 
 _INTERVAL_TABLES = [
-    each for each in TABLES.values() if is_interval_data(each) and each not in (READINGS, PRICES)
+    each for each in TABLES.values() if each.is_interval_data and Stage.ASSESS in each.affects
 ]
 _MOST_ROWS = 60_000  # assessed at once, which bounds the memory
 # An interval waits for its last shard, which asks for it again.
@@ -34,7 +34,7 @@ _MEASURED = f"""
 """
 
 
-def _assess(runtime: Runtime, tx: Transaction, batch: str, units: Marks) -> None:
+def _assess(runtime: Runtime, tx: Transaction, batch: str, units: Changes) -> None:
     require_unblocked(tx, marks.MEASURE, batch)
     hour = Hour.load(tx, datetime.fromisoformat(batch))
     asked = {datetime.fromisoformat(unit) for unit in units}
@@ -43,7 +43,7 @@ def _assess(runtime: Runtime, tx: Transaction, batch: str, units: Marks) -> None
     totals = unpack_all((blob for _, _, blobs, _ in found for blob in blobs if blob), TOTALS)
     worst = unpack_all((blob for *_, blobs in found for blob in blobs if blob), WORST_SITES)
 
-    earlier = snapshots.some(tx, IntervalAssessed, list(units))
+    earlier = snapshots.load_many(tx, IntervalAssessed, list(units))
     withdrawn = {
         message.start: hour.final for message in earlier.values() if message.start not in hour.starts
     }
@@ -62,7 +62,7 @@ def _assess(runtime: Runtime, tx: Transaction, batch: str, units: Marks) -> None
             unassessed=unassessed[start],
             worst_sites=sites[start],
         )
-        snapshots.announce(tx, message, earlier.get(instant_key(start)))
+        snapshots.publish_if_changed(tx, message, earlier.get(instant_key(start)))
 
 
 def assess_totals(
@@ -70,7 +70,7 @@ def assess_totals(
 ) -> Assessed:
     first = min(starts, default=hour.window.start)
     end = max(starts, default=first) + INTERVAL
-    tables = {table.name: facts.during(tx, table, first, end) for table in _INTERVAL_TABLES}
+    tables = {table.name: facts.load_window(tx, table, first, end) for table in _INTERVAL_TABLES}
     is_asked = pl.col("start").is_in(pl.Series(list(starts), dtype=INSTANT).implode())
     declared = replace(hour.declared, pais=hour.declared.pais.filter(is_asked))
     case = runtime.facts.reference(tx).case_with(tables)

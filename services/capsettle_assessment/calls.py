@@ -11,8 +11,8 @@ from capsettle.contracts.messages.base import instant_key
 from capsettle.contracts.messages.results import RegistrationsCalled
 from capsettle.rules.calendar import Window
 from capsettle.rules.measure.dr_tests import CALLS, compact_calls
-from capsettle.runtime import snapshots
-from capsettle.runtime.service import Calculation, Marks, Runtime
+from capsettle.runtime.service import Calculation, Changes, Runtime
+from capsettle.runtime.store import snapshots
 from capsettle.runtime.transaction import Transaction
 
 _KEEP = """
@@ -44,13 +44,13 @@ def _mark(tx: Transaction, hour: Window) -> None:
     tx.mark(CALLING.kind, [(instant_key(hour.start), "", "")])
 
 
-def _announce(_: Runtime, tx: Transaction, batch: str, __: Marks) -> None:
+def _announce(_: Runtime, tx: Transaction, batch: str, __: Changes) -> None:
     hour = Window.of_hour(datetime.fromisoformat(batch))
     rows = unpack_all((blob for (blob,) in tx.blobs(_OF_HOUR, start=hour.start, end=hour.end)), CALLS)
-    earlier = snapshots.get(tx, RegistrationsCalled, batch)
+    earlier = snapshots.load(tx, RegistrationsCalled, batch)
     if earlier or rows.height:
         message = RegistrationsCalled(revision=tx.revision(), hour=hour.start, calls=compact_calls(rows))
-        snapshots.announce(tx, message, earlier)
+        snapshots.publish_if_changed(tx, message, earlier)
 
 
 CALLING = Calculation("calls", _announce)

@@ -6,7 +6,7 @@ from datetime import date
 from capsettle.contracts.ownership import counted, meter_owners
 from capsettle.rules.calendar import Window
 from capsettle.rules.measure.loads import incomplete_meters
-from capsettle.runtime.service import Calculation, Marks, Runtime
+from capsettle.runtime.service import Calculation, Changes, Runtime
 from capsettle.runtime.transaction import Transaction
 from capsettle_assessment import batches, marks
 
@@ -21,7 +21,7 @@ def shards_with_any(tx: Transaction, day: date, shards: Collection[int]) -> list
     return list(tx.execute(sql, day=day, shards=list(shards)).scalars())
 
 
-def _check(runtime: Runtime, tx: Transaction, batch: str, units: Marks) -> None:
+def _check(runtime: Runtime, tx: Transaction, batch: str, units: Changes) -> None:
     day, changed = date.fromisoformat(batch), set()
     window = Window.of_day(day)
     for shard in map(int, units):

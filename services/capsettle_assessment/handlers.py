@@ -4,20 +4,24 @@ from datetime import UTC, datetime
 
 import polars as pl
 
+from capsettle.contracts.columns import Stage, Table
 from capsettle.contracts.messages.emergency import DayDeclared, declarations_of
 from capsettle.contracts.messages.facts import OperationsChanged, ReferenceChanged
 from capsettle.contracts.messages.metering import BaselinesCalculated, ReadingsAccepted
-from capsettle.contracts.tables import COMMITMENTS, OBLIGATIONS, PRICES, PUBLISHED, REGISTRATIONS, RESOURCES
-from capsettle.rules.calendar import HOUR, INTERVAL, eastern_day, floor_to, hour_of, in_force
+from capsettle.contracts.ownership import meter_owners
+from capsettle.contracts.periods import Interval
+from capsettle.contracts.tables import (
+    TABLES,
+)
+from capsettle.rules.calendar import HOUR, INTERVAL, eastern_day, floor_to, hour_of
 from capsettle.rules.events.prd import LOOK_BACK
-from capsettle.runtime import facts, snapshots
 from capsettle.runtime.service import Runtime
+from capsettle.runtime.store import facts, snapshots
+from capsettle.runtime.store.facts import Reference
 from capsettle.runtime.transaction import Transaction
 from capsettle_assessment import batches, marks
 from capsettle_assessment.changes import changes
 from capsettle_assessment.layout import Layout
-
-_BY_RESOURCE = (RESOURCES.name, COMMITMENTS.name, REGISTRATIONS.name)
 
 
 def on_readings(_: Runtime, tx: Transaction, message: ReadingsAccepted) -> None:
@@ -33,8 +37,8 @@ def on_readings(_: Runtime, tx: Transaction, message: ReadingsAccepted) -> None:
 
 def on_baselines(_: Runtime, tx: Transaction, message: BaselinesCalculated) -> None:
     facts.lock(tx)
-    earlier = snapshots.get(tx, BaselinesCalculated, message.key)
-    if snapshots.keep(tx, message):
+    earlier = snapshots.load(tx, BaselinesCalculated, message.key)
+    if snapshots.save(tx, message):
         loads = pl.concat([message.loads, earlier.loads]) if earlier else message.loads
         hours = loads.unique(keep="none").select(hour_of(pl.col("start")))["start"]
         marks.measure_hours(tx, set(hours), [message.shard])
@@ -42,8 +46,8 @@ def on_baselines(_: Runtime, tx: Transaction, message: BaselinesCalculated) -> N
 
 def on_day(runtime: Runtime, tx: Transaction, day: DayDeclared) -> None:
     facts.lock(tx)
-    earlier = snapshots.get(tx, DayDeclared, day.key)
-    if not snapshots.keep(tx, day):
+    earlier = snapshots.load(tx, DayDeclared, day.key)
+    if not snapshots.save(tx, day):
         return
     changed = changes(day, earlier)
     marks.measure_hours(tx, changed.hours, marks.ALL_SHARDS)
@@ -69,7 +73,7 @@ def on_operations(runtime: Runtime, tx: Transaction, message: OperationsChanged)
     within = declared.to_frame("interval").join_where(
         spans, pl.col("interval") + INTERVAL > pl.col("start"), pl.col("interval") < pl.col("until")
     )
-    if message.table == PRICES.name:
+    if Stage.MEASURE in TABLES[message.table].affects:  # prices, which bear only on PRD
         _measure_prd_after(runtime, tx, set(within["interval"]))
     else:
         marks.assess(tx, set(within["interval"]))
@@ -78,27 +82,48 @@ def on_operations(runtime: Runtime, tx: Transaction, message: OperationsChanged)
 def on_reference(runtime: Runtime, tx: Transaction, message: ReferenceChanged) -> None:
     facts.lock(tx)
     before = runtime.facts.reference(tx)
-    touched = facts.apply(tx, message)
-    if touched.is_empty() or message.table == OBLIGATIONS.name:
+    table, touched = TABLES[message.table], facts.apply(tx, message)
+    if touched.is_empty():
         return
+    if Stage.MEASURE in table.affects:
+        _remeasure(tx, table, touched, before, runtime.facts.reference(tx))
+    elif Stage.ASSESS in table.affects:
+        starts = set(declarations_of(_days_covered(table, touched, snapshots.declared_days(tx))).starts())
+        marks.assess(tx, starts & set(touched["start"]) if isinstance(table.period, Interval) else starts)
+
+
+def _remeasure(
+    tx: Transaction, table: Table, touched: pl.DataFrame, before: Reference, after: Reference
+) -> None:
     days = snapshots.declared_days(tx)
-    if message.table == PUBLISHED.name:
-        marks.assess(tx, set(declarations_of(days).starts()) & set(touched["start"]))
-        return
     # Readings may be here before any declaration, and whose they are may just have changed.
     prd_days = sorted({eastern_day(hour) for hour in batches.prd_hours(tx)})
     if not days and not prd_days:
         return
-    old, new = Layout.of(before), Layout.of(runtime.facts.reference(tx))
+    old, new = Layout.of(before), Layout.of(after)
     shards, regrouped = set(marks.ALL_SHARDS), new.shards_regrouped_since(old)
-    if message.table in _BY_RESOURCE:
+    if "resource" in table.schema:
         routes = pl.concat([old.routes, new.routes])
         meters = routes.filter(pl.col("resource").is_in(touched["resource"].implode()))
-        sharing = routes.join(meters, on="meter", how="semi")["resource"]
+        sharing = pl.concat([touched["resource"], routes.join(meters, on="meter", how="semi")["resource"]])
         shards = old.shards_of(sharing) | new.shards_of(sharing) | regrouped
-    if message.table == REGISTRATIONS.name and not regrouped:
-        days = [day for day in days if touched.select(in_force(day.day).any()).item()]
+    # Which shard a resource is in, and who may send a meter's readings, hold for days outside the period too.
+    if not regrouped and not _senders_changed(before, after):
+        days = _days_covered(table, touched, days)
     declared = declarations_of(days)
     marks.check_complete(tx, prd_days, shards & new.prd_shards)
     marks.measure_hours(tx, declared.hours(), shards)
     marks.assess(tx, declared.starts())
+
+
+def _days_covered(table: Table, rows: pl.DataFrame, days: list[DayDeclared]) -> list[DayDeclared]:
+    return [day for day in days if table.period.overlaps(rows, day.day, day.day)]
+
+
+def _senders_changed(before: Reference, after: Reference) -> bool:
+    """Whether a meter that is registered both before and after has gained or lost an owner."""
+    old, new = (each.derived(meter_owners).select("meter", "sender").unique() for each in (before, after))
+    changed = pl.concat([old, new]).unique(keep="none")
+    for reference in (before, after):
+        changed = changed.join(Layout.of(reference).routes, on="meter", how="semi")
+    return not changed.is_empty()

@@ -18,8 +18,8 @@ from capsettle.rules.events.prd import LOOK_BACK
 from capsettle.rules.frames import stack
 from capsettle.rules.measure.baseline import BASELINE_LOADS
 from capsettle.rules.measure.measurement import Measured, measure
-from capsettle.runtime import facts, snapshots
-from capsettle.runtime.facts import Reference
+from capsettle.runtime.store import facts, snapshots
+from capsettle.runtime.store.facts import Reference
 from capsettle.runtime.transaction import Transaction
 from capsettle_assessment import batches, completeness
 from capsettle_assessment.layout import Layout
@@ -56,8 +56,10 @@ class Hour:
         if prd_shards := Layout.of(reference).prd_shards.intersection(shards):
             complete = completeness.shards_with_any(tx, window.day, prd_shards)
             readings = pl.concat([readings, batches.of_prd_day(tx, Window.of_day(window.day), complete)])
-            part = replace(part, prices=facts.during(tx, PRICES, window.start - LOOK_BACK, window.end))
+            part = replace(part, prices=facts.load_window(tx, PRICES, window.start - LOOK_BACK, window.end))
         part = replace(part, readings=READINGS.conform(counted(readings, reference.derived(meter_owners))))
-        estimated = snapshots.some(tx, BaselinesCalculated, [f"{window.day}/{shard}" for shard in shards])
+        estimated = snapshots.load_many(
+            tx, BaselinesCalculated, [f"{window.day}/{shard}" for shard in shards]
+        )
         loads = stack([each.loads for each in estimated.values()], BASELINE_LOADS).unique(["meter", "start"])
         return measure(part, self.declared, window, final=self.final, only=list(starts), baselines=loads)

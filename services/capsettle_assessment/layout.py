@@ -7,7 +7,7 @@ import polars as pl
 from capsettle.contracts.shards import SHARDS, routes
 from capsettle.rules.case import Case
 from capsettle.rules.portfolio.meters import part_of
-from capsettle.runtime.facts import Reference
+from capsettle.runtime.store.facts import Reference
 
 _SITE_INTERVALS_AT_ONCE = 150_000  # bounds a worker's memory, however large the fleet
 

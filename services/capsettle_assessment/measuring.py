@@ -12,10 +12,10 @@ from capsettle.contracts.messages.results import WORST_SITES, WORST_SITES_KEPT
 from capsettle.contracts.shards import SHARDS
 from capsettle.rules.measure import dr_tests as testing
 from capsettle.rules.measure.measurement import TOTALS, Measured
-from capsettle.runtime.facts import Reference
-from capsettle.runtime.service import Calculation, Marks, Runtime
+from capsettle.runtime.service import Calculation, Changes, Runtime
+from capsettle.runtime.store.facts import Reference
+from capsettle.runtime.store.work_queue import worker_count
 from capsettle.runtime.transaction import Transaction
-from capsettle.runtime.work import workers
 from capsettle_assessment import batches, calls, marks
 from capsettle_assessment.hours import Hour
 from capsettle_assessment.layout import Layout
@@ -36,7 +36,7 @@ _FORGET = """
 """
 
 
-def _measure(runtime: Runtime, tx: Transaction, batch: str, units: Marks) -> None:
+def _measure(runtime: Runtime, tx: Transaction, batch: str, units: Changes) -> None:
     hour, reference = Hour.load(tx, datetime.fromisoformat(batch)), runtime.facts.reference(tx)
     window, every_shard = hour.window, list(map(int, units))
     batches.compact(tx, window.start, every_shard)
@@ -103,4 +103,4 @@ def _packed(rows: pl.DataFrame, cells: Collection[tuple[datetime, int]], schema:
     return [pack(parts[cell].drop("shard")) if cell in parts else b"" for cell in cells]
 
 
-MEASURING = Calculation(marks.MEASURE, _measure, most_units=lambda _, tx: math.ceil(SHARDS / workers(tx)))
+MEASURING = Calculation(marks.MEASURE, _measure, max_parts=lambda _, tx: math.ceil(SHARDS / worker_count(tx)))

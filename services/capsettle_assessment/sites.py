@@ -9,9 +9,9 @@ from capsettle.contracts.messages.emergency import declarations_of
 from capsettle.rules.calendar import HOUR, eastern_day, floor_to
 from capsettle.rules.measure.measurement import Measured
 from capsettle.rules.portfolio.meters import part_of
-from capsettle.runtime import snapshots
 from capsettle.runtime.errors import RefusedError
-from capsettle.runtime.facts import Reference
+from capsettle.runtime.store import snapshots
+from capsettle.runtime.store.facts import Reference
 from capsettle.runtime.transaction import Transaction
 from capsettle_assessment import batches
 from capsettle_assessment.hours import Hour

@@ -6,8 +6,7 @@ from capsettle.contracts.messages.emergency import ClockSet, DayDeclared
 from capsettle.contracts.messages.facts import ChangeAudited, OperationsChanged, ReferenceChanged
 from capsettle.contracts.messages.metering import BaselinesCalculated, ReadingsAccepted
 from capsettle.contracts.messages.results import IntervalAssessed, RegistrationsCalled
-from capsettle.runtime.handlers import keep_snapshot
-from capsettle.runtime.service import Service
+from capsettle.runtime.service import Service, save_snapshot
 from capsettle_assessment import handlers, marks, routes, workings
 from capsettle_assessment.assessing import ASSESSING
 from capsettle_assessment.calls import CALLING
@@ -19,7 +18,7 @@ service = Service(
     migrations=Path(__file__).parent / "migrations",
     handlers={
         ReferenceChanged: handlers.on_reference,
-        ClockSet: keep_snapshot,
+        ClockSet: save_snapshot,
         DayDeclared: handlers.on_day,
         OperationsChanged: handlers.on_operations,
         ReadingsAccepted: handlers.on_readings,

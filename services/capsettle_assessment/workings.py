@@ -11,7 +11,7 @@ from capsettle.contracts.tables import READINGS
 from capsettle.rules.explain.books import MegawattWorkings
 from capsettle.rules.measure.measurement import TOTALS
 from capsettle.rules.portfolio.meters import part_of
-from capsettle.runtime.http.access import Operator, Running
+from capsettle.runtime.http.access import Operator, RuntimeDep
 from capsettle.runtime.http.listing import Instant
 from capsettle_assessment import batches
 from capsettle_assessment.assessing import assess_totals
@@ -24,7 +24,7 @@ _TOTALS = "SELECT totals FROM measured WHERE start = %(start)s AND totals <> ''"
 
 
 @router.get("/workings")
-def workings(runtime: Running, _: Operator, start: Instant, resource: str = "") -> dict[str, str]:
+def workings(runtime: RuntimeDep, _: Operator, start: Instant, resource: str = "") -> dict[str, str]:
     """Each frame of `MegawattWorkings`, as a base64 Arrow stream."""
     with runtime.database.transaction() as tx:
         reference, hour = runtime.facts.reference(tx), Hour.load(tx, start)

@@ -17,9 +17,9 @@ from capsettle.rules.explain import explain
 from capsettle.rules.explain.answers import Explanation, NothingToExplainError, Question, UnsettledError
 from capsettle.rules.explain.reconciliation import TOLERANCE, WhoseBillError, reconcile
 from capsettle.runtime.errors import RefusedError
-from capsettle.runtime.http.access import Caller, Operator, Running
-from capsettle.runtime.http.intake import Sent
+from capsettle.runtime.http.access import Caller, Operator, RuntimeDep
 from capsettle.runtime.http.listing import Instant
+from capsettle.runtime.http.uploads import UploadDep
 from capsettle.validation.reporting import printable
 from capsettle_billing import peers
 from capsettle_billing.answers import file_answer, own_or_refuse
@@ -40,7 +40,7 @@ _COLUMN = "column=FIELD=HEADING"
 
 @router.get("/explain")
 def get_explanation(
-    runtime: Running,
+    runtime: RuntimeDep,
     caller: Caller,
     participant: str | None = None,
     line: str | None = None,
@@ -66,9 +66,9 @@ def get_explanation(
 
 @router.post("/reconciliations", response_model=ReconciliationDocument, openapi_extra=_SHEET)
 def reconcile_with_pjm(
-    runtime: Running,
+    runtime: RuntimeDep,
     caller: Caller,
-    sent: Sent,
+    sent: UploadDep,
     column: Annotated[
         list[str] | None, Query(description=f"`FIELD=HEADING`, for {', '.join(FIELDS)}.")
     ] = None,
@@ -100,9 +100,9 @@ def reconcile_with_pjm(
 
 @router.post("/balancing-ratios", openapi_extra=_SHEET)
 def import_balancing_ratios(
-    runtime: Running,
+    runtime: RuntimeDep,
     operator: Operator,
-    sent: Sent,
+    sent: UploadDep,
     column: Annotated[
         list[str] | None, Query(description="`FIELD=HEADING`, for start and balancing_ratio.")
     ] = None,

@@ -15,11 +15,11 @@ from capsettle.rules.case import Case, Scope
 from capsettle.rules.explain.books import MegawattWorkings
 from capsettle.rules.frames import stack
 from capsettle.rules.price.pricing import PRICED
-from capsettle.runtime import snapshots
 from capsettle.runtime.errors import BlockedError
 from capsettle.runtime.service import Runtime
+from capsettle.runtime.store import snapshots
+from capsettle.runtime.store.work_queue import blocked_reason
 from capsettle.runtime.transaction import Transaction
-from capsettle.runtime.work import blocked_reason
 from capsettle_billing import capacity, ledger, months, peers
 from capsettle_billing.stop_loss import stored_accounts
 

@@ -17,9 +17,9 @@ from capsettle.rules.capacity.year import CapacityYear, capacity_year, capacity_
 from capsettle.rules.case import Case
 from capsettle.rules.kinds import TEST
 from capsettle.rules.measure.dr_tests import CALLS, compact_calls
-from capsettle.runtime import facts, snapshots
 from capsettle.runtime.errors import BlockedError
-from capsettle.runtime.service import Calculation, Marks, Runtime
+from capsettle.runtime.service import Calculation, Changes, Runtime
+from capsettle.runtime.store import facts, snapshots
 from capsettle.runtime.transaction import Transaction
 from capsettle.validation import prd_transfers
 from capsettle_billing import ledger
@@ -36,7 +36,7 @@ _CHARGED = """
 
 def on_calls(_: Runtime, tx: Transaction, message: RegistrationsCalled) -> None:
     facts.lock(tx)
-    if snapshots.keep(tx, message):
+    if snapshots.save(tx, message):
         year = delivery_year(eastern_day(message.hour))
         if TEST in message.calls["kind"] or year in tx.execute(_YEARS).scalars().all():
             _mark(tx, [year])
@@ -68,7 +68,7 @@ def stored(tx: Transaction, year: int | None = None) -> CapacityYear:
     )
 
 
-def _calculate(runtime: Runtime, tx: Transaction, batch: str, units: Marks) -> None:
+def _calculate(runtime: Runtime, tx: Transaction, batch: str, units: Changes) -> None:
     year = int(batch)
     before = stored(tx, year)
     if _INPUTS not in units[""] and not before.has_shortage_on(map(date.fromisoformat, units[""])):

@@ -23,8 +23,8 @@ from capsettle.rules.calendar import midnight
 from capsettle.rules.capacity.workings import WORKINGS
 from capsettle.rules.frames import stack
 from capsettle.rules.kinds import CAPACITY
-from capsettle.runtime import snapshots
 from capsettle.runtime.service import Runtime
+from capsettle.runtime.store import snapshots
 from capsettle.runtime.transaction import Transaction
 from capsettle_billing import capacity, peers
 
@@ -90,8 +90,8 @@ def _moved(tx: Transaction, month: date) -> list[str]:
 def _as_priced(tx: Transaction, keys: list[str]) -> Iterator[tuple[str, int, pl.DataFrame]]:
     for key in keys:
         priced, assessed = (
-            snapshots.some(tx, IntervalPriced, [key]),
-            snapshots.some(tx, IntervalAssessed, [key]),
+            snapshots.load_many(tx, IntervalPriced, [key]),
+            snapshots.load_many(tx, IntervalAssessed, [key]),
         )
         yield key, priced[key].revision, billed_performance(priced[key].performance, assessed[key].ratio)
 

@@ -12,9 +12,9 @@ from capsettle.rules.calendar import delivery_year, eastern_day
 from capsettle.rules.frames import stack
 from capsettle.rules.price.exposure import exposure
 from capsettle.rules.price.pricing import PRICED
-from capsettle.runtime import snapshots
-from capsettle.runtime.http.access import Caller, Running
+from capsettle.runtime.http.access import Caller, RuntimeDep
 from capsettle.runtime.http.listing import Day, Listing, Page, matching
+from capsettle.runtime.store import snapshots
 from capsettle_billing.pricing import year_keys
 
 router = APIRouter(prefix="/v1", tags=["Results"])
@@ -22,7 +22,7 @@ router = APIRouter(prefix="/v1", tags=["Results"])
 
 @router.get("/exposure", response_model=Page)
 def list_exposure(
-    runtime: Running,
+    runtime: RuntimeDep,
     caller: Caller,
     listing: Listing,
     performance: Annotated[

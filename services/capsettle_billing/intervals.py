@@ -13,7 +13,7 @@ from capsettle.rules.assess.no_data import with_measured_charge
 from capsettle.rules.exact import EXACT
 from capsettle.rules.frames import stack
 from capsettle.rules.price.pricing import ACCOUNTS, LINES, PRICED, Priced
-from capsettle.runtime import snapshots
+from capsettle.runtime.store import snapshots
 from capsettle.runtime.transaction import Transaction
 from capsettle_billing import capacity, ledger
 
@@ -38,7 +38,7 @@ def record(tx: Transaction, year: int, assessed: Sequence[IntervalAssessed], run
     sellers = by_start(with_measured_charge(rows).group_by(SELLER_KEY).agg(pl.col(*_SUMMED).sum()))
     lines = by_start(stack([run.lines for run in runs], LINES).sort(pl.all()))
     accounts = by_start(stack([run.accounts for run in runs], ACCOUNTS))
-    earlier = snapshots.some(tx, IntervalPriced, [each.key for each in assessed])
+    earlier = snapshots.load_many(tx, IntervalPriced, [each.key for each in assessed])
     revision, changes, kept = tx.revision(), {}, []
     for each in assessed:
         start, before = each.start.astimezone(UTC), earlier.get(each.key)
@@ -49,7 +49,7 @@ def record(tx: Transaction, year: int, assessed: Sequence[IntervalAssessed], run
             performance=performance[start],
             lines=lines[start],
         )
-        if snapshots.announce(tx, priced, before):
+        if snapshots.publish_if_changed(tx, priced, before):
             changes[each.key] = (before.lines if before else LINES.to_frame(), priced.lines)
         blobs = {
             "accounts": pack(accounts[start]),

@@ -14,7 +14,7 @@ from capsettle.rules.billing import issuing
 from capsettle.rules.billing.bills import BILLS
 from capsettle.rules.calendar import EASTERN, INSTANT, eastern_day
 from capsettle.runtime.errors import RefusedError
-from capsettle.runtime.http.access import Operator, Running
+from capsettle.runtime.http.access import Operator, RuntimeDep
 from capsettle.runtime.http.listing import Listing, Page
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.transaction import Transaction
@@ -63,14 +63,14 @@ class NextBill(BaseModel):
 
 
 @router.get("/issued-bills", response_model=Page)
-def list_issued_bills(runtime: Running, listing: Listing) -> Response:
+def list_issued_bills(runtime: RuntimeDep, listing: Listing) -> Response:
     with runtime.database.transaction() as tx:
         rows = tx.frame(f"SELECT {', '.join(_ISSUES)} FROM issued_bills ORDER BY bill_month", _ISSUES)
     return listing.answer("issued-bills", rows)
 
 
 @router.get("/issued-bills/next")
-def get_next_bill(runtime: Running, _: Operator) -> NextBill:
+def get_next_bill(runtime: RuntimeDep, _: Operator) -> NextBill:
     refusals = [*peers.unfinished(runtime)]
     with runtime.database.transaction() as tx:
         hold_still(tx)
@@ -83,7 +83,7 @@ def get_next_bill(runtime: Running, _: Operator) -> NextBill:
 
 
 @router.post("/issued-bills", status_code=201)
-def issue_bills(runtime: Running, operator: Operator, asked: Issuing) -> Issued:
+def issue_bills(runtime: RuntimeDep, operator: Operator, asked: Issuing) -> Issued:
     """Every participant's bill for the month, with adjustments for what has changed. It cannot be undone."""
     for refusal in peers.unfinished(runtime):
         raise refusal

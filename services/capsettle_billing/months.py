@@ -10,11 +10,11 @@ from capsettle.rules.bill_lines import DAILY_LINES
 from capsettle.rules.billing.bills import bills
 from capsettle.rules.calendar import eastern_day
 from capsettle.rules.case import Case
-from capsettle.runtime import snapshots
 from capsettle.runtime.errors import BlockedError
 from capsettle.runtime.service import Runtime
+from capsettle.runtime.store import snapshots
+from capsettle.runtime.store.work_queue import blocked_reason
 from capsettle.runtime.transaction import Transaction
-from capsettle.runtime.work import blocked_reason
 from capsettle.validation import replacements
 from capsettle_billing import ledger
 

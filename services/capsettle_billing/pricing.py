@@ -13,8 +13,8 @@ from capsettle.rules.case import Case, Scope
 from capsettle.rules.frames import stack
 from capsettle.rules.price.pricing import Priced, apply_limits, price
 from capsettle.rules.price.stop_loss import ACCOUNT
-from capsettle.runtime import snapshots
-from capsettle.runtime.service import Calculation, Marks, Runtime
+from capsettle.runtime.service import Calculation, Changes, Runtime
+from capsettle.runtime.store import snapshots
 from capsettle.runtime.transaction import Transaction
 from capsettle_billing import intervals, ledger
 from capsettle_billing.stop_loss import YearTotals, stored_accounts
@@ -33,7 +33,7 @@ def year_keys(year: int) -> tuple[str, str]:
     return instant_key(midnight(year_span(year)[0])), instant_key(midnight(year_span(year + 1)[0]))
 
 
-def _price(runtime: Runtime, tx: Transaction, batch: str, units: Marks) -> None:
+def _price(runtime: Runtime, tx: Transaction, batch: str, units: Changes) -> None:
     year, case = int(batch), runtime.facts.reference(tx).case
     keys = units[""] - {WHOLE_YEAR}
     if WHOLE_YEAR in units[""]:
@@ -62,7 +62,7 @@ def _price_some(
     tx: Transaction, case: Case, scope: Scope, totals: YearTotals, keys: list[str]
 ) -> tuple[YearTotals, set[datetime]]:
     """Returns the new totals, and the other intervals whose charges no longer hold."""
-    year, assessed = totals.year, list(snapshots.some(tx, IntervalAssessed, keys).values())
+    year, assessed = totals.year, list(snapshots.load_many(tx, IntervalAssessed, keys).values())
     starts = [message.start.astimezone(UTC) for message in assessed]
     performance = stack([message.performance for message in assessed], PERFORMANCE)
     old, runs, tied = stored_accounts(tx, year, starts), [price(case, performance, year, scope)], set()

@@ -7,14 +7,13 @@ from fastapi import APIRouter, Query
 from fastapi.responses import Response
 
 from capsettle.contracts.messages.results import IntervalPriced
-from capsettle.contracts.ownership import visible
 from capsettle.rules.calendar import year_name
 from capsettle.rules.frames import stack
 from capsettle.rules.price.pricing import PRICED
-from capsettle.runtime import snapshots
 from capsettle.runtime.errors import RefusedError
-from capsettle.runtime.http.access import Caller, Running
+from capsettle.runtime.http.access import Caller, RuntimeDep
 from capsettle.runtime.http.listing import Instant, Listing, Page, Span, matching, with_final
+from capsettle.runtime.store import snapshots
 from capsettle_billing import intervals, ledger, months, yearly
 from capsettle_billing.stop_loss import YEAR_TOTALS, YearTotals
 
@@ -22,11 +21,18 @@ router = APIRouter(prefix="/v1", tags=["Results"])
 
 _MOST_ENTRIES = 2_000_000
 _STOP_LOSS = ("seller", "account", "uncapped_cents", "used_cents", "limit_cents")
+# The column that says whose each row of a report is.
+_REPORT_OWNERS = {
+    "capacity": "participant",
+    "tests": "seller",
+    "frr_obligations": "seller",
+    "replacement_requests": "seller",
+}
 
 
 @router.get("/performance", response_model=Page)
 def list_performance(
-    runtime: Running,
+    runtime: RuntimeDep,
     caller: Caller,
     listing: Listing,
     span: Span,
@@ -45,7 +51,7 @@ def list_performance(
 
 @router.get("/performance/sellers", response_model=Page)
 def list_performance_by_seller(
-    runtime: Running, caller: Caller, listing: Listing, span: Span, seller: str | None = None
+    runtime: RuntimeDep, caller: Caller, listing: Listing, span: Span, seller: str | None = None
 ) -> Response:
     """The same, summed by seller and type. `measured` is the part that does not rest on missing data."""
     with runtime.database.transaction() as tx:
@@ -55,7 +61,7 @@ def list_performance_by_seller(
 
 @router.get("/bills", response_model=Page)
 def list_bills(
-    runtime: Running, caller: Caller, listing: Listing, participant: str | None = None
+    runtime: RuntimeDep, caller: Caller, listing: Listing, participant: str | None = None
 ) -> Response:
     """What each month's bill would be on today's data. A line is `final` once its event days are."""
     with runtime.database.transaction() as tx:
@@ -65,7 +71,7 @@ def list_bills(
 
 @router.get("/ledger", response_model=Page)
 def list_ledger(
-    runtime: Running, caller: Caller, listing: Listing, span: Span, participant: str | None = None
+    runtime: RuntimeDep, caller: Caller, listing: Listing, span: Span, participant: str | None = None
 ) -> Response:
     """Every entry, in the order of posting. A `reversal` takes back part of an earlier amount."""
     if participant and caller.participant not in (None, participant):
@@ -84,7 +90,7 @@ def list_ledger(
 
 @router.get("/ledger/balances", response_model=Page)
 def list_balances(
-    runtime: Running, caller: Caller, listing: Listing, span: Span, participant: str | None = None
+    runtime: RuntimeDep, caller: Caller, listing: Listing, span: Span, participant: str | None = None
 ) -> Response:
     """What the entries add up to, for each interval, resource and line."""
     with runtime.database.transaction() as tx:
@@ -94,7 +100,7 @@ def list_balances(
 
 @router.get("/stop-loss", response_model=Page)
 def list_stop_loss(
-    runtime: Running,
+    runtime: RuntimeDep,
     caller: Caller,
     listing: Listing,
     seller: str | None = None,
@@ -112,21 +118,25 @@ def list_stop_loss(
 
 
 @router.get("/reports", response_model=Page)
-def list_reports(runtime: Running, caller: Caller, listing: Listing) -> Response:
+def list_reports(runtime: RuntimeDep, caller: Caller, listing: Listing) -> Response:
     """The further result tables that have rows, such as `frr_obligations`."""
     names = [name for name, rows in _reports(runtime, caller).items() if rows.height]
     return listing.answer("reports", pl.DataFrame({"report": sorted(names)}, {"report": pl.String}))
 
 
 @router.get("/reports/{report}", response_model=Page)
-def get_report(runtime: Running, caller: Caller, listing: Listing, report: str) -> Response:
+def get_report(runtime: RuntimeDep, caller: Caller, listing: Listing, report: str) -> Response:
     rows = _reports(runtime, caller).get(report)
     if rows is None or rows.is_empty():
         raise RefusedError(404, f"there is no report named {report!r} with any rows")
     return listing.answer(report, rows.sort(pl.all()))
 
 
-def _reports(runtime: Running, caller: Caller) -> dict[str, pl.DataFrame]:
+def _reports(runtime: RuntimeDep, caller: Caller) -> dict[str, pl.DataFrame]:
     with runtime.database.transaction() as tx:
-        case, tables = runtime.facts.reference(tx).case, yearly.tables(runtime, tx)
-    return {name: visible(rows, case, caller.participant) for name, rows in tables.items()}
+        tables = yearly.tables(runtime, tx)
+    if caller.participant is None:
+        return tables
+    return {
+        name: rows.filter(pl.col(_REPORT_OWNERS[name]) == caller.participant) for name, rows in tables.items()
+    }

@@ -11,11 +11,11 @@ from capsettle.rules.billing import issuing
 from capsettle.rules.billing.corrections import CAUSES, CORRECTIONS, with_causes
 from capsettle.rules.billing.statements import DRAFT, NoStatementError, choose_statement, statement, summaries
 from capsettle.runtime.errors import RefusedError
-from capsettle.runtime.http.access import Caller, Running
+from capsettle.runtime.http.access import Caller, RuntimeDep
 from capsettle.runtime.http.listing import Listing, Page, matching
 from capsettle.runtime.service import Runtime
+from capsettle.runtime.store.work_queue import blocked_reason
 from capsettle.runtime.transaction import Transaction
-from capsettle.runtime.work import blocked_reason
 from capsettle_billing import corrections, issued, months
 from capsettle_billing.answers import file_answer, own_or_refuse
 from capsettle_billing.books import hold_still
@@ -26,7 +26,7 @@ router = APIRouter(prefix="/v1", tags=["Bills"])
 
 @router.get("/statements", response_model=Page)
 def list_statements(
-    runtime: Running, caller: Caller, listing: Listing, participant: str | None = None
+    runtime: RuntimeDep, caller: Caller, listing: Listing, participant: str | None = None
 ) -> Response:
     """Issued statements, and drafts of those to come. `due` is what the participant pays."""
     with runtime.database.transaction() as tx:
@@ -39,7 +39,7 @@ def list_statements(
 
 @router.get("/statement", response_model=StatementDocument)
 def get_statement(
-    runtime: Running,
+    runtime: RuntimeDep,
     caller: Caller,
     participant: str | None = None,
     bill_month: Month | None = None,
@@ -68,7 +68,7 @@ def get_statement(
 
 @router.get("/corrections", response_model=Page)
 def list_corrections(
-    runtime: Running,
+    runtime: RuntimeDep,
     caller: Caller,
     listing: Listing,
     participant: str | None = None,

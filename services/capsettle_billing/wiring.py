@@ -11,8 +11,7 @@ from capsettle.contracts.messages.results import (
     ShortagesCharged,
     StopLossUsed,
 )
-from capsettle.runtime.handlers import keep_snapshot
-from capsettle.runtime.service import Service
+from capsettle.runtime.service import Service, save_snapshot
 from capsettle_billing import (
     analysis_routes,
     capacity,
@@ -29,8 +28,8 @@ service = Service(
     migrations=Path(__file__).parent / "migrations",
     handlers={
         ReferenceChanged: handlers.on_reference,
-        DayDeclared: keep_snapshot,
-        ClockSet: keep_snapshot,
+        DayDeclared: save_snapshot,
+        ClockSet: save_snapshot,
         IntervalAssessed: handlers.on_assessed,
         RegistrationsCalled: capacity.on_calls,
     },

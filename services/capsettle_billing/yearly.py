@@ -6,8 +6,8 @@ from capsettle.contracts.messages.results import IntervalAssessed
 from capsettle.rules.assess.assessment import PERFORMANCE
 from capsettle.rules.frames import stack
 from capsettle.rules.settlement import yearly_tables
-from capsettle.runtime import snapshots
 from capsettle.runtime.service import Runtime
+from capsettle.runtime.store import snapshots
 from capsettle.runtime.transaction import Transaction
 from capsettle_billing import capacity
 from capsettle_billing.pricing import year_keys

@@ -10,9 +10,9 @@ from capsettle.contracts.receipts import Receipt
 from capsettle.rules import tariff
 from capsettle.rules.calendar import DAY, EASTERN, INSTANT, INTERVAL, Window, day_of, floor_to, midnight
 from capsettle.rules.events.declarations import Declarations, declare
-from capsettle.runtime import facts, snapshots
 from capsettle.runtime.owned_tables import Change, OwnedTables
 from capsettle.runtime.service import Runtime
+from capsettle.runtime.store import facts, snapshots
 from capsettle.runtime.transaction import Transaction
 from capsettle_emergency.events import events_of
 
@@ -45,7 +45,7 @@ def redeclare(runtime: Runtime, tx: Transaction) -> None:
             dispatches=_dispatches_within(declared, window),
             events=events.filter(pl.col("start") < window.end, lasts_into_day > window.start),
         )
-        snapshots.announce(tx, message, earlier.get(day))
+        snapshots.publish_if_changed(tx, message, earlier.get(day))
 
 
 def data_deadline(day: date) -> datetime:

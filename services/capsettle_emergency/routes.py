@@ -8,12 +8,12 @@ from fastapi.responses import Response
 from pydantic import BaseModel
 
 from capsettle.contracts.messages.emergency import EVENTS, ClockSet, DayDeclared
-from capsettle.contracts.ownership import visible
+from capsettle.contracts.tables import DISPATCHES
 from capsettle.rules.calendar import EASTERN, INSTANT
-from capsettle.runtime import facts, snapshots
 from capsettle.runtime.errors import RefusedError
-from capsettle.runtime.http.access import Caller, Operator, Running
+from capsettle.runtime.http.access import Caller, Operator, RuntimeDep
 from capsettle.runtime.http.listing import Instant, Listing, Page, Span
+from capsettle.runtime.store import facts, snapshots
 from capsettle.runtime.transaction import Transaction
 from capsettle_emergency.declaring import redeclare
 
@@ -40,7 +40,7 @@ class Clock(BaseModel):
 
 
 @router.get("/events", response_model=Page)
-def list_events(runtime: Running, caller: Caller, listing: Listing, span: Span) -> Response:
+def list_events(runtime: RuntimeDep, caller: Caller, listing: Listing, span: Span) -> Response:
     """Each dispatch, and each unbroken run of PAIs. `end` is blank while the event is open."""
     start, end = span.bounds
     with runtime.database.transaction() as tx:
@@ -60,24 +60,26 @@ def list_events(runtime: Running, caller: Caller, listing: Listing, span: Span) 
         .filter(pl.col("start") < end, pl.col("end").gt(start).fill_null(True))
         .with_columns(state=state)
     )
-    return listing.answer("events", visible(events, case, caller.participant).sort("start", "event"))
+    return listing.answer(
+        "events", DISPATCHES.visible_rows(events, case, caller.participant).sort("start", "event")
+    )
 
 
 @router.get("/days", response_model=Page)
-def list_days(runtime: Running, caller: Caller, listing: Listing) -> Response:
+def list_days(runtime: RuntimeDep, caller: Caller, listing: Listing) -> Response:
     """The event days. Each is provisional until it is closed, or until its data deadline."""
     with runtime.database.transaction() as tx:
         days, case = snapshots.declared_days(tx), runtime.facts.reference(tx).case
     rows = [
         (day.day, day.final, day.deadline, day.pais["start"].n_unique(), events)
         for day in days
-        if (events := visible(day.events, case, caller.participant).height)
+        if (events := DISPATCHES.visible_rows(day.events, case, caller.participant).height)
     ]
     return listing.answer("days", pl.DataFrame(rows, _DAYS, orient="row"))
 
 
 @router.post("/days/{day}/close", status_code=204)
-def close_day(runtime: Running, operator: Operator, day: date) -> None:
+def close_day(runtime: RuntimeDep, operator: Operator, day: date) -> None:
     """Make a day's results final: data that has not come is missing. A later correction still counts."""
     with runtime.database.transaction() as tx:
         if _event_day(tx, day).events["end"].has_nulls():
@@ -88,7 +90,7 @@ def close_day(runtime: Running, operator: Operator, day: date) -> None:
 
 
 @router.post("/days/{day}/reopen", status_code=204)
-def reopen_day(runtime: Running, operator: Operator, day: date) -> None:
+def reopen_day(runtime: RuntimeDep, operator: Operator, day: date) -> None:
     """Make a day provisional again, when it was closed too early."""
     with runtime.database.transaction() as tx:
         if runtime.now(tx) >= _event_day(tx, day).deadline:
@@ -100,26 +102,26 @@ def reopen_day(runtime: Running, operator: Operator, day: date) -> None:
 
 def _event_day(tx: Transaction, day: date) -> DayDeclared:
     facts.lock(tx)
-    declared = snapshots.get(tx, DayDeclared, day.isoformat())
+    declared = snapshots.load(tx, DayDeclared, day.isoformat())
     if declared is None or declared.events.is_empty():
         raise RefusedError(404, f"{day} is not an event day")
     return declared
 
 
 @router.get("/clock")
-def get_clock(runtime: Running) -> Clock:
+def get_clock(runtime: RuntimeDep) -> Clock:
     with runtime.database.transaction() as tx:
         return Clock(now=runtime.now(tx).astimezone(EASTERN), manual=runtime.settings.manual_clock)
 
 
 @router.put("/clock")
-def set_clock(runtime: Running, operator: Operator, time: Time) -> Clock:
+def set_clock(runtime: RuntimeDep, operator: Operator, time: Time) -> Clock:
     """Only where the installation runs on a manual clock."""
     if not runtime.settings.manual_clock:
         raise RefusedError(409, "this installation keeps real time")
     with runtime.database.transaction() as tx:
         facts.lock(tx)
-        snapshots.announce(tx, ClockSet(revision=tx.revision(), now=time.now), None)
+        snapshots.publish_if_changed(tx, ClockSet(revision=tx.revision(), now=time.now), None)
         tx.audit(operator, "set_clock", time.now.astimezone(EASTERN).isoformat())
         redeclare(runtime, tx)
     return Clock(now=time.now.astimezone(EASTERN), manual=True)

@@ -4,9 +4,8 @@ from pathlib import Path
 
 from capsettle.contracts.messages.emergency import ClockSet, DayDeclared
 from capsettle.contracts.messages.facts import ChangeAudited, ReferenceChanged
-from capsettle.runtime.handlers import keep_facts
 from capsettle.runtime.http.tables import table_routes
-from capsettle.runtime.service import Service, Ticker
+from capsettle.runtime.service import Service, Ticker, save_facts
 from capsettle_emergency import declaring, routes
 from capsettle_emergency.postings import health, polling
 from capsettle_emergency.postings.routes import router as postings_router
@@ -14,7 +13,7 @@ from capsettle_emergency.postings.routes import router as postings_router
 service = Service(
     name="emergency",
     migrations=Path(__file__).parent / "migrations",
-    handlers={ReferenceChanged: keep_facts},  # to know whose registration a dispatch names
+    handlers={ReferenceChanged: save_facts},  # to know whose registration a dispatch names
     publishes=(DayDeclared, ClockSet, ChangeAudited),
     tickers=(Ticker(1, declaring.PassingTime()),),
     tasks=(polling.poll,),

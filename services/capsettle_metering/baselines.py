@@ -22,9 +22,9 @@ from capsettle.rules.measure.baseline import (
 )
 from capsettle.rules.measure.baseline.history import dispatched_hours
 from capsettle.rules.portfolio.nomination import registered_sites
-from capsettle.runtime import snapshots
-from capsettle.runtime.facts import Reference
-from capsettle.runtime.service import Calculation, Marks, Runtime
+from capsettle.runtime.service import Calculation, Changes, Runtime
+from capsettle.runtime.store import snapshots
+from capsettle.runtime.store.facts import Reference
 from capsettle.runtime.transaction import Transaction
 from capsettle_metering import record
 
@@ -95,7 +95,7 @@ def _mark(tx: Transaction, days: list[str], shards: set[int]) -> None:
     tx.mark(BASELINES.kind, ((day, str(shard), "") for day in days for shard in sorted(shards)))
 
 
-def _estimate(runtime: Runtime, tx: Transaction, batch: str, marks: Marks) -> None:
+def _estimate(runtime: Runtime, tx: Transaction, batch: str, marks: Changes) -> None:
     day, reference = date.fromisoformat(batch), runtime.facts.reference(tx)
     case, declared = reference.case, declarations_of(snapshots.declared_days(tx, day - _HISTORY, day))
     hours = [hour for n in range(HISTORY_DAYS + 1) for hour in Window.of_day(day - n * DAY).hours()]
@@ -113,7 +113,7 @@ def _estimate(runtime: Runtime, tx: Transaction, batch: str, marks: Marks) -> No
             loads=stack([each.loads for each in found], BASELINE_LOADS).sort("meter", "start"),
             report=stack([each.report for each in found], BASELINE_REPORT).sort("meter"),
         )
-        snapshots.announce(tx, message, snapshots.get(tx, BaselinesCalculated, message.key))
+        snapshots.publish_if_changed(tx, message, snapshots.load(tx, BaselinesCalculated, message.key))
 
 
-BASELINES = Calculation("baselines", _estimate, most_units=lambda *_: 1)
+BASELINES = Calculation("baselines", _estimate, max_parts=lambda *_: 1)

@@ -17,7 +17,7 @@ from capsettle.rules.events.prd import called_prd
 from capsettle.rules.kinds import TEST
 from capsettle.rules.portfolio.meters import meter_routes
 from capsettle.rules.portfolio.nomination import DEMAND_TYPES, IS_PRD, registered_sites
-from capsettle.runtime.facts import Reference
+from capsettle.runtime.store.facts import Reference
 from capsettle.runtime.transaction import Transaction
 
 COVERAGE = pl.Schema(

@@ -14,8 +14,8 @@ from capsettle.contracts.tables import LEAD_MINUTES
 from capsettle.rules.calendar import HOUR, INSTANT, Window, floor_to, hour_of
 from capsettle.rules.case import Case
 from capsettle.rules.kinds import PAI
-from capsettle.runtime.facts import Reference
-from capsettle.runtime.service import Calculation, Marks, Runtime
+from capsettle.runtime.service import Calculation, Changes, Runtime
+from capsettle.runtime.store.facts import Reference
 from capsettle.runtime.transaction import Transaction
 from capsettle_metering import record
 
@@ -94,7 +94,7 @@ def _mark(tx: Transaction, hours: Collection[datetime], meters: list[str] | None
     tx.mark(CATCH_UP.kind, ((instant_key(hour), "", named) for hour in held))
 
 
-def _catch_up(runtime: Runtime, tx: Transaction, batch: str, marks: Marks) -> None:
+def _catch_up(runtime: Runtime, tx: Transaction, batch: str, marks: Changes) -> None:
     hour, reference = datetime.fromisoformat(batch), runtime.facts.reference(tx)
     wanted = reference.derived(destinations)
     if not _event_hours(tx, [hour])["near_event"].any():

@@ -5,36 +5,34 @@ from datetime import datetime
 import polars as pl
 
 from capsettle.contracts.access import OPERATOR_SENDER
-from capsettle.contracts.ownership import authorised, counted, owned
-from capsettle.rules.calendar import HOUR, INSTANT, Window
+from capsettle.contracts.ownership import authorised, counted, meter_owners
+from capsettle.contracts.tables import READINGS
+from capsettle.rules.calendar import HOUR, Window
 from capsettle.runtime.errors import RefusedError
+from capsettle.runtime.store import receipts
+from capsettle.runtime.store.facts import Reference
 from capsettle.runtime.transaction import Transaction
 from capsettle_metering import partitions, record
 
 _MOST_ROWS = 1_000_000
-_SUBMISSIONS = pl.Schema(
-    {"number": pl.Int64(), "submission": pl.String(), "author": pl.String(), "received": INSTANT}
-)
 
 
 def versions(
     tx: Transaction,
-    owners: pl.DataFrame,
+    reference: Reference,
     viewer: str | None,
     meter: str | None,
     start: datetime,
     end: datetime,
 ) -> pl.DataFrame:
     """`counts` marks the version of each reading that settlement uses."""
+    owners = reference.derived(meter_owners)
     rows = _stored(tx, _meters(owners, viewer, meter), start, end)
     standing = counted(rows, owners).select(*record.KEY, "ordinal", counts=True)
     if viewer:
-        others = (
-            authorised(rows, owners).filter(pl.col("sender") != viewer).with_columns(viewer=pl.lit(viewer))
-        )
-        rows = pl.concat([rows.filter(sender=viewer), owned(others, owners, "viewer").drop("viewer")])
-    sql = "SELECT number, id, author, received FROM submissions WHERE number = ANY(%(numbers)s)"
-    submissions = tx.frame(sql, _SUBMISSIONS, numbers=rows["submission"].unique().to_list())
+        others = authorised(rows, owners).filter(pl.col("sender") != viewer)
+        rows = pl.concat([rows.filter(sender=viewer), READINGS.visible_rows(others, reference.case, viewer)])
+    submissions = receipts.authors(tx, rows["submission"].unique().to_list())
     # A joint owner sees the other's readings, but not whose they are.
     may_know = pl.col("sender").is_in([viewer, OPERATOR_SENDER]) if viewer else pl.lit(True)
     return (

@@ -7,16 +7,16 @@ from psycopg.errors import UniqueViolation
 
 from capsettle.contracts.access import Principal
 from capsettle.contracts.messages.metering import ReadingsSubmitted
-from capsettle.contracts.ownership import meter_owners, owned, visible
+from capsettle.contracts.ownership import meter_owners, owned
 from capsettle.contracts.receipts import Receipt
 from capsettle.contracts.shards import routes
-from capsettle.contracts.tables import READINGS
+from capsettle.contracts.tables import READINGS, REGISTRATIONS
 from capsettle.formats.reading import Parsed, read_file
 from capsettle.rules.calendar import day_of, in_force
-from capsettle.runtime import facts
-from capsettle.runtime.http.intake import note_reading_of
+from capsettle.runtime.http.uploads import add_parse_counts
 from capsettle.runtime.service import Runtime
-from capsettle.runtime.submissions import Submission, once
+from capsettle.runtime.store import facts
+from capsettle.runtime.submissions import Submission, apply_once
 from capsettle.runtime.transaction import Transaction
 from capsettle.validation.readings import quality_findings
 from capsettle_metering import baselines, forwarding, partitions, record, remarks
@@ -31,7 +31,7 @@ def from_topic(runtime: Runtime, tx: Transaction, sender: Principal, message: Re
 
 def accept(runtime: Runtime, tx: Transaction, submission: Submission, parsed: Parsed) -> Receipt:
     def store(number: int, receipt: Receipt) -> None:
-        note_reading_of(parsed, receipt)
+        add_parse_counts(parsed, receipt)
         # A declaration or a registration that comes now waits, and then finds these rows to send on.
         facts.lock(tx, shared=True)
         reference, sender = runtime.facts.reference(tx), submission.sender
@@ -52,10 +52,12 @@ def accept(runtime: Runtime, tx: Transaction, submission: Submission, parsed: Pa
         remarks.count(rows, receipt)
         if not sender.participant:
             receipt.findings += remarks.held(given.join(reference.derived(routes), on="meter", how="anti"))
-        own_sites = visible(reference.case.registrations, reference.case, sender.participant)
+        own_sites = REGISTRATIONS.visible_rows(
+            reference.case.registrations, reference.case, sender.participant
+        )
         receipt.findings += quality_findings(given, own_sites)
 
-    return once(tx, submission, store)
+    return apply_once(tx, submission, store)
 
 
 def _without_anothers(given: pl.DataFrame, owners: pl.DataFrame, receipt: Receipt) -> pl.DataFrame:

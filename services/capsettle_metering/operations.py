@@ -6,9 +6,9 @@ from capsettle.contracts.findings import Finding, InputError
 from capsettle.contracts.messages.facts import OperationsChanged
 from capsettle.contracts.receipts import Receipt
 from capsettle.contracts.tables import OPERATIONS, case_of
-from capsettle.runtime import facts
 from capsettle.runtime.owned_tables import Change, OwnedTables
 from capsettle.runtime.service import Runtime
+from capsettle.runtime.store import facts
 from capsettle.runtime.transaction import Transaction
 from capsettle.validation import generators
 
@@ -18,7 +18,7 @@ def _refuse_overlaps(_: Runtime, tx: Transaction, change: Change, __: Receipt) -
     if change.table is not OPERATIONS or change.withdraw:
         return
     first, end = change.rows.select(pl.col("start").min(), pl.col("end").max()).row(0)
-    held = facts.during(tx, OPERATIONS, first, end).join(change.rows, on="resource", how="semi")
+    held = facts.load_window(tx, OPERATIONS, first, end).join(change.rows, on="resource", how="semi")
     if overlaps := list(generators.overlapping_operation_errors(case_of({OPERATIONS.name: held}))):
         advice = (
             "none of these operations were stored; send the earlier row with them, cut short, or withdraw it"

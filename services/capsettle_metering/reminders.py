@@ -8,8 +8,8 @@ import polars as pl
 from capsettle.contracts.messages.emergency import DayDeclared
 from capsettle.contracts.messages.metering import CoverageChanged
 from capsettle.rules.calendar import DAY, eastern_day
-from capsettle.runtime import snapshots
 from capsettle.runtime.service import Runtime
+from capsettle.runtime.store import snapshots
 from capsettle.runtime.transaction import Transaction
 from capsettle_metering.coverage import owed
 
@@ -51,4 +51,4 @@ def _announce(runtime: Runtime, tx: Transaction, day: DayDeclared) -> None:
         .sort("participant")
     )
     message = CoverageChanged(revision=tx.revision(), day=day.day, deadline=day.deadline, owed=by_participant)
-    snapshots.announce(tx, message, snapshots.get(tx, CoverageChanged, message.key))
+    snapshots.publish_if_changed(tx, message, snapshots.load(tx, CoverageChanged, message.key))

@@ -7,9 +7,9 @@ from pydantic import Field
 from capsettle.contracts.access import system
 from capsettle.rules.calendar import DAY, eastern_day
 from capsettle.rules.measure.baseline import HISTORY_DAYS
-from capsettle.runtime import facts
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.settings import Environment
+from capsettle.runtime.store import facts
 from capsettle.runtime.transaction import Transaction
 from capsettle_metering import partitions
 from capsettle_metering.baselines import asking

@@ -3,30 +3,29 @@
 from datetime import date
 from typing import Annotated, Literal
 
-import polars as pl
 from fastapi import APIRouter, Query
 from fastapi.responses import Response
 
 from capsettle.contracts.messages.metering import BaselinesCalculated
-from capsettle.contracts.ownership import meter_owners, owned, visible
+from capsettle.contracts.periods import OneDay
 from capsettle.contracts.receipts import Receipt
 from capsettle.contracts.tables import READINGS
-from capsettle.rules.calendar import EASTERN_ZONE
+from capsettle.contracts.visibility import SellersOf
 from capsettle.rules.frames import stack
 from capsettle.rules.measure.baseline import BASELINE_REPORT
-from capsettle.runtime import snapshots
 from capsettle.runtime.errors import RefusedError
-from capsettle.runtime.http.access import UPLOAD_SCHEMA, Caller, Running, Writer
-from capsettle.runtime.http.intake import Sent
+from capsettle.runtime.http.access import UPLOAD_SCHEMA, Caller, RuntimeDep, writer_of
 from capsettle.runtime.http.listing import Day, Listing, Page, Span, matching
+from capsettle.runtime.http.uploads import UploadDep
 from capsettle.runtime.status import admit
+from capsettle.runtime.store import snapshots
 from capsettle_metering import coverage, history, intake
 
 router = APIRouter(prefix="/v1", tags=["Meter data"])
 
 
-@router.post("/readings", openapi_extra=UPLOAD_SCHEMA)
-def submit_readings(runtime: Running, sender: Writer, sent: Sent) -> Receipt:
+@router.post("/readings", openapi_extra=UPLOAD_SCHEMA, dependencies=[writer_of(READINGS)])
+def submit_readings(runtime: RuntimeDep, sender: Caller, sent: UploadDep) -> Receipt:
     """The highest version of a reading counts. One sent without a version is numbered on acceptance."""
     admit(runtime)
     parsed, submission = sent.read(READINGS), sent.submission(sender, READINGS)
@@ -35,7 +34,7 @@ def submit_readings(runtime: Running, sender: Writer, sent: Sent) -> Receipt:
 
 @router.get("/readings", response_model=Page)
 def list_readings(
-    runtime: Running,
+    runtime: RuntimeDep,
     caller: Caller,
     listing: Listing,
     span: Span,
@@ -46,14 +45,13 @@ def list_readings(
 ) -> Response:
     """Readings, with who sent each and when."""
     with runtime.database.transaction() as tx:
-        owners = runtime.facts.reference(tx).derived(meter_owners)
-        rows = history.versions(tx, owners, caller.participant, meter, *span.bounds)
+        rows = history.versions(tx, runtime.facts.reference(tx), caller.participant, meter, *span.bounds)
     return listing.answer("readings", rows if versions == "all" else rows.filter("counts"))
 
 
 @router.get("/coverage", response_model=Page)
 def list_coverage(
-    runtime: Running,
+    runtime: RuntimeDep,
     caller: Caller,
     listing: Listing,
     day: Annotated[
@@ -67,21 +65,18 @@ def list_coverage(
         if day and not days:
             raise RefusedError(404, f"{day} is not an event day")
         rows = stack([coverage.owed(tx, reference, each, now) for each in days], coverage.COVERAGE)
-    own = visible(rows, reference.case, caller.participant)
+    own = matching(rows, seller=caller.participant)
     return listing.answer("coverage", own.sort("day", "seller", "resource", "meter"))
 
 
 @router.get("/baselines", response_model=Page)
 def list_baselines(
-    runtime: Running, caller: Caller, listing: Listing, day: date | None = None, meter: str | None = None
+    runtime: RuntimeDep, caller: Caller, listing: Listing, day: date | None = None, meter: str | None = None
 ) -> Response:
     """How each estimated comparison load was found: the method, the days used and the RRMSE."""
     with runtime.database.transaction() as tx:
-        owners = runtime.facts.reference(tx).derived(meter_owners)
+        case = runtime.facts.reference(tx).case
         reports = [each.report for each in snapshots.between(tx, BaselinesCalculated)]
     rows = matching(stack(reports, BASELINE_REPORT).unique(), day=day, meter=meter)
-    if caller.participant:
-        start = pl.col("day").cast(pl.Datetime).dt.replace_time_zone(EASTERN_ZONE)
-        dated = rows.with_columns(start=start, viewer=pl.lit(caller.participant))
-        rows = owned(dated, owners, "viewer").select(rows.columns)
+    rows = SellersOf("meter").visible_rows(rows, case, caller.participant, OneDay("day"))
     return listing.answer("baselines", rows.sort("day", "meter"))

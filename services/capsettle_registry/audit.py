@@ -8,7 +8,7 @@ from capsettle.contracts.frames import pack
 from capsettle.contracts.messages.facts import ChangeAudited
 from capsettle.rules.calendar import INSTANT
 from capsettle.runtime.errors import RefusedError
-from capsettle.runtime.http.access import Caller, Operator, Running
+from capsettle.runtime.http.access import Caller, Operator, RuntimeDep
 from capsettle.runtime.http.listing import ARROW, Listing, Page, Span
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.transaction import Transaction
@@ -32,7 +32,7 @@ def record(_: Runtime, tx: Transaction, change: ChangeAudited) -> None:
 
 
 @internal.post("/audit")
-def changes_behind(runtime: Running, _: Operator, correlation_ids: list[str]) -> Response:
+def changes_behind(runtime: RuntimeDep, _: Operator, correlation_ids: list[str]) -> Response:
     """For billing, whose postings carry these ids, to say who caused a correction."""
     sql = f"SELECT {', '.join(_ENTRIES)} FROM audit WHERE correlation_id = ANY(%(ids)s)"
     with runtime.database.transaction() as tx:
@@ -41,7 +41,7 @@ def changes_behind(runtime: Running, _: Operator, correlation_ids: list[str]) ->
 
 @router.get("/audit", response_model=Page)
 def list_changes(
-    runtime: Running,
+    runtime: RuntimeDep,
     caller: Caller,
     listing: Listing,
     span: Span,

@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field
 
 from capsettle.contracts.access import Principal
 from capsettle.rules.calendar import INSTANT
-from capsettle.runtime.http.access import Operator, Running
+from capsettle.runtime.http.access import Operator, RuntimeDep
 from capsettle.runtime.http.listing import Listing, Page
 from capsettle_registry import keys
 
@@ -44,26 +44,26 @@ class NewKey(Principal):
 
 
 @router.post("/v1/keys", status_code=201)
-def create_key(runtime: Running, operator: Operator, holder: KeyRequest) -> NewKey:
+def create_key(runtime: RuntimeDep, operator: Operator, holder: KeyRequest) -> NewKey:
     with runtime.database.transaction() as tx:
         return NewKey(**holder.model_dump(), key=keys.create(tx, operator, holder))
 
 
 @router.get("/v1/keys", response_model=Page)
-def list_keys(runtime: Running, _: Operator, listing: Listing) -> Response:
+def list_keys(runtime: RuntimeDep, _: Operator, listing: Listing) -> Response:
     with runtime.database.transaction() as tx:
         rows = tx.frame(f"SELECT {', '.join(_KEYS)} FROM keys ORDER BY created_at, name", _KEYS)
     return listing.answer("keys", rows)
 
 
 @router.delete("/v1/keys/{name}", status_code=204)
-def revoke_key(runtime: Running, operator: Operator, name: str) -> None:
+def revoke_key(runtime: RuntimeDep, operator: Operator, name: str) -> None:
     """This also ends the key's browser sessions and live streams."""
     with runtime.database.transaction() as tx:
         keys.revoke(tx, operator, name)
 
 
 @router.get("/internal/keys", include_in_schema=False)
-def keys_in_force(runtime: Running, _: Operator) -> dict[str, Principal]:
+def keys_in_force(runtime: RuntimeDep, _: Operator) -> dict[str, Principal]:
     with runtime.database.transaction() as tx:
         return keys.in_force(tx)

@@ -224,7 +224,7 @@ class Pipeline:
             return False
         count = min(len(places), self._random.randint(1, _MOST_RECORDS_IN_A_DELIVERY))
         chosen = self._random.sample(places, count)
-        inbox.take(self.services[name], [waiting[place] for place in chosen])
+        inbox.receive(self.services[name], [waiting[place] for place in chosen])
         for place in sorted(chosen, reverse=True):
             del waiting[place]
         earlier = [record for record in self.bus.sent if self.bus.subscribes(name, record)]
@@ -247,6 +247,7 @@ class Pipeline:
             runtime.database.migrate(service.migrations)
         if service.prepare:
             runtime.database.run(lambda tx: service.prepare(runtime, tx))
+        inbox.receive_deferred(runtime)
         runtime.migrated = runtime.started = True
         self._workers[name] = work.Worker(runtime)
         self._tickers[name] = copy.deepcopy(service.tickers)  # they remember when they last ran

@@ -2,7 +2,7 @@
 
 from capsettle.contracts.messages.results import ShortagesCharged
 from capsettle.rules.calendar import eastern_day
-from capsettle.runtime import snapshots
+from capsettle.runtime.store import snapshots
 from capsettle_alerting import alerts
 from capsettle_alerting.decisions.commitments import Shortage, commitment
 from capsettle_alerting.reviews.asking import Moment, Review

@@ -8,7 +8,7 @@ import polars as pl
 from capsettle.contracts.messages.base import instant_key
 from capsettle.contracts.messages.results import IntervalAssessed, IntervalPriced
 from capsettle.rules.calendar import INSTANT, INTERVAL, delivery_year, eastern_day
-from capsettle.runtime import snapshots
+from capsettle.runtime.store import snapshots
 from capsettle.runtime.transaction import Transaction
 from capsettle_alerting.decisions import measured
 from capsettle_alerting.reviews.asking import Moment, ask
@@ -54,7 +54,7 @@ def _performance(messages: Sequence[IntervalAssessed | IntervalPriced]) -> pl.Da
 
 
 def _read_assessed(at: Moment, starts: list[datetime]) -> None:
-    messages = list(snapshots.some(at.tx, IntervalAssessed, list(map(instant_key, starts))).values())
+    messages = list(snapshots.load_many(at.tx, IntervalAssessed, list(map(instant_key, starts))).values())
     rows = measured.standings(_performance(messages), pl.concat(each.worst_sites for each in messages))
     standings = rows.drop("named").with_columns(
         held_until=pl.when("doubtful").then(pl.lit(at.now + _HOLD, INSTANT)), unjudged=pl.col("short_mw") > 0
@@ -70,7 +70,7 @@ def _read_assessed(at: Moment, starts: list[datetime]) -> None:
 
 
 def _read_priced(at: Moment, starts: list[datetime]) -> None:
-    messages = list(snapshots.some(at.tx, IntervalPriced, list(map(instant_key, starts))).values())
+    messages = list(snapshots.load_many(at.tx, IntervalPriced, list(map(instant_key, starts))).values())
     costs = measured.costs(_performance(messages))
     by_seller = costs.group_by("start", "participant").agg(cents=pl.col("measured_cents").sum())
     _replace(at.tx, "seller_costs", starts, by_seller)

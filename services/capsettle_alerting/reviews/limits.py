@@ -2,7 +2,7 @@
 
 from capsettle.contracts.messages.metering import CoverageChanged
 from capsettle.rules.calendar import DAY, EASTERN_ZONE, eastern_day
-from capsettle.runtime import snapshots
+from capsettle.runtime.store import snapshots
 from capsettle_alerting import alerts
 from capsettle_alerting.decisions import limits
 from capsettle_alerting.reviews.asking import Moment, Review, any_unresolved

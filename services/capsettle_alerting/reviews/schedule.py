@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 from prometheus_client import Histogram
 
-from capsettle.runtime.service import Marks, Runtime
+from capsettle.runtime.service import Changes, Runtime
 from capsettle.runtime.transaction import Transaction
 from capsettle_alerting import alerts
 from capsettle_alerting.decisions import lifecycle
@@ -44,7 +44,7 @@ _REVIEWS = {
 }
 
 
-def review(runtime: Runtime, tx: Transaction, name: str, marks: Marks) -> None:
+def review(runtime: Runtime, tx: Transaction, name: str, marks: Changes) -> None:
     if name == CLOCK:
         ask_for_due(runtime, tx)
         return

@@ -10,7 +10,7 @@ from capsettle.contracts.access import Principal
 from capsettle.contracts.messages.alerts import Alert, AlertType
 from capsettle.rules.calendar import INSTANT
 from capsettle.runtime.errors import RefusedError
-from capsettle.runtime.http.access import Caller, Running, Writer
+from capsettle.runtime.http.access import Caller, RuntimeDep, Writer
 from capsettle.runtime.http.listing import Listing, Page, Span
 from capsettle.runtime.transaction import Transaction
 from capsettle_alerting import alerts
@@ -48,7 +48,7 @@ _STATES = {"active": ["open", "acknowledged"], None: ["open", "acknowledged", "r
 
 @router.get("", response_model=Page)
 def list_alerts(
-    runtime: Running,
+    runtime: RuntimeDep,
     caller: Caller,
     listing: Listing,
     state: Annotated[
@@ -69,7 +69,7 @@ def list_alerts(
 
 @router.get("/history", response_model=Page)
 def alert_history(
-    runtime: Running,
+    runtime: RuntimeDep,
     caller: Caller,
     listing: Listing,
     span: Span,
@@ -87,14 +87,14 @@ def alert_history(
 
 
 @router.get("/{id}")
-def get_alert(runtime: Running, caller: Caller, id: str) -> Alert:
+def get_alert(runtime: RuntimeDep, caller: Caller, id: str) -> Alert:
     """With the figures behind its message."""
     with runtime.database.transaction() as tx:
         return _visible(tx, caller, id)
 
 
 @router.post("/{id}/acknowledge")
-def acknowledge_alert(runtime: Running, writer: Writer, id: str) -> Alert:
+def acknowledge_alert(runtime: RuntimeDep, writer: Writer, id: str) -> Alert:
     """Say that someone is dealing with it. It then escalates only if it gets worse."""
     with runtime.database.transaction() as tx:
         alert, now = _visible(tx, writer, id), runtime.now(tx)

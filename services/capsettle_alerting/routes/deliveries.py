@@ -7,7 +7,7 @@ from fastapi import APIRouter
 from fastapi.responses import Response
 
 from capsettle.rules.calendar import INSTANT
-from capsettle.runtime.http.access import Caller, Running
+from capsettle.runtime.http.access import Caller, RuntimeDep
 from capsettle.runtime.http.listing import Listing, Page
 
 router = APIRouter(prefix="/v1/alerts/deliveries", tags=["Alerts"])
@@ -30,7 +30,7 @@ _LIST = f"""
 
 @router.get("", response_model=Page)
 def list_deliveries(
-    runtime: Running,
+    runtime: RuntimeDep,
     caller: Caller,
     listing: Listing,
     destination: str | None = None,

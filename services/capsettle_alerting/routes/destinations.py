@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, SecretStr
 from capsettle.contracts.access import Principal
 from capsettle.contracts.messages.alerts import Alert, AlertChanged, AlertType, Severity
 from capsettle.runtime.errors import RefusedError
-from capsettle.runtime.http.access import Caller, Operator, Running
+from capsettle.runtime.http.access import Caller, Operator, RuntimeDep
 from capsettle.runtime.http.listing import Listing, Page
 from capsettle.runtime.transaction import Transaction
 from capsettle_alerting.delivery import courier, notifier, queue, webhook
@@ -72,13 +72,13 @@ class Tested(BaseModel):
 
 
 @router.get("", response_model=Page)
-def list_destinations(runtime: Running, caller: Caller, listing: Listing) -> Response:
+def list_destinations(runtime: RuntimeDep, caller: Caller, listing: Listing) -> Response:
     with runtime.database.transaction() as tx:
         return listing.answer("destinations", tx.frame(_LIST, _LISTED, own=caller.participant))
 
 
 @router.put("/{name}")
-def set_destination(runtime: Running, operator: Operator, name: Name, given: Destination) -> Saved:
+def set_destination(runtime: RuntimeDep, operator: Operator, name: Name, given: Destination) -> Saved:
     """Add a destination, or replace one. What it has not received yet goes to its new URL."""
     url, secret = given.url.get_secret_value(), given.secret.get_secret_value() if given.secret else None
     target = _checked(given.kind, url, secret)
@@ -99,7 +99,7 @@ def set_destination(runtime: Running, operator: Operator, name: Name, given: Des
 
 
 @router.delete("/{name}", status_code=204)
-def remove_destination(runtime: Running, operator: Operator, name: Name) -> None:
+def remove_destination(runtime: RuntimeDep, operator: Operator, name: Name) -> None:
     """Its deliveries go with it."""
     with runtime.database.transaction() as tx:
         _audit_existing(tx, operator, "remove_destination", name)
@@ -107,7 +107,7 @@ def remove_destination(runtime: Running, operator: Operator, name: Name) -> None
 
 
 @router.post("/{name}/retry", status_code=204)
-def retry_destination(runtime: Running, operator: Operator, name: Name) -> None:
+def retry_destination(runtime: RuntimeDep, operator: Operator, name: Name) -> None:
     """Send again, now, all that it has not received."""
     with runtime.database.transaction() as tx:
         _audit_existing(tx, operator, "retry_destination", name)
@@ -115,7 +115,7 @@ def retry_destination(runtime: Running, operator: Operator, name: Name) -> None:
 
 
 @router.post("/{name}/test")
-async def test_destination(runtime: Running, operator: Operator, name: Name) -> Tested:
+async def test_destination(runtime: RuntimeDep, operator: Operator, name: Name) -> Tested:
     """Send a notice about no real alert, once, and say how it went."""
     delivery = await asyncio.to_thread(runtime.database.run, lambda tx: _trial(runtime, tx, operator, name))
     async with courier.new_client() as client:
@@ -142,7 +142,7 @@ def _audit_existing(tx: Transaction, operator: Principal, action: str, name: str
     tx.audit(operator, action, name)
 
 
-def _trial(runtime: Running, tx: Transaction, operator: Principal, name: str) -> Delivery:
+def _trial(runtime: RuntimeDep, tx: Transaction, operator: Principal, name: str) -> Delivery:
     _audit_existing(tx, operator, "test_destination", name)
     known, now = tx.execute("SELECT * FROM destinations WHERE name = :name", name=name).one(), runtime.now(tx)
     alert = Alert(

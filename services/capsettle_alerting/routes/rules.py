@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from capsettle.contracts.access import Principal
 from capsettle.runtime.errors import RefusedError
-from capsettle.runtime.http.access import Caller, Running, Writer
+from capsettle.runtime.http.access import Caller, RuntimeDep, Writer
 from capsettle.runtime.transaction import Transaction
 from capsettle_alerting import alerts
 from capsettle_alerting.decisions.rules import INSTALLATION, Rules
@@ -29,14 +29,14 @@ class RulesInForce(BaseModel):
 
 
 @router.get("")
-def get_alert_rules(runtime: Running, caller: Caller, participant: Whose = None) -> RulesInForce:
+def get_alert_rules(runtime: RuntimeDep, caller: Caller, participant: Whose = None) -> RulesInForce:
     with runtime.database.transaction() as tx:
         return _in_force(tx, _whose(caller, participant))
 
 
 @router.put("")
 def set_alert_rules(
-    runtime: Running, writer: Writer, rules: Rules, participant: Whose = None
+    runtime: RuntimeDep, writer: Writer, rules: Rules, participant: Whose = None
 ) -> RulesInForce:
     """Give just the rules that are to differ; they replace those given before. `{}` resets them all."""
     name, given = _whose(writer, participant), rules.model_dump(mode="json", exclude_unset=True)

@@ -15,7 +15,7 @@ from capsettle.formats.options import ReadOptions
 from capsettle.formats.reading import read_file
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import UPLOAD_SCHEMA
-from capsettle.runtime.http.intake import Options
+from capsettle.runtime.http.uploads import Options
 from capsettle_console.gateway import Front
 from capsettle_console.guards import upload
 from capsettle_console.identity import Holder

@@ -11,10 +11,10 @@ from capsettle.contracts.access import system
 from capsettle.contracts.receipts import Receipt
 from capsettle.contracts.tables import ACTIONS
 from capsettle.rules.tariff import DECLARED_PAI
-from capsettle.runtime import facts
 from capsettle.runtime.owned_tables import Change
 from capsettle.runtime.service import Runtime
-from capsettle.runtime.submissions import Submission, once
+from capsettle.runtime.store import facts
+from capsettle.runtime.submissions import Submission, apply_once
 from capsettle.runtime.transaction import Transaction
 from capsettle.validation.reporting import printable
 from capsettle_emergency.declaring import LONGEST_OPEN, OWNED
@@ -88,6 +88,6 @@ def _change(runtime: Runtime, tx: Transaction, change: Change) -> None:
         OWNED.change(runtime, tx, change, number, receipt)
 
     if change.rows.height:
-        once(
+        apply_once(
             tx, Submission(f"postings-{uuid.uuid4().hex}", system("postings feed"), ACTIONS.name, b""), store
         )

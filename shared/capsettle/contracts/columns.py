@@ -1,12 +1,15 @@
-"""How a table is described: its columns, their kinds, and what identifies a fact."""
+"""How an input table is declared: its columns, what identifies a fact, what it affects, and whose it is."""
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
 
 import polars as pl
 
+from capsettle.contracts.periods import Interval, Period, TimeSpan
+from capsettle.contracts.visibility import Audience
 from capsettle.rules.calendar import INSTANT
+from capsettle.rules.case import Case
 from capsettle.rules.exact import EXACT
 
 # Larger than anything on the grid.
@@ -44,8 +47,8 @@ class Column:
     choices: tuple[str, ...] | tuple[int, ...] = ()
     minimum: int | None = None
     maximum: int | None = None
-    coded: bool = False  # names held as numbers: far quicker to group and match, but they join no text
-    kept: bool = True  # otherwise it is checked, and then left blank
+    coded: bool = False  # stored as a Polars category: far quicker to group, but cannot be joined to text
+    kept: bool = True  # if not, its values are checked and then dropped, to save memory
 
     @property
     def dtype(self) -> pl.DataType:
@@ -53,17 +56,13 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
-    """An input table. The rows that share a `key` are one fact, and are replaced together.
-
-    A fact is one row, unless the table allows `many`.
-    """
+class RowFormat:
+    """Named, typed columns, and those of them that identify a row."""
 
     name: str
-    owner: str
+    _: KW_ONLY
     key: tuple[str, ...]
     columns: tuple[Column, ...]
-    many: bool = False
 
     @cached_property
     def schema(self) -> pl.Schema:
@@ -76,10 +75,6 @@ class Table:
     def empty(self) -> pl.DataFrame:
         return self._empty.clone()
 
-    def compact(self, *, coded: str, blank: str) -> "Table":
-        columns = (replace(one, coded=one.name == coded, kept=one.name != blank) for one in self.columns)
-        return replace(self, columns=tuple(columns))
-
     def conform(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Exactly this table's columns, from typed rows, with defaults where they are blank or absent."""
 
@@ -91,3 +86,50 @@ class Table:
         if rows.is_empty():
             return self.empty()
         return rows.with_columns(filled(column) for column in self.columns).select(self.schema.names())
+
+
+class Stage(Enum):
+    """A calculation that reads input tables. When its results change, the later stages follow."""
+
+    EVENTS = auto()  # which intervals are PAIs or dispatched
+    METERING = auto()  # whose readings count, which resources they feed, and baselines
+    MEASURE = auto()
+    ASSESS = auto()
+    PRICE = auto()
+    CAPACITY = auto()
+    BILLING = auto()
+
+
+class Writers(Enum):
+    OPERATOR = auto()
+    OPERATOR_AND_METER_OWNERS = auto()  # see `contracts.ownership`
+
+
+@dataclass(frozen=True)
+class Table(RowFormat):
+    """An input table. The rows that share a `key` are one fact, and are replaced together.
+
+    A fact is one row, unless the table allows `many`.
+    """
+
+    _: KW_ONLY
+    owner: str  # the service that accepts it
+    many: bool = False
+    # These have no defaults, since a wrong guess would leave a bill stale or show a row to a rival.
+    affects: tuple[Stage, ...]  # every stage that reads it
+    period: Period
+    visible_to: Audience
+    writable_by: Writers
+
+    @property
+    def is_interval_data(self) -> bool:
+        """Such a table grows without end, so a service reads a window of it and never holds it whole."""
+        return self.owner == "metering" and isinstance(self.period, Interval | TimeSpan)
+
+    def visible_rows(self, rows: pl.DataFrame, case: Case, participant: str | None) -> pl.DataFrame:
+        return self.visible_to.visible_rows(rows, case, participant, self.period)
+
+    def compact(self, *, coded: str, blank: str) -> "Table":
+        """A variant for large files, with one column stored as a category and another left blank."""
+        columns = (replace(one, coded=one.name == coded, kept=one.name != blank) for one in self.columns)
+        return replace(self, columns=tuple(columns))

@@ -6,6 +6,8 @@ from pydantic import BaseModel, Field
 
 from capsettle.contracts.findings import Finding
 
+OUTCOMES = ("accepted", "corrected", "duplicate", "blank", "rejected")
+
 
 class Receipt(BaseModel):
     """Given only after a durable write. Each row of the submission is in exactly one of the counts."""

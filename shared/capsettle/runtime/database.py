@@ -4,7 +4,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import psycopg
 import sqlalchemy
@@ -15,19 +15,20 @@ from alembic.util import CommandError
 from capsettle.contracts.messages.base import Trace
 from capsettle.runtime.errors import OperatingError
 from capsettle.runtime.logs import current_trace
-from capsettle.runtime.transaction import Transaction
+from capsettle.runtime.transaction import BINARY_RESULTS, Transaction
 
 T = TypeVar("T")
 
 _SHARED_MIGRATIONS = Path(__file__).parent / "migrations"
 _RACES = (psycopg.errors.UniqueViolation, psycopg.errors.DeadlockDetected)
 _RACE_ATTEMPTS = 5
-# A time-based floor keeps revisions rising even when the schema was restored from a backup.
-_RAISE_REVISIONS = """
+# A restore from backup sets the sequence back, and other services would ignore the revisions that it repeats.
+# So at each start it is raised to the time in microseconds.
+_RAISE_REVISIONS = sqlalchemy.text("""
     SELECT setval('revisions', floor) FROM revisions,
         LATERAL (SELECT CAST(extract(epoch FROM clock_timestamp()) * 1000000 AS bigint) AS floor) AS now
     WHERE floor > last_value + 1000000
-"""
+""")
 
 
 def _driver_error(error: BaseException) -> BaseException:
@@ -38,20 +39,25 @@ def is_outage(error: BaseException) -> bool:
     """Whether the same call may well succeed later, so that nothing should be parked for it."""
     cause = _driver_error(error)
     if isinstance(cause, psycopg.errors.ProgramLimitExceeded | psycopg.errors.OutOfMemory):
-        return False  # too much was asked at once, and would be again
-    away = (psycopg.OperationalError, psycopg.InterfaceError, psycopg.errors.ReadOnlySqlTransaction)
-    return isinstance(cause, (*away, sqlalchemy.exc.TimeoutError))
+        return False  # the request itself is too large, so a retry would fail too
+    outages = (psycopg.OperationalError, psycopg.InterfaceError, psycopg.errors.ReadOnlySqlTransaction)
+    return isinstance(cause, (*outages, sqlalchemy.exc.TimeoutError))
 
 
 def is_race(error: BaseException) -> bool:
     return isinstance(_driver_error(error), _RACES)
 
 
+def _choose_result_format(*, cursor: Any, context: Any, **_: object) -> None:
+    if context.execution_options.get(BINARY_RESULTS):
+        cursor.format = psycopg.pq.Format.BINARY
+
+
 class Database:
     def __init__(self, url: str, schema: str) -> None:
         self.schema = schema
         self.on_publish: Callable[[], None] = lambda: None
-        self.on_mark: Callable[[], None] = lambda: None
+        self.on_enqueue: Callable[[], None] = lambda: None
         try:
             address = sqlalchemy.make_url(url).set(drivername="postgresql+psycopg")
         except (sqlalchemy.exc.ArgumentError, ValueError):
@@ -68,6 +74,7 @@ class Database:
                 "application_name": f"capsettle-{schema}-{uuid.uuid4().hex[:8]}",
             },
         )
+        sqlalchemy.event.listen(self._engine, "before_cursor_execute", _choose_result_format, named=True)
 
     @contextmanager
     def transaction(self, trace: Trace | None = None) -> Iterator[Transaction]:
@@ -77,8 +84,8 @@ class Database:
             tx.write_outbox()
         if tx.outgoing:
             self.on_publish()
-        if tx.marked:
-            self.on_mark()
+        if tx.enqueued_work:
+            self.on_enqueue()
         for action in tx.after_commit:
             action()
 
@@ -99,9 +106,9 @@ class Database:
         histories = {"runtime_version": _SHARED_MIGRATIONS / "versions", "service_version": own}
         with self.transaction() as tx:
             tx.lock("migrate")
-            # Asked first, since creating needs a right that a role with only its own schema lacks.
-            if not tx.execute("SELECT to_regnamespace(:name)", name=self.schema).scalar():
-                tx.execute(f'CREATE SCHEMA "{self.schema}"')
+            # Not IF NOT EXISTS: even that needs the right to create schemas, which the role may lack.
+            if not tx.execute(sqlalchemy.select(sqlalchemy.func.to_regnamespace(self.schema))).scalar():
+                tx.execute(sqlalchemy.schema.CreateSchema(self.schema))
             for version_table, versions in histories.items():
                 if versions is not None:
                     self._upgrade(tx, version_table, versions)

@@ -1,6 +1,5 @@
 """From a record on the bus to its handler. One that can never succeed is parked, with the reason."""
 
-import hashlib
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
@@ -10,15 +9,18 @@ from pydantic import BaseModel, ValidationError
 from capsettle.contracts.access import Principal
 from capsettle.contracts.findings import InputError
 from capsettle.contracts.messages.base import Message, Trace
+from capsettle.contracts.messages.facts import FactsChanged
 from capsettle.contracts.messages.metering import ReadingsSubmitted
+from capsettle.contracts.tables import TABLES
 from capsettle.contracts.topics import intake_participant
 from capsettle.runtime import catalogue, metrics
 from capsettle.runtime.bus import Record
 from capsettle.runtime.database import is_outage
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.logs import log, tracing
-from capsettle.runtime.parts import Part, joined
+from capsettle.runtime.parts import Part
 from capsettle.runtime.service import Runtime
+from capsettle.runtime.store import messages
 from capsettle.runtime.transaction import Transaction
 
 FAILURES = (Exception, pl.exceptions.PanicException)
@@ -29,8 +31,8 @@ class _Envelope(BaseModel):
     type: str
 
 
-def take(runtime: Runtime, records: Sequence[Record]) -> None:
-    """Handle or park each record. Raises only in an outage, and may then be given the same ones again."""
+def receive(runtime: Runtime, records: Sequence[Record]) -> None:
+    """Handle or park each record. Raises only in an outage; the caller then retries all of them."""
 
     def handle_all(tx: Transaction) -> None:
         for record in records:
@@ -43,9 +45,18 @@ def take(runtime: Runtime, records: Sequence[Record]) -> None:
             raise
         if len(records) > 1:
             for record in records:
-                take(runtime, [record])
+                receive(runtime, [record])
         else:
             _park(runtime, records[0], error)
+
+
+def receive_deferred(runtime: Runtime) -> None:
+    """Handle the changes that an earlier release set aside, for the input tables that this one knows."""
+    while found := runtime.database.run(lambda tx: messages.next_deferred(tx, TABLES.keys())):
+        number, record = found
+        receive(runtime, [record])  # first, since handling it twice does no harm and losing it would
+        with runtime.database.transaction() as tx:
+            messages.delete_deferred(tx, number)
 
 
 def handle(runtime: Runtime, tx: Transaction, record: Record) -> None:
@@ -54,13 +65,18 @@ def handle(runtime: Runtime, tx: Transaction, record: Record) -> None:
         return
     type_name = _Envelope.model_validate_json(record.body).type
     if type_name == "part":
-        if body := _assembled(tx, Part.model_validate_json(record.body)):
+        if body := messages.add_part(tx, Part.model_validate_json(record.body)):
             handle(runtime, tx, Record(record.topic, body))
         return
     kind = catalogue.message_type(record.topic, type_name)
     if handler := runtime.service.handlers.get(kind):
         message = kind.model_validate_json(record.body)
-        tx.trace, tx.heard = message.trace, (message, record.body)
+        if isinstance(message, FactsChanged) and message.table not in TABLES:
+            # During a rolling upgrade its owner may be a release ahead. Parking it would stop the bills.
+            log.info("message_deferred", table=message.table)
+            messages.defer(tx, record, message.table)
+            return
+        tx.trace, tx.current_message = message.trace, (message, record.body)
         with tracing(message.trace):
             handler(runtime, tx, message)
             _count(tx, message)
@@ -81,16 +97,6 @@ def _count(tx: Transaction, message: Message) -> None:
     tx.after_commit.append(metrics.MESSAGES.labels(message.type, "handled").inc)
 
 
-def _assembled(tx: Transaction, part: Part) -> bytes | None:
-    tx.lock(f"parts/{part.digest}")
-    sql = "INSERT INTO parts VALUES (:digest, :index, :data) ON CONFLICT DO NOTHING"
-    tx.execute(sql, digest=part.digest, index=part.index, data=part.data)
-    if tx.execute("SELECT count(*) FROM parts WHERE digest = :d", d=part.digest).scalar_one() < part.count:
-        return None
-    taken = tx.execute("DELETE FROM parts WHERE digest = :d RETURNING index, data", d=part.digest)
-    return joined(part.digest, [data for _, data in sorted(map(tuple, taken))])
-
-
 def reason_for(error: BaseException) -> str:
     if isinstance(error, ValidationError):
         causes = (": ".join([*map(str, cause["loc"]), cause["msg"]]) for cause in error.errors())
@@ -107,12 +113,5 @@ def _park(runtime: Runtime, record: Record, error: BaseException) -> None:
     expected = isinstance(error, ValidationError | InputError | RefusedError | catalogue.UnknownMessageError)
     log.error("message_parked", topic=record.topic, reason=reason, exc_info=None if expected else error)
     with runtime.database.transaction() as tx:
-        tx.execute(
-            "INSERT INTO parked (topic, digest, body, reason) VALUES (:topic, :digest, :body, :reason)"
-            " ON CONFLICT (topic, digest) DO UPDATE SET reason = excluded.reason",
-            topic=record.topic,
-            digest=hashlib.sha256(record.body).digest(),
-            body=record.body,
-            reason=reason,
-        )
+        messages.park(tx, record, reason)
     metrics.MESSAGES.labels("unknown", "parked").inc()

@@ -9,9 +9,9 @@ from capsettle.contracts.columns import Table
 from capsettle.contracts.findings import Finding
 from capsettle.contracts.messages.facts import FACTS, FactsChanged
 from capsettle.contracts.receipts import Receipt
-from capsettle.runtime import facts
-from capsettle.runtime.fact_rows import fact_keys, to_facts
 from capsettle.runtime.service import Runtime
+from capsettle.runtime.store import facts
+from capsettle.runtime.store.facts import fact_keys, to_facts
 from capsettle.runtime.transaction import Transaction
 
 _FACTS_PER_MESSAGE = 20_000
@@ -42,20 +42,20 @@ class OwnedTables:
         given = to_facts(change.rows, table)
         if change.withdraw:
             given = given.with_columns(rows=pl.lit(None, pl.String))
-        earlier = facts.held(tx, table, given["key"])
-        judged = _judged(given, earlier, change.version)
-        _count(judged, change, receipt)
+        earlier = facts.load(tx, table, given["key"])
+        classified = _classify(given, earlier, change.version)
+        _count(classified, change, receipt)
 
-        stored = judged.filter(pl.col("version") > pl.col("version_held")).select(*FACTS, "version")
-        if stored.is_empty():
+        accepted = classified.filter(pl.col("version") > pl.col("stored_version")).select(*FACTS, "version")
+        if accepted.is_empty():
             return
         revision = tx.revision()
-        facts.write(tx, table, stored, revision, earlier)
-        tx.copy("fact_history", stored.select("key", "rows", name=pl.lit(table.name), submission=number))
+        facts.save(tx, table, accepted, revision, earlier)
+        facts.save_history(tx, table, accepted, number)
         if self.after:
             self.after(runtime, tx, change, receipt)
         if self.message:
-            publish_facts(tx, self.message, table.name, revision, stored)
+            publish_facts(tx, self.message, table.name, revision, accepted)
 
 
 def publish_facts(
@@ -65,30 +65,33 @@ def publish_facts(
         tx.publish(kind(type=kind.type_name(), table=table, revision=revision, facts=part))
 
 
-def _judged(given: pl.DataFrame, earlier: pl.DataFrame, version: int | None) -> pl.DataFrame:
-    same = pl.col("rows").eq_missing(pl.col("rows_held"))
-    numbered = pl.col("version_held") + (~same).cast(pl.Int64)
+def _classify(given: pl.DataFrame, earlier: pl.DataFrame, version: int | None) -> pl.DataFrame:
+    same = pl.col("rows").eq_missing(pl.col("stored_rows"))
+    numbered = pl.col("stored_version") + (~same).cast(pl.Int64)
     return (
-        given.join(earlier.select("key", rows_held="rows", version_held="version"), on="key", how="left")
-        .with_columns(pl.col("version_held").fill_null(0))
+        given.join(earlier.select("key", stored_rows="rows", stored_version="version"), on="key", how="left")
+        .with_columns(pl.col("stored_version").fill_null(0))
         .with_columns(version=numbered if version is None else pl.lit(version, pl.Int64))
         .with_columns(
             outcome=pl.when(same)
             .then(pl.lit("duplicate"))
-            .when(pl.col("version") <= pl.col("version_held"))
+            .when(pl.col("version") <= pl.col("stored_version"))
             .then(pl.lit("rejected"))
-            .when(pl.col("rows_held").is_null())
+            .when(pl.col("stored_rows").is_null())
             .then(pl.lit("accepted"))
             .otherwise(pl.lit("corrected"))
         )
     )
 
 
-def _count(judged: pl.DataFrame, change: Change, receipt: Receipt) -> None:
-    rows = fact_keys(change.rows, change.table).to_frame().join(judged, on="key")
+def _count(classified: pl.DataFrame, change: Change, receipt: Receipt) -> None:
+    rows = fact_keys(change.rows, change.table).to_frame().join(classified, on="key")
     for outcome, count in rows["outcome"].value_counts().iter_rows():
         setattr(receipt, outcome, getattr(receipt, outcome) + count)
     receipt.problems += [
-        Finding(code="stale_version", subject=key, message=f"{key} is at version {held} already")
-        for key, held in judged.filter(outcome="rejected").select("key", "version_held").head(100).iter_rows()
+        Finding(code="stale_version", subject=key, message=f"{key} is at version {version} already")
+        for key, version in classified.filter(outcome="rejected")
+        .select("key", "stored_version")
+        .head(100)
+        .iter_rows()
     ]

@@ -20,7 +20,7 @@ class Part(BaseModel):
     data: str = Field(description="Base64.")
 
 
-def split(body: bytes) -> list[bytes]:
+def split_message(body: bytes) -> list[bytes]:
     if len(body) <= MAX_RECORD_BYTES:
         return [body]
     digest = hashlib.sha256(body).hexdigest()
@@ -33,8 +33,8 @@ def split(body: bytes) -> list[bytes]:
     ]
 
 
-def joined(digest: str, datas: list[str]) -> bytes:
-    body = b"".join(map(base64.b64decode, datas))
+def join_parts(digest: str, pieces: list[str]) -> bytes:
+    body = b"".join(map(base64.b64decode, pieces))
     if hashlib.sha256(body).hexdigest() != digest:
         raise ValueError("the parts of a message do not match its digest")
     return body

@@ -22,6 +22,7 @@ from capsettle.runtime.status import status_of
 _RETRY_S = 0.5
 _OTHER_WORKERS_S = 0.5  # how soon work that another worker left behind is noticed
 _WATCH_S = 3
+_DEFERRED_S = 60  # during a rolling upgrade, an older worker may defer a message after this one has started
 
 
 class _Server(uvicorn.Server):
@@ -66,9 +67,9 @@ async def _work(runtime: Runtime) -> None:
     service, loop = runtime.service, asyncio.get_running_loop()
     to_send, to_calculate = asyncio.Event(), asyncio.Event()
     runtime.database.on_publish = partial(_wake, loop, to_send)
-    runtime.database.on_mark = partial(_wake, loop, to_calculate)
+    runtime.database.on_enqueue = partial(_wake, loop, to_calculate)
 
-    await _through_outages(partial(_prepare, runtime))
+    await _retry_through_outages(partial(_prepare, runtime))
     runtime.migrated = True
     await _start_bus(runtime)
     runtime.started = True
@@ -77,6 +78,7 @@ async def _work(runtime: Runtime) -> None:
     jobs = [
         _repeat(partial(_drain, partial(outbox.send_some, runtime, loop), to_send), 0),
         _repeat(partial(status_of, runtime), _WATCH_S),
+        _repeat(partial(asyncio.to_thread, inbox.receive_deferred, runtime), _DEFERRED_S),
         *(_repeat(partial(asyncio.to_thread, each.run, runtime), each.every_s) for each in service.tickers),
         *(_repeat(partial(task, runtime), _RETRY_S) for task in service.tasks),
     ]
@@ -89,11 +91,12 @@ def _prepare(runtime: Runtime) -> None:
     runtime.database.migrate(runtime.service.migrations)
     if runtime.service.prepare:
         runtime.database.run(partial(runtime.service.prepare, runtime))
+    inbox.receive_deferred(runtime)
 
 
 async def _start_bus(runtime: Runtime) -> None:
     async def deliver(records: Sequence[bus.Record]) -> None:
-        await _through_outages(partial(inbox.take, runtime, records))
+        await _retry_through_outages(partial(inbox.receive, runtime, records))
 
     while True:
         try:
@@ -104,7 +107,7 @@ async def _start_bus(runtime: Runtime) -> None:
             await asyncio.sleep(_RETRY_S)
 
 
-async def _through_outages(call: Callable[[], None]) -> None:
+async def _retry_through_outages(call: Callable[[], None]) -> None:
     while True:
         try:
             return await asyncio.to_thread(call)

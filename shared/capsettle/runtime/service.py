@@ -10,37 +10,39 @@ from typing import Any
 
 from fastapi import APIRouter, FastAPI
 from redis import Redis
+from sqlalchemy import MetaData
 
 from capsettle.contracts.access import Principal
-from capsettle.contracts.messages.base import Message
+from capsettle.contracts.messages.base import Message, Snapshot
 from capsettle.contracts.messages.emergency import ClockSet
+from capsettle.contracts.messages.facts import FactsChanged
 from capsettle.contracts.topics import Topic
 from capsettle.rules.calendar import HOUR, floor_to
-from capsettle.runtime import snapshots
 from capsettle.runtime.bus import Bus
 from capsettle.runtime.database import Database
-from capsettle.runtime.facts import Facts
 from capsettle.runtime.settings import Settings
+from capsettle.runtime.store import facts, snapshots
+from capsettle.runtime.store.facts import Facts
 from capsettle.runtime.transaction import Transaction
 
 # The time on a manual clock that no one has set yet.
 _BEFORE_ANY_EVENT = datetime(2000, 1, 1, tzinfo=UTC)
 
 Handler = Callable[["Runtime", Transaction, Any], None]
-Marks = Mapping[str, set[str]]
+# The details of a batch's work items, by part.
+Changes = Mapping[str, set[str]]
 
 
 @dataclass(frozen=True)
 class Calculation:
-    """Work that handlers ask for with `Transaction.mark`, so that a burst of changes is calculated once.
+    """Work that handlers ask for with `Transaction.enqueue`, so that a burst of changes is calculated once.
 
-    A *unit* is worked on by one worker at a time. The units of a *batch* are taken together, up to
-    `most_units`. `run` gets the batch, and each unit's *details*: which parts of it have changed.
+    `run` gets one batch, and the changes to up to `max_parts` of its parts. See `WorkItem`.
     """
 
     kind: str
-    run: Callable[["Runtime", Transaction, str, Marks], None]
-    most_units: Callable[["Runtime", Transaction], int] = lambda *_: 1_000
+    run: Callable[["Runtime", Transaction, str, Changes], None]
+    max_parts: Callable[["Runtime", Transaction], int] = lambda *_: 1_000
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,7 @@ class Service:
 
     name: str
     migrations: Path | None = None
+    tables: MetaData | None = None  # what the migrations create, as its store declares it
     handlers: Mapping[type[Message], Handler] = field(default_factory=dict)
     intake: Callable[["Runtime", Transaction, Principal, Any], None] | None = None
     publishes: Collection[type[Message]] = ()
@@ -67,7 +70,7 @@ class Service:
     routers: Sequence[APIRouter] = ()
     prepare: Callable[["Runtime", Transaction], None] | None = None  # once, after the migrations
     problems: Callable[["Runtime", Transaction], list[str]] | None = None
-    resend: Callable[[Transaction], None] | None = None  # whatever it sends that is no fact or snapshot
+    resend: Callable[[Transaction], None] | None = None  # republishes all but facts and snapshots
     # Only the console: its routes check keys themselves, in place of the service secret.
     public: Callable[["Runtime", FastAPI], None] | None = None
 
@@ -96,10 +99,10 @@ class Runtime:
         return Redis.from_url(url, socket_timeout=2, socket_connect_timeout=2)
 
     def now(self, tx: Transaction) -> datetime:
-        """The market's time. On a manual clock, the service must handle `ClockSet` with `keep_snapshot`."""
+        """The market's time. On a manual clock, the service must handle `ClockSet` with `save_snapshot`."""
         if not self.settings.manual_clock:
             return datetime.now(UTC)
-        clock = snapshots.get(tx, ClockSet, "clock")
+        clock = snapshots.load(tx, ClockSet, "clock")
         return clock.now.astimezone(UTC) if clock else _BEFORE_ANY_EVENT
 
     def live_hours(self, tx: Transaction) -> list[datetime]:
@@ -109,3 +112,11 @@ class Runtime:
 
     def note_bus(self, *, answered: bool) -> None:
         self.bus_failing_since = None if answered else self.bus_failing_since or time.monotonic()
+
+
+def save_snapshot(_: Runtime, tx: Transaction, message: Snapshot) -> None:
+    snapshots.save(tx, message)
+
+
+def save_facts(_: Runtime, tx: Transaction, message: FactsChanged) -> None:
+    facts.apply(tx, message)

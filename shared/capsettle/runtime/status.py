@@ -1,4 +1,4 @@
-"""A service's account of itself."""
+"""A service's status, and whether it can take more input."""
 
 import asyncio
 import time
@@ -8,19 +8,12 @@ from capsettle.runtime import metrics
 from capsettle.runtime.database import is_outage
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.service import Runtime
-from capsettle.runtime.work import DUE
+from capsettle.runtime.store import messages, work_queue
 
 _BUS_ANSWER_S = 3
 _BUS_GRACE_S = 3
 _RETRY_AFTER_S = 2
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.03, 0.1
-# One statement, so that work turning into messages is seen as one or the other.
-_BACKLOG = f"""
-    SELECT (SELECT count(*) FROM (SELECT DISTINCT kind, batch, unit FROM work WHERE {DUE}) AS due) AS work,
-        (SELECT count(*) FROM outbox) AS outbox,
-        (SELECT count(*) FROM parked) AS parked,
-        ARRAY(SELECT DISTINCT blocked FROM work WHERE NOT {DUE} ORDER BY 1 LIMIT 20) AS blocked
-"""
 
 
 async def status_of(runtime: Runtime) -> ServiceStatus:
@@ -28,7 +21,8 @@ async def status_of(runtime: Runtime) -> ServiceStatus:
     if not runtime.started:
         status.problems.append("waiting for the bus" if runtime.migrated else "waiting for the database")
     else:
-        # The bus is asked first: a handler commits its work before its offset, so nothing slips between.
+        # Ask the bus first. A handler commits its work before its offset, so a message that is being
+        # handled shows either as lag or as work; in the other order it could show as neither.
         await _add_position(runtime, status)
         await asyncio.to_thread(_add_backlog, runtime, status)
     metrics.record_status(status)
@@ -57,7 +51,7 @@ async def _add_position(runtime: Runtime, status: ServiceStatus) -> None:
 def _add_backlog(runtime: Runtime, status: ServiceStatus) -> None:
     try:
         with runtime.database.transaction() as tx:
-            status.work, status.outbox, status.parked, status.blocked = tx.execute(_BACKLOG).one()
+            status.work, status.outbox, status.parked, status.blocked = work_queue.backlog(tx)
             if runtime.service.problems:
                 status.problems += runtime.service.problems(runtime, tx)
     except Exception as error:
@@ -74,7 +68,7 @@ def admit(runtime: Runtime) -> None:
         detail = f"{runtime.settings.transport} does not answer, so nothing was stored; send it again"
         raise RefusedError(503, detail, retry_after_s=_RETRY_AFTER_S)
     with runtime.database.transaction() as tx:
-        unsent = tx.execute("SELECT coalesce(sum(octet_length(body)), 0) FROM outbox").scalar_one()
+        unsent = messages.unsent_bytes(tx)
     overload = "too much is waiting to be sent" if unsent > runtime.settings.max_outbox_mb * 2**20 else None
     if reason := overload or runtime.overload:
         raise RefusedError(

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from capsettle.contracts.access import Principal
-from capsettle.contracts.receipts import Receipt
+from capsettle.contracts.receipts import OUTCOMES, Receipt
 from capsettle.runtime import metrics
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.logs import log
+from capsettle.runtime.store import receipts
 from capsettle.runtime.transaction import Transaction
 
-OUTCOMES = ("accepted", "corrected", "duplicate", "blank", "rejected")
 _FINDINGS_KEPT = 200
 
 
@@ -24,19 +24,18 @@ class Submission:
     content: bytes
 
 
-def once(tx: Transaction, submission: Submission, store: Callable[[int, Receipt], None]) -> Receipt:
+def apply_once(tx: Transaction, submission: Submission, store: Callable[[int, Receipt], None]) -> Receipt:
     """`store` gets the submission's number and fills in its receipt. A repeat gets the first receipt back."""
     sender = submission.sender
     digest = hashlib.sha256(submission.table.encode() + b"\0" + submission.content).hexdigest()
-    named = {"sender": sender.sender, "id": submission.id}
     tx.lock(f"submission/{sender.sender}/{submission.id}")
-    sql = "SELECT digest, receipt FROM submissions WHERE sender = :sender AND id = :id"
-    if earlier := tx.execute(sql, **named).one_or_none():
-        if earlier.digest != digest:
+    if earlier := receipts.find(tx, sender.sender, submission.id):
+        earlier_digest, earlier_receipt = earlier
+        if earlier_digest != digest:
             raise RefusedError(
                 409, f"submission {submission.id!r} had other content; a correction needs a new id"
             )
-        return Receipt.model_validate(earlier.receipt)
+        return earlier_receipt
 
     number = tx.revision()
     receipt = Receipt(
@@ -48,15 +47,7 @@ def once(tx: Transaction, submission: Submission, store: Callable[[int, Receipt]
     )
     store(number, receipt)
     del receipt.problems[_FINDINGS_KEPT:], receipt.findings[_FINDINGS_KEPT:]
-    tx.execute(
-        "INSERT INTO submissions VALUES (:sender, :id, :number, :digest, :author, :received, :receipt)",
-        **named,
-        number=number,
-        digest=digest,
-        author=sender.name,
-        received=receipt.received,
-        receipt=receipt.model_dump_json(),
-    )
+    receipts.save(tx, sender.sender, number, digest, receipt)
     _report(tx, sender, receipt)
     return receipt
 

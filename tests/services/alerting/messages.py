@@ -15,7 +15,7 @@ from capsettle.rules.assess.assessment import INTERVALS, PERFORMANCE, UNASSESSED
 from capsettle.rules.assess.netting import netted
 from capsettle.rules.calendar import HOUR, eastern_day, floor_to
 from capsettle.rules.price.pricing import LINES
-from capsettle.runtime.fact_rows import to_facts
+from capsettle.runtime.store.facts import to_facts
 
 START = datetime(2028, 7, 18, 18, tzinfo=UTC)
 DAY = eastern_day(START)

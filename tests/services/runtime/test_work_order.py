@@ -32,7 +32,7 @@ def hours_taken(storage):
         runtime = Runtime(noting, settings_from(isolated(storage), manual_clock=True), bus=None)
         runtime.database.migrate(service.migrations)
         clock = ClockSet(revision=1, now=NOW)
-        inbox.take(runtime, [Record(clock.topic.value, clock.model_dump_json().encode())])
+        inbox.receive(runtime, [Record(clock.topic.value, clock.model_dump_json().encode())])
         with runtime.database.transaction() as tx:
             tx.mark("noting", [(instant_key(NOW.replace(hour=hour, minute=0)), "", "") for hour in hours])
         worker = Worker(runtime)

@@ -4,11 +4,10 @@ from datetime import datetime
 from typing import Annotated, ClassVar, Literal
 
 import polars as pl
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from capsettle.contracts.frames import Rows
 from capsettle.contracts.messages.base import Message
-from capsettle.contracts.tables import TABLES
 from capsettle.contracts.topics import Topic
 from capsettle.rules.calendar import INSTANT
 
@@ -21,13 +20,6 @@ class FactsChanged(Message):
     facts: Annotated[pl.DataFrame, Rows(FACTS)] = Field(
         description="`rows` is a JSON array of the fact's rows, and blank when the fact is withdrawn."
     )
-
-    @field_validator("table")
-    @classmethod
-    def _is_known(cls, table: str) -> str:
-        if table not in TABLES:
-            raise ValueError(f"there is no table named {table!r}")
-        return table
 
     @property
     def key(self) -> str:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from capsettle.contracts.columns import Column, Kind, Table
+from capsettle.contracts.columns import Column, Kind, RowFormat
 from capsettle.contracts.findings import Finding, InputError
 from capsettle.formats.cells.distinct import map_distinct, unreadable
 from capsettle.formats.cells.times import parse_times
@@ -160,7 +160,7 @@ def convert_cells(cells: pl.DataFrame, columns: Iterable[Column], source: Source
     for column in given:
         if column.name.endswith("_month"):
             cells = _read_months(cells, column.name, source)
-    rows = convert_types(cells, Table("sheet", "", (), given), source)
+    rows = convert_types(cells, RowFormat("sheet", key=(), columns=given), source)
     raise_if_rejected(source)
     return rows.select(*(column.name for column in given), "row")
 

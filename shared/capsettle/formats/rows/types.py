@@ -5,7 +5,7 @@ from typing import cast
 
 import polars as pl
 
-from capsettle.contracts.columns import MAXIMUM_MAGNITUDE, Column, Kind, Table
+from capsettle.contracts.columns import MAXIMUM_MAGNITUDE, Column, Kind, RowFormat
 from capsettle.formats import limits
 from capsettle.formats.cells.distinct import map_distinct, possible_names, unreadable
 from capsettle.formats.cells.local_time import read_days, read_times
@@ -20,7 +20,7 @@ _MOST_SPELLINGS = 10_000
 _PLAIN_NAME = r"^[0-9A-Za-z]([0-9A-Za-z_./:# -]{0,60}[0-9A-Za-z])?$"
 
 
-def convert_types(rows: pl.DataFrame, table: Table, source: Source) -> pl.DataFrame:
+def convert_types(rows: pl.DataFrame, table: RowFormat, source: Source) -> pl.DataFrame:
     given = [column for column in table.columns if column.name in rows.columns]
     texts = [column for column in given if isinstance(rows.schema[column.name], pl.String | pl.Categorical)]
     rows = _convert_numbers(
@@ -43,14 +43,14 @@ def convert_types(rows: pl.DataFrame, table: Table, source: Source) -> pl.DataFr
     return table.conform(rows).hstack(rows.select(name for name in ("row", REJECTED) if name in rows.columns))
 
 
-def _series_columns(rows: pl.DataFrame, table: Table, column: Column) -> list[str] | None:
+def _series_columns(rows: pl.DataFrame, table: RowFormat, column: Column) -> list[str] | None:
     """The columns that identify one time series, whose order can resolve autumn's repeated hour."""
     if table.name not in MEASURED_COLUMNS or column.name != "start":
         return None
     return [name for name in (*table.key, "version") if name != "start" and name in rows.columns]
 
 
-def _reject_blanks(rows: pl.DataFrame, table: Table, given: list[Column], source: Source) -> pl.DataFrame:
+def _reject_blanks(rows: pl.DataFrame, table: RowFormat, given: list[Column], source: Source) -> pl.DataFrame:
     """Unreadable cells have already been rejected, so any other null was a blank."""
     for column in given:
         if (

@@ -76,9 +76,7 @@ def _with_credits_following(rows: pl.DataFrame, interest: pl.DataFrame) -> list[
         )
         .join(interest.group_by("event_month").agg(pool_cents=_CENTS.sum()), on="event_month")
     )
-    is_affected = _LINE.eq(BONUS_CREDIT.code) & pl.col("event_month").is_in(
-        of_month["event_month"].implode()
-    )
+    is_affected = _LINE.eq(BONUS_CREDIT.code) & pl.col("event_month").is_in(of_month["event_month"].implode())
     late = whole_cents(fraction(pl.col("late_cents"), pl.col("all_cents")) * _CENTS).fill_null(0)
     credits = rows.filter(is_affected).join(of_month, on="event_month").with_columns(credit_cents=_CENTS)
     paid_late = credits.with_columns(bill_count="late_count")

@@ -5,9 +5,9 @@ from typing import Any
 
 from fastapi import APIRouter, Depends, FastAPI
 
-from capsettle.runtime.http import receipts, running
+from capsettle.runtime.http import admin, receipts
 from capsettle.runtime.http.access import Caller, require_service_secret
-from capsettle.runtime.http.observed import Observed
+from capsettle.runtime.http.middleware import ObservabilityMiddleware
 from capsettle.runtime.http.problems import Problem, answer_with_problems
 from capsettle.runtime.service import Runtime
 
@@ -17,16 +17,16 @@ PROBLEMS: dict[int | str, dict[str, Any]] = {
 
 
 async def _known_caller(_: Caller) -> None:
-    """Stands before every route of a service, so that none is open by mistake."""
+    """A dependency of every route of a service, so that none is left open by mistake."""
 
 
 def build_app(runtime: Runtime) -> FastAPI:
     service = runtime.service
     app = FastAPI(title=f"capsettle {service.name}", version=version("capsettle"), openapi_url=None)
     app.state.runtime = runtime
-    app.add_middleware(Observed)
+    app.add_middleware(ObservabilityMiddleware)
     answer_with_problems(app)
-    app.include_router(running.router)
+    app.include_router(admin.router)
     app.include_router(receipts.router)
     for router in service.routers:
         app.include_router(router, dependencies=[Depends(_known_caller)], responses=PROBLEMS)

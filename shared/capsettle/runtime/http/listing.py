@@ -3,12 +3,13 @@
 import json
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from types import GenericAlias
 from typing import Annotated, Any, Literal
 
 import polars as pl
 from fastapi import Depends, Query
 from fastapi.responses import Response
-from pydantic import AfterValidator, AwareDatetime, BaseModel, Field
+from pydantic import AfterValidator, AwareDatetime, BaseModel, Field, create_model
 
 from capsettle.contracts.frames import pack
 from capsettle.contracts.messages.base import instant_key
@@ -32,9 +33,46 @@ Day = Annotated[date, Field(ge=date(1990, 1, 1), le=date(2200, 12, 31))]
 
 
 class Page(BaseModel):
-    items: list[dict[str, Any]] = Field(description="Dollars and MW are decimal strings; times are Eastern.")
+    """What every JSON listing has. `page_of` gives `items` its type."""
+
+    items: list[Any]
     total: int
     next_offset: int | None = Field(description="Blank on the last page.")
+
+
+def row_model(name: str, schema: pl.Schema) -> type[BaseModel]:
+    """A row of this schema as a JSON listing gives it. Any value can be null."""
+    shown = for_display(schema.to_frame()).columns
+    fields: dict[str, Any] = {
+        field: _json_type(column, dtype) for field, (column, dtype) in zip(shown, schema.items(), strict=True)
+    }
+    return create_model(name, **fields)
+
+
+def page_of(name: str, schema: pl.Schema) -> type[Page]:
+    """A listing's `response_model`, which describes its rows in OpenAPI. `name` is that of one row."""
+    return page_of_rows(name, row_model(f"{name}Row", schema))
+
+
+def page_of_rows(name: str, row_type: Any) -> type[Page]:
+    """The same for any type of row, such as a union of several `row_model`s."""
+    items: Any = GenericAlias(list, row_type)
+    return create_model(f"{name}Page", __base__=Page, items=items)
+
+
+def _json_type(column: str, dtype: pl.DataType) -> tuple[Any, Any]:
+    """Follows what `for_display` makes of each type."""
+    if column.endswith("_cents"):
+        return str | None, Field(pattern=r"^-?\d+\.\d{2}$", description="Dollars.")
+    if column.endswith("_month") and dtype == pl.Date:
+        return str | None, Field(pattern=r"^\d{4}-\d{2}$")
+    if dtype.is_decimal():
+        return str | None, Field(pattern=r"^-?\d+\.\d{6}$")
+    if isinstance(dtype, pl.Datetime):
+        return AwareDatetime | None, Field(description="Eastern time.")
+    if dtype == pl.Boolean:
+        return Literal["yes", "no"] | None, Field()
+    return dtype.to_python() | None, Field()
 
 
 @dataclass(frozen=True)

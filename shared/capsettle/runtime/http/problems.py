@@ -60,7 +60,7 @@ def problem_for(error: BaseException) -> Response:
 
 
 def answer_with_problems(app: FastAPI) -> None:
-    """Other errors pass up to `Observed`, which answers them the same way."""
+    """Other errors pass up to `ObservabilityMiddleware`, which answers them the same way."""
 
     async def answer(_: Request, error: Exception) -> Response:
         return problem_for(error)

@@ -1,56 +1,27 @@
 """The receipts that a service has given. The console puts all services' together."""
 
-from typing import Any
-
-import polars as pl
 from fastapi import APIRouter
 from fastapi.responses import Response
 
 from capsettle.contracts.frames import pack
 from capsettle.contracts.receipts import Receipt
-from capsettle.rules.calendar import INSTANT
-from capsettle.runtime.http.access import Caller, Running
+from capsettle.runtime.http.access import Caller, RuntimeDep
 from capsettle.runtime.http.listing import ARROW, Span
-from capsettle.runtime.submissions import OUTCOMES
+from capsettle.runtime.store import receipts
 
 router = APIRouter(prefix="/internal", include_in_schema=False)
 
 TOTAL_HEADER = "X-Total-Count"
-_SUMMARIES = pl.Schema(
-    {
-        "received": INSTANT,
-        **dict.fromkeys(("submission", "table", "sender", "author"), pl.String()),
-        **dict.fromkeys((*OUTCOMES, "findings"), pl.Int64()),
-    }
-)
-_COLUMNS = ", ".join(
-    [
-        "received, id, receipt->>'table', receipt->>'sender', author",
-        *(f"receipt->>'{outcome}'" for outcome in OUTCOMES),
-        "json_array_length(receipt->'findings')",
-    ]
-)
-_IS_OWN = "sender = coalesce(%(own)s, sender)"
 
 
 @router.get("/receipts")
-def newest_receipts(runtime: Running, caller: Caller, span: Span, most: int) -> Response:
-    start, end = span.bounds
-    source = f"FROM submissions WHERE {_IS_OWN} AND received >= %(start)s AND received < %(end)s"
-    asked: dict[str, Any] = {"own": caller.participant, "start": start, "end": end}
+def newest_receipts(runtime: RuntimeDep, caller: Caller, span: Span, most: int) -> Response:
     with runtime.database.transaction() as tx:
-        [(total,)] = tx.blobs(f"SELECT count(*) {source}", **asked)
-        rows = tx.frame(
-            f"SELECT {_COLUMNS} {source} ORDER BY received DESC LIMIT {most}", _SUMMARIES, **asked
-        )
+        rows, total = receipts.newest(tx, caller.participant, *span.bounds, limit=most)
     return Response(pack(rows), headers={TOTAL_HEADER: str(total)}, media_type=ARROW)
 
 
 @router.get("/receipt")
-def receipts_named(runtime: Running, caller: Caller, submission: str) -> list[Receipt]:
-    """Ids are each sender's own, so an operator may find several."""
-    sql = f"SELECT receipt FROM submissions WHERE {_IS_OWN} AND id = %(id)s ORDER BY number"
+def receipts_named(runtime: RuntimeDep, caller: Caller, submission: str) -> list[Receipt]:
     with runtime.database.transaction() as tx:
-        return [
-            Receipt.model_validate(each) for (each,) in tx.blobs(sql, own=caller.participant, id=submission)
-        ]
+        return receipts.with_id(tx, caller.participant, submission)

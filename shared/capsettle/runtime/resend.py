@@ -1,17 +1,16 @@
-"""Saying everything again, for when messages are gone: Kafka's disks were lost, or the database restored.
+"""Publishing everything again, after Kafka has lost its data or the database has been restored.
 
-Each service's database is the record. What it has announced can be read from there, and hearing a thing
+Each service's database is the record, so what it has published can be read from there. Receiving a message
 twice does no harm.
 """
 
-import polars as pl
-
+from capsettle.contracts.columns import Table
 from capsettle.contracts.messages.base import Snapshot
-from capsettle.contracts.messages.facts import FACTS, FactsChanged
+from capsettle.contracts.messages.facts import FactsChanged
 from capsettle.contracts.tables import TABLES
-from capsettle.runtime import snapshots
 from capsettle.runtime.owned_tables import publish_facts
 from capsettle.runtime.service import Runtime
+from capsettle.runtime.store import facts, snapshots
 
 _SNAPSHOTS_AT_ONCE = 50
 _FACTS_AT_ONCE = 100_000
@@ -26,7 +25,7 @@ def resend(runtime: Runtime) -> None:
         elif issubclass(kind, FactsChanged):
             for table in TABLES.values():
                 if table.owner == service.name:
-                    _resend_facts(runtime, kind, table.name)
+                    _resend_facts(runtime, kind, table)
     if service.resend:
         with runtime.database.transaction() as tx:
             service.resend(tx)
@@ -36,19 +35,17 @@ def _resend_snapshots(runtime: Runtime, kind: type[Snapshot]) -> None:
     keys = runtime.database.run(lambda tx: snapshots.keys(tx, kind))
     for at in range(0, len(keys), _SNAPSHOTS_AT_ONCE):
         with runtime.database.transaction() as tx:
-            for message in snapshots.some(tx, kind, keys[at : at + _SNAPSHOTS_AT_ONCE]).values():
+            for message in snapshots.load_many(tx, kind, keys[at : at + _SNAPSHOTS_AT_ONCE]).values():
                 tx.publish(message)
 
 
-def _resend_facts(runtime: Runtime, kind: type[FactsChanged], table: str) -> None:
-    sql = f"""SELECT {", ".join(FACTS)}, revision FROM facts WHERE name = %(name)s AND key > %(after)s
-        ORDER BY key LIMIT {_FACTS_AT_ONCE}"""
-    after = ""
+def _resend_facts(runtime: Runtime, kind: type[FactsChanged], table: Table) -> None:
+    last_key = None
     while True:
         with runtime.database.transaction() as tx:
-            held = tx.frame(sql, pl.Schema({**FACTS, "revision": pl.Int64()}), name=table, after=after)
-            for (revision,), changed in held.group_by("revision"):
-                publish_facts(tx, kind, table, revision, changed)
-        if held.height < _FACTS_AT_ONCE:
+            page = facts.load_page(tx, table, last_key, _FACTS_AT_ONCE)
+            for (revision,), changed in page.group_by("revision"):
+                publish_facts(tx, kind, table.name, revision, changed)
+        if page.height < _FACTS_AT_ONCE:
             return
-        after = held["key"][-1]
+        last_key = page["key"][-1]

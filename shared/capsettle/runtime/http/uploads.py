@@ -31,7 +31,7 @@ Options = Annotated[ReadOptions, Depends(_read_options)]
 
 
 @dataclass(frozen=True)
-class SentFile:
+class UploadedFile:
     data: Upload
     options: Options
     filename: Annotated[str, Query(max_length=255, description="For messages about the file.")] = "upload"
@@ -57,10 +57,10 @@ class SentFile:
         return parsed
 
 
-Sent = Annotated[SentFile, Depends()]
+UploadDep = Annotated[UploadedFile, Depends()]
 
 
-def note_reading_of(parsed: Parsed, receipt: Receipt) -> None:
+def add_parse_counts(parsed: Parsed, receipt: Receipt) -> None:
     receipt.rejected += parsed.rejected_rows
     receipt.blank += parsed.blank_rows
     receipt.duplicate += parsed.repeated_rows

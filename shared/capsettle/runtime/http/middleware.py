@@ -19,7 +19,7 @@ from capsettle.runtime.logs import tracing
 _CORRELATION_ID = re.compile(r"[\w.:-]{1,100}", re.ASCII)
 
 
-class Observed:
+class ObservabilityMiddleware:
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
 
@@ -47,11 +47,11 @@ class Observed:
             except FAILURES as error:
                 if answered:
                     raise
-                await problem_for(_fit_for_caller(error, scope))(scope, receive, send_observed)
+                await problem_for(_redact(error, scope))(scope, receive, send_observed)
 
 
-def _fit_for_caller(error: BaseException, scope: Scope) -> BaseException:
-    """Why results are held back can name anyone's resource."""
+def _redact(error: BaseException, scope: Scope) -> BaseException:
+    """Hide from a participant why results are held back: the reason can name anyone's resource."""
     if isinstance(error, BlockedError):
         caller = Principal.model_validate_json(Headers(scope=scope)[PRINCIPAL_HEADER])
         if caller.participant:

@@ -9,9 +9,10 @@ from capsettle.runtime import inbox
 from capsettle.runtime.bus import Record
 from capsettle.runtime.database import is_outage
 from capsettle.runtime.errors import RefusedError
-from capsettle.runtime.http.access import Operator, Running, require_metrics_token, require_service_secret
-from capsettle.runtime.resending import resend
+from capsettle.runtime.http.access import Operator, RuntimeDep, require_metrics_token, require_service_secret
+from capsettle.runtime.resend import resend
 from capsettle.runtime.status import once_idle, status_of
+from capsettle.runtime.store import messages
 from capsettle.runtime.transaction import Transaction
 
 router = APIRouter(include_in_schema=False)
@@ -24,7 +25,7 @@ async def health() -> dict[str, str]:
 
 
 @router.get("/ready")
-async def ready(runtime: Running) -> dict[str, str]:
+async def ready(runtime: RuntimeDep) -> dict[str, str]:
     status = await status_of(runtime)
     if not status.ready:
         raise RefusedError(503, status.problems[0], retry_after_s=1)
@@ -37,23 +38,18 @@ def prometheus_metrics() -> Response:
 
 
 @router.get("/internal/status", dependencies=_INTERNAL)
-async def own_status(runtime: Running, wait_s: float = 0) -> ServiceStatus:
+async def own_status(runtime: RuntimeDep, wait_s: float = 0) -> ServiceStatus:
     return await once_idle(runtime, wait_s)
 
 
 @router.get("/internal/parked")
-def parked(runtime: Running, _: Operator) -> list[ParkedMessage]:
-    sql = """SELECT id, topic, reason, parked_at, substr(body, 1, 200) AS body
-        FROM parked ORDER BY id LIMIT 10000"""
+def parked(runtime: RuntimeDep, _: Operator) -> list[ParkedMessage]:
     with runtime.database.transaction() as tx:
-        return [
-            ParkedMessage(**row, service=runtime.service.name, excerpt=row["body"].decode(errors="replace"))
-            for row in tx.execute(sql).mappings()
-        ]
+        return messages.list_parked(tx)
 
 
 @router.post("/internal/parked/{number}/replay", status_code=204)
-def replay_parked(runtime: Running, operator: Operator, number: int) -> None:
+def replay_parked(runtime: RuntimeDep, operator: Operator, number: int) -> None:
     """The message stays parked if it fails again."""
     with runtime.database.transaction() as tx:
         record = _unpark(tx, number)
@@ -67,19 +63,19 @@ def replay_parked(runtime: Running, operator: Operator, number: int) -> None:
 
 
 @router.delete("/internal/parked/{number}", status_code=204)
-def discard_parked(runtime: Running, operator: Operator, number: int) -> None:
+def discard_parked(runtime: RuntimeDep, operator: Operator, number: int) -> None:
     with runtime.database.transaction() as tx:
         tx.audit(operator, "discard_parked", f"message {number} from {_unpark(tx, number).topic}")
 
 
 @router.post("/internal/resend", status_code=204)
-def resend_everything(runtime: Running, operator: Operator) -> None:
+def resend_everything(runtime: RuntimeDep, operator: Operator) -> None:
     runtime.database.run(lambda tx: tx.audit(operator, "resend", runtime.service.name))
     resend(runtime)
 
 
 def _unpark(tx: Transaction, number: int) -> Record:
-    found = tx.execute("DELETE FROM parked WHERE id = :id RETURNING topic, body", id=number).one_or_none()
+    found = messages.unpark(tx, number)
     if found is None:
         raise RefusedError(404, f"{tx.service} has no parked message {number}")
-    return Record(found.topic, found.body)
+    return found
