@@ -161,7 +161,7 @@ class Pipeline:
     def deliver(self, service, *messages):
         """Hand one service exactly these messages, in this order and in one transaction."""
         with self._stepping:
-            inbox.take(self.services[service], [_record_of(each) for each in messages])
+            inbox.receive(self.services[service], [_record_of(each) for each in messages])
 
     def published(self, kind):
         """The messages of this class that the services have sent, oldest first."""
