@@ -1,14 +1,16 @@
 """Every line that can be on a bill, each defined once.
 
-To add a charge, define it here and write its rule: a module in `capacity/` if it accrues by the day, or in
-`price/` if it arises in an interval. Bills, statements, the ledger, reconciliation and explanations follow
-from the groups at the end of this file, which are all computed from the definitions.
+To add a charge, define it here and write its rule: see `capacity/rule.py` if it accrues by the day, or
+`price/rule.py` if it arises in an interval. Bills, statements, the ledger, reconciliation and explanations
+follow from the groups further down, which are all computed from the definitions.
 """
 
-from collections.abc import Callable
+import importlib
+import pkgutil
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from typing import TYPE_CHECKING, Final, Literal
+from typing import TYPE_CHECKING, Final, Generic, Literal, TypeVar
 
 from capsettle.rules.kinds import NON_PAI, PAI, ChargedKind
 
@@ -397,3 +399,34 @@ def label(name: str) -> str:
         return _BY_CODE[name].label
     words = (word.upper() if word in ("lse", "prd") else word.capitalize() for word in name.split("_"))
     return " ".join(words).replace("Non ", "Non-")
+
+
+Rule = TypeVar("Rule")
+
+
+class RuleRegistry(Generic[Rule]):
+    """The rule of each of some lines. A rule registers itself, so there is no list of them to keep."""
+
+    def __init__(self, package: str, lines: Sequence[BillLine]) -> None:
+        self._package, self._lines = package, lines
+        self._rules: dict[BillLine, Rule] = {}
+
+    def register(self, line: BillLine) -> Callable[[Rule], Rule]:
+        def add(rule: Rule) -> Rule:
+            if line not in self._lines:
+                raise ValueError(f"by its pool and schedule, {line.code!r} has no rule in {self._package}")
+            if line in self._rules:
+                raise ValueError(f"{line.code!r} has two rules")
+            self._rules[line] = rule
+            return rule
+
+        return add
+
+    def load(self) -> dict[BillLine, Rule]:
+        """Import the package's modules, and return the rules in the order of their lines' definitions."""
+        folders = importlib.import_module(self._package).__path__
+        for module in pkgutil.walk_packages(folders, f"{self._package}."):
+            importlib.import_module(module.name)
+        if missing := [line.code for line in self._lines if line not in self._rules]:
+            raise LookupError(f"{self._package} has no rule for {', '.join(missing)}")
+        return {line: self._rules[line] for line in self._lines}

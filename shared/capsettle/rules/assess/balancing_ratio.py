@@ -6,6 +6,7 @@ from capsettle.rules.assess.supply import IS_UNIT
 from capsettle.rules.case import Scope
 from capsettle.rules.exact import ONE, ZERO, fraction, positive
 from capsettle.rules.kinds import PAI
+from capsettle.rules.steps.step import Row, Step, make_step
 
 
 def balancing_ratios(
@@ -44,3 +45,20 @@ def balancing_ratios(
             balancing_ratio=pl.coalesce("balancing_ratio", fallback),
         )
     )
+
+
+def balancing_ratio_step(ratio: Row, *, sees_market: bool) -> Step:
+    """The market's totals are written out only for someone who may see them."""
+    template = ""
+    if sees_market and ratio["source"] == "calculated" and ratio["committed_mw"]:
+        template = (
+            "min(1, ({generation_mw:generation and storage} + max(0, {net_imports_mw}) + {demand_bonus_mw})"
+            " / {committed_mw:committed UCAP})"
+        )
+    notes = {
+        "published": "As published by PJM.",
+        "worst_case": "None is published, so this is the worst case.",
+        "calculated": "From all generation, storage, net imports and demand Bonus MW in the area.",
+    }
+    reference, note = "Attachment DD §10A(c)", notes[ratio["source"]]
+    return make_step(ratio, "Balancing Ratio", "balancing_ratio", template, reference, note)

@@ -1,5 +1,6 @@
 """Base Capacity, and the transition years before it (Manual 18 §8.4A; Attachment DD §10A(h), (i))."""
 
+from collections.abc import Iterator
 from datetime import date
 
 import polars as pl
@@ -10,6 +11,13 @@ from capsettle.rules.case import Case
 from capsettle.rules.exact import ZERO, at_least_one_watt, fraction
 from capsettle.rules.portfolio.commitments import commitments_of
 from capsettle.rules.portfolio.holdings import IS_BASE, IS_PHYSICAL
+from capsettle.rules.steps.step import (
+    Row,
+    Step,
+    make_step,
+)
+
+BASE_CAPACITY_SECTION = "Manual 18 §8.4A"
 
 
 def with_base_terms(holdings: pl.DataFrame, case: Case, day: date) -> pl.DataFrame:
@@ -41,11 +49,32 @@ def with_base_shortfall(rows: pl.DataFrame, base_mw: pl.Expr) -> pl.DataFrame:
     )
 
 
+def base_excusal_steps(row: Row) -> Iterator[Step]:
+    if row.get("base_excused_mw"):
+        note = "Base Capacity is not charged at this time of year, nor in the transition years."
+        yield make_step(row, "Excused as Base Capacity", "base_excused_mw", "", BASE_CAPACITY_SECTION, note)
+
+
+def base_part_step(row: Row) -> Step:
+    note = "The part of the shortfall that is Base Capacity's. Capacity Performance is met first."
+    return make_step(row, "Base part", "base_part", "", BASE_CAPACITY_SECTION, note)
+
+
 def with_bonus_for_the_committed(performance: pl.DataFrame) -> pl.DataFrame:
     """In the transition years only a Capacity Performance commitment could earn a bonus."""
     is_barred = pl.col("in_transition") & (pl.col("ucap_mw") <= pl.col("base_ucap_mw"))
     bonus = pl.when(is_barred).then(ZERO).otherwise("bonus_mw")
     return performance.with_columns(unbarred_bonus_mw="bonus_mw", bonus_mw=bonus)
+
+
+def is_bonus_barred(row: Row) -> bool:
+    return row.get("unbarred_bonus_mw") not in (None, row["bonus_mw"])
+
+
+def barred_bonus_steps(row: Row) -> Iterator[Step]:
+    if is_bonus_barred(row):
+        note = "In a transition year only a Capacity Performance commitment earns a bonus."
+        yield make_step(row, "Bonus that counts", "bonus_mw", "", "Attachment DD §10A(h), (i)", note)
 
 
 def base_revenues(case: Case, year: int) -> pl.DataFrame:

@@ -1,14 +1,27 @@
 """Performance of Demand Resources and PRD, netted by seller (Attachment DD §10A(c), §10B(a))."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from capsettle.rules.areas import ZONE_OF_SUB_ZONE
-from capsettle.rules.assess.netting import netted
+from capsettle.rules.assess.netting import netted, own_outcome
 from capsettle.rules.exact import ZERO, fraction, positive
-from capsettle.rules.kinds import PAI, TEST
+from capsettle.rules.kinds import NON_PAI, PAI, TEST, IntervalKind
+from capsettle.rules.portfolio.holdings import share_steps, times_share
 from capsettle.rules.portfolio.nomination import DEMAND_TYPES
+from capsettle.rules.steps.step import (
+    Row,
+    Step,
+    make_step,
+)
 
 _PORTFOLIO = ["start", "kind", "seller", "type", "netted", "test_zone"]
+_SECTION_OF_KIND: dict[IntervalKind, str] = {
+    PAI: "Attachment DD §10A(c)",
+    NON_PAI: "Attachment DD §10B(a)",
+    TEST: "Attachment DD §11A",
+}
 
 
 def demand_performance(
@@ -34,10 +47,28 @@ def demand_performance(
             excused_mw=ZERO,
         )
     )
-    return net(rows)
+    return _net_by_seller(rows)
 
 
-def net(rows: pl.DataFrame) -> pl.DataFrame:
+def demand_steps(row: Row) -> Iterator[Step]:
+    """`row` also has the columns of its resource's reduction."""
+    reference = _SECTION_OF_KIND[row["kind"]]
+    yield from share_steps(row)
+    has_reserves = row["reserve_mw"] and row["kind"] == PAI and row["type"] == "demand"
+    whole = "({reduction_kw} / 1000 + {reserve_mw:reserves})" if has_reserves else "{reduction_kw} / 1000"
+    yield make_step(row, "Actual", "actual_mw", times_share(row, whole), reference)
+
+    template, note = "", "No site has nominated anything."
+    if row["all_kw"]:
+        template = "{icap_mw:committed ICAP} × {nominated_kw:nominated kW called} / {all_kw:all nominated kW}"
+        note = ""
+        if row["nominated_kw"] < row["all_kw"]:
+            note = "The rest was not called, is on a maintenance outage, or is outside its obligation hours."
+    yield make_step(row, "Expected", "expected_mw", template, reference, note)
+    yield from _netting_steps(row, reference)
+
+
+def _net_by_seller(rows: pl.DataFrame) -> pl.DataFrame:
     """Rows that are not `netted` expect nothing, so among themselves each keeps just its own surplus."""
     gap, under = pl.col("expected_mw") - pl.col("actual_mw"), pl.col("under_mw")
     # A reduction meets the Capacity Performance commitment first.
@@ -47,3 +78,17 @@ def net(rows: pl.DataFrame) -> pl.DataFrame:
         net_mw=pl.col("all_under_mw") - pl.col("all_over_mw"),
         base_part=fraction(base_mw, under).fill_null(ZERO),
     )
+
+
+def _netting_steps(row: Row, reference: str) -> Iterator[Step]:
+    is_short = row["under_mw"] > 0
+    own, other = ("under", "over") if is_short else ("over", "under")
+    gap = "max(0, {expected_mw} − {actual_mw})" if is_short else "max(0, {actual_mw} − {expected_mw})"
+    name, column = own_outcome(row, is_short=is_short)
+    if row[f"all_{other}_mw"] == 0 or row[f"{own}_mw"] == 0:
+        yield make_step(row, name, column, gap, reference)
+        return
+    yield make_step(row, own.capitalize(), f"{own}_mw", gap)
+    template = f"{{{own}_mw}} × max(0, {{all_{own}_mw}} − {{all_{other}_mw}}) / {{all_{own}_mw}}"
+    peers = "PRD resources" if row["type"] == "prd" else "Demand Resources"
+    yield make_step(row, name, column, template, reference, f"Netted with the seller's other {peers}.")

@@ -1,10 +1,18 @@
 """Shortfalls and surpluses that offset each other, as within an Aggregate Resource (Manual 18 §4.9)."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from capsettle.rules.areas import lineage
+from capsettle.rules.assess.base_capacity import is_bonus_barred
 from capsettle.rules.exact import ZERO, at_least_one_watt, fraction, positive
 from capsettle.rules.kinds import PAI
+from capsettle.rules.steps.step import (
+    Row,
+    Step,
+    make_step,
+)
 
 _AGGREGATE = ["start", "seller", "aggregate"]
 
@@ -35,6 +43,28 @@ def net_aggregates(performance: pl.DataFrame) -> pl.DataFrame:
     alone = members.with_columns(member_shortfall_mw="shortfall_mw", member_bonus_mw="bonus_mw")
     together = netted(alone, "member_shortfall_mw", "member_bonus_mw", _AGGREGATE)
     return pl.concat([performance.filter(~is_member), together], how="diagonal")
+
+
+def aggregate_steps(row: Row, performance: pl.DataFrame) -> Iterator[Step]:
+    if row.get("member_shortfall_mw") is None:
+        return
+    members = performance.filter(kind=PAI, seller=row["seller"], aggregate=row["aggregate"])
+    terms = row | members.select(pl.col("^member_.*_mw$").sum().name.prefix("all_")).row(0, named=True)
+    own, other = ("shortfall", "bonus") if row["member_shortfall_mw"] else ("bonus", "shortfall")
+    all_own, all_other = (f"{{all_member_{side}_mw:members' {side}}}" for side in (own, other))
+    template = f"{{member_{own}_mw:own {own}}} × max(0, {all_own} − {all_other}) / {all_own}"
+    name = f"{own.capitalize()} in Aggregate Resource {row['aggregate']}"
+    yield make_step(terms, name, f"{own}_mw", template if row[f"member_{own}_mw"] else "", "Manual 18 §4.9")
+
+
+def own_outcome(row: Row, *, is_short: bool) -> tuple[str, str]:
+    """The name and column of a resource's result, before aggregate netting or a barred bonus."""
+    name, column = ("Shortfall", "shortfall_mw") if is_short else ("Bonus", "bonus_mw")
+    if row.get(f"member_{column}") is not None:
+        return name, f"member_{column}"
+    if not is_short and is_bonus_barred(row):
+        return name, "unbarred_bonus_mw"
+    return name, column
 
 
 def with_modelled_areas(commitments: pl.DataFrame) -> pl.DataFrame:

@@ -1,21 +1,32 @@
 """Generation, storage, imports, efficiency and transmission upgrades in a PAI (Attachment DD §10A)."""
 
+from collections.abc import Iterator
 from datetime import date
 
 import polars as pl
 
-from capsettle.rules.assess.base_capacity import with_base_shortfall
+from capsettle.rules.assess.base_capacity import base_excusal_steps, with_base_shortfall
+from capsettle.rules.assess.netting import own_outcome
 from capsettle.rules.assess.offers import with_offer_validity
-from capsettle.rules.assess.units import with_unit_figures
+from capsettle.rules.assess.units import unit_share_step, with_unit_figures
 from capsettle.rules.case import Case
 from capsettle.rules.exact import ONE, ZERO, at_least_one_watt, positive
 from capsettle.rules.kinds import PAI
+from capsettle.rules.measure.loads import describe_readings, overlapping
+from capsettle.rules.portfolio.holdings import share_steps, times_share
 from capsettle.rules.portfolio.meters import METERED_TYPES
 from capsettle.rules.portfolio.nomination import DEMAND_TYPES
+from capsettle.rules.steps.step import (
+    Row,
+    Step,
+    make_step,
+)
 
 UNIT_TYPES = ("generation", "storage")
 IS_UNIT = pl.col("type").is_in(UNIT_TYPES)
 _BAD_OFFER = IS_UNIT & ~pl.col("offer_valid").fill_null(True)  # Manual 11 §2.3.7
+_ASSESSMENT_SECTION = "Attachment DD §10A(c)"
+_EXCUSAL_SECTION = "Attachment DD §10A(d); Manual 18 §8.4A"
 
 
 def resource_output(
@@ -44,6 +55,19 @@ def resource_output(
     )
 
 
+def metered_steps(row: Row, totals: pl.DataFrame, readings: pl.DataFrame) -> Iterator[Step]:
+    """`totals` has the resource's row of `TOTALS`, if it has one; `readings` are those of its meters."""
+    if row["type"] not in METERED_TYPES:
+        return
+    note = describe_readings(overlapping(readings, row["start"]))
+    if row["missing"]:
+        note = f"{note} A meter has no reading for this interval, and counts as 0.".strip()
+    if row.get("unit_share") not in (None, 1) and totals.height:
+        yield unit_share_step(row, totals["metered_mw"][0], note)
+    else:
+        yield make_step(row, "Metered", "metered_mw", note=note)
+
+
 def with_expected(rows: pl.DataFrame) -> pl.DataFrame:
     """Add `expected_mw`, of which `base_expected_mw`, to holdings that have a `balancing_ratio`."""
     ratio, base_ucap = pl.col("balancing_ratio"), pl.col("base_ucap_mw")
@@ -55,6 +79,24 @@ def with_expected(rows: pl.DataFrame) -> pl.DataFrame:
         "icap_mw",
     )
     return rows.with_columns(expected_mw=expected, base_expected_mw=base.otherwise("base_icap_mw"))
+
+
+def _expected_step(row: Row) -> Step:
+    note = ""
+    if row["type"] in UNIT_TYPES and row["in_transition"] and row["base_ucap_mw"]:
+        template = (
+            "{base_ucap_mw:older products} + ({ucap_mw:committed UCAP} − {base_ucap_mw:older products})"
+            " × {balancing_ratio:Balancing Ratio}"
+        )
+    elif row["type"] in UNIT_TYPES:
+        template = "{ucap_mw:committed UCAP} × {balancing_ratio:Balancing Ratio}"
+    elif row["type"] == "transmission_upgrade":
+        template = "{ucap_mw:committed UCAP}"
+    elif row["type"] == "efficiency":
+        template = "{icap_mw:committed ICAP}"
+    else:
+        template, note = "", "Nothing is expected of an import."
+    return make_step(row, "Expected", "expected_mw", template, _ASSESSMENT_SECTION, note)
 
 
 def supply_performance(
@@ -78,6 +120,21 @@ def supply_performance(
     )
 
 
+def supply_steps(row: Row) -> Iterator[Step]:
+    if row["type"] != "transmission_upgrade":
+        yield from share_steps(row)
+        reserves = " + {reserve_mw:reserves}" if row["reserve_mw"] and row["type"] in UNIT_TYPES else ""
+        whole = "{approved_mw}" if row["type"] == "efficiency" else f"max(0, {{metered_mw}}{reserves})"
+        template, note = times_share(row, whole), ""
+    elif row["actual_mw"]:
+        template, note = "{ucap_mw:committed UCAP}", ""
+    else:
+        template, note = "", "It is not in service."
+    yield make_step(row, "Actual", "actual_mw", template, _ASSESSMENT_SECTION, note)
+    yield _expected_step(row)
+    yield from _outcome_steps(row)
+
+
 def _after_excusals(rows: pl.DataFrame) -> pl.DataFrame:
     expected, actual = pl.col("expected_mw"), pl.col("actual_mw")
     for_outage, for_dispatch = _excusals(expected)
@@ -99,6 +156,34 @@ def _after_excusals(rows: pl.DataFrame) -> pl.DataFrame:
     return with_base_shortfall(rows, positive(pl.col("shortfall_mw") - short_alone))
 
 
+def _outcome_steps(row: Row) -> Iterator[Step]:
+    is_unit, is_short = row["type"] in UNIT_TYPES, row["expected_mw"] > row["actual_mw"]
+    name, column = own_outcome(row, is_short=is_short)
+    has_bad_offer = is_unit and row["offer_valid"] is False
+    reference, note = _ASSESSMENT_SECTION, ""
+    if has_bad_offer:
+        fault = f": {row['offer_fault']}" if row.get("offer_fault") else ""
+        reference += "; Manual 11 §2.3.7"
+        note = f"The energy offer is not valid{fault}. Nothing is excused, and there is no bonus."
+
+    if is_short:
+        excusals = [*_excusal_steps(row)] if is_unit and not has_bad_offer else []
+        excusals += base_excusal_steps(row)
+        yield from excusals
+        excused = " − {excused_mw}" if excusals else ""
+        template = f"max(0, {{expected_mw}} − {{actual_mw}}{excused})"
+        yield make_step(row, name, column, template, reference, note)
+    elif has_bad_offer:
+        yield make_step(row, name, column, "", reference, note)
+    else:
+        cap = next((cap for cap in ("scheduled_bonus_mw", "scheduled_mw") if row[cap] is not None), None)
+        delivered = "{actual_mw}"
+        if is_unit and cap:
+            scheduled = times_share(row, f"{{{cap}:scheduled}}")
+            delivered = f"min({delivered}, {scheduled})"
+        yield make_step(row, name, column, f"max(0, {delivered} − {{expected_mw}})", "Attachment DD §10A(g)")
+
+
 def _with_outages(rows: pl.DataFrame) -> pl.DataFrame:
     """Add the seller's MW that are on a planned outage, `planned_mw`, and on any outage, `out_mw`."""
     # Outages fall first on the part of the unit that sells energy only.
@@ -109,6 +194,12 @@ def _with_outages(rows: pl.DataFrame) -> pl.DataFrame:
         planned_mw=pl.col("share") * positive(planned_outage - spare),
         out_mw=pl.col("share") * positive(any_outage - spare),
     )
+
+
+def _outage_step(row: Row, name: str, column: str, outage: str) -> Step:
+    if row["installed_mw"] > row["capacity_mw"]:
+        outage += " − ({installed_mw} − {capacity_mw:MW of all owners})"
+    return make_step(row, name, column, times_share(row, f"max(0, {outage})"))
 
 
 def _excusals(expected: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
@@ -124,3 +215,18 @@ def _excusals(expected: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
         pl.when(excusable, planned > 0).then(for_outage).otherwise(ZERO),
         pl.when(excusable, pl.col("scheduled_mw").is_not_null()).then(for_dispatch).otherwise(ZERO),
     )
+
+
+def _excusal_steps(row: Row) -> Iterator[Step]:
+    if row["planned_outage_mw"]:
+        yield _outage_step(row, "Planned out", "planned_mw", "{planned_outage_mw}")
+    if row["planned_mw"]:
+        template = "max(0, {expected_mw} − max({owned_mw} − {planned_mw:planned out}, {actual_mw}))"
+        yield make_step(row, "Excused for outage", "outage_excused_mw", template, _EXCUSAL_SECTION)
+    if row["scheduled_mw"] is not None:
+        if row["out_mw"]:
+            yield _outage_step(row, "Out", "out_mw", "{planned_outage_mw} + {forced_outage_mw}")
+        limit = "" if row["emergency_max_mw"] is None else ", " + times_share(row, "{emergency_max_mw}")
+        available = f"min({{expected_mw}}, {{owned_mw}} − {{out_mw}}{limit})"
+        template = f"max(0, {available} − max({times_share(row, '{scheduled_mw}')}, {{actual_mw}}))"
+        yield make_step(row, "Excused for dispatch", "dispatch_excused_mw", template, _EXCUSAL_SECTION)

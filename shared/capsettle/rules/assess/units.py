@@ -1,8 +1,11 @@
 """Units that the energy market and the capacity market model differently (Manual 18 §8.4A.7)."""
 
+from decimal import Decimal
+
 import polars as pl
 
 from capsettle.rules.exact import ONE, ZERO, fraction, positive
+from capsettle.rules.steps.step import Row, Step, make_step
 
 _MARKET_MW = ("emergency_max_mw", "scheduled_mw", "scheduled_bonus_mw")
 _ROW = ["resource", "start"]
@@ -42,6 +45,12 @@ def with_unit_figures(
         )
         .drop("^.*_of_units$")
     )
+
+
+def unit_share_step(row: Row, unit_output_mw: Decimal | None, note: str) -> Step:
+    template = "{unit_share:share of the unit} × {units_mw:unit's output}"
+    terms = row | {"units_mw": unit_output_mw}
+    return make_step(terms, "Metered", "metered_mw", template, "Manual 18 §8.4A.7", note)
 
 
 def _with_shares(links: pl.DataFrame, operations: pl.DataFrame, holdings: pl.DataFrame) -> pl.DataFrame:

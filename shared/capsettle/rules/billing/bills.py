@@ -1,5 +1,7 @@
 """When each amount is billed: instalments, and interest on extra ones (Attachment DD §10A(j), §10B(d))."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from capsettle.rules import tariff
@@ -18,6 +20,8 @@ from capsettle.rules.bill_lines import (
 from capsettle.rules.calendar import day_of, month_name, month_of, year_of
 from capsettle.rules.case import Case, Scope
 from capsettle.rules.exact import apportion, fraction, whole_cents
+from capsettle.rules.steps.formatting import plain_dollars
+from capsettle.rules.steps.step import APPORTIONED, Row, Step, in_stage, make_step, sum_step
 
 _MONTHS_PER_YEAR = 12
 _CENTS, _LINE = pl.col("amount_cents"), pl.col("line")
@@ -101,6 +105,26 @@ def _with_credits_following(rows: pl.DataFrame, interest: pl.DataFrame) -> list[
     ]
 
 
+def interest_steps(row: Row) -> list[Step]:
+    """For the first of the line's `instalments`."""
+    if row["line"] == INTEREST.code:
+        template = (
+            "{principal_cents:charge} / {elected:instalments} × {months_owed:months owed after May}"
+            " × {interest_rate:yearly rate} / 12"
+        )
+        note = "Each instalment after May bears simple interest from 1 June to the end of its own month."
+    elif row["participant"] is None:
+        template, note = "", "Interest on instalments, with no one to receive it."
+    else:
+        template = (
+            "{pool_cents:all interest} × {credit_cents:bonus credit} / {all_credit_cents:all bonus credits}"
+        )
+        note = APPORTIONED
+    return in_stage(
+        "Interest", [make_step(row, "Interest", "spread_cents", template, INTEREST.section, note)]
+    )
+
+
 def monthly_totals(lines: pl.DataFrame) -> pl.DataFrame:
     event_month = month_of(day_of(pl.col("start"))).alias("event_month")
     months = lines.select(pl.col("start").unique()).with_columns(event_month)
@@ -133,6 +157,32 @@ def instalments(case: Case, totals: pl.DataFrame, scope: Scope) -> pl.DataFrame:
             spread_cents=cents,
         )
     )
+
+
+def instalment_steps(billed: Row, instalments: pl.DataFrame) -> list[Step]:
+    """For one row of `BILLS`, and the `instalments` that it is made of."""
+    name = f"On the bill of {billed['bill_month']:%Y-%m}"
+    parts = instalments.filter(_CENTS != 0)
+    if parts["amount_cents"].sum() != billed["amount_cents"] or parts["bill_count"].max() == 1:
+        return in_stage(
+            "Bill", [Step(name, plain_dollars(billed["amount_cents"]), "$", note="Billed at once.")]
+        )
+    steps = [
+        make_step(
+            part,
+            name if parts.height == 1 else "Instalment",
+            "amount_cents",
+            "{spread_cents:amount} / {bill_count:instalments}",
+            "Attachment DD §10A(j)",
+            f"Instalment {part['earlier'] + 1} of {part['bill_count']}. Odd cents go on the earliest bills.",
+        )
+        for part in parts.sort("bill_count").to_dicts()
+    ]
+    if parts.height > 1:
+        amounts = parts.sort("bill_count")["amount_cents"].to_list()
+        note = "The part that comes from charges paid in more instalments is paid out in as many."
+        steps.append(replace(sum_step(billed, name, "amount_cents", amounts, "instalment"), note=note))
+    return in_stage("Bill", steps)
 
 
 def _daily_bills(totals: pl.DataFrame) -> pl.DataFrame:

@@ -4,20 +4,22 @@ import polars as pl
 
 from capsettle.rules import bill_lines
 from capsettle.rules.capacity.rates import told_price, weighted_price
-from capsettle.rules.capacity.workings import Charge, to_cents
+from capsettle.rules.capacity.rule import DAILY_RULES, DailyAmounts, YearInputs
+from capsettle.rules.capacity.workings import to_cents
 from capsettle.rules.steps.formatting import format_cents, format_mw
 from capsettle.rules.steps.step import Row
 
 
-def auction_credit(committed: pl.DataFrame) -> Charge:
+@DAILY_RULES.register(bill_lines.AUCTION_CREDIT)
+def auction_credit(inputs: YearInputs) -> DailyAmounts:
     """From `cleared_mw`, not `ucap_mw`: replacing a commitment does not move its revenue."""
     rows = (
-        committed.filter(pl.col("cleared_mw") > 0)
+        inputs.commitments.filter(pl.col("cleared_mw") > 0)
         .group_by("resource", "area", "day", participant="seller")
         .agg(pl.col("cleared_mw").sum(), weighted_price())
         .with_columns(cents=to_cents(pl.col("cleared_mw") * pl.col("price")))
     )
-    return Charge(bill_lines.AUCTION_CREDIT, rows, _told)
+    return DailyAmounts(rows, _told)
 
 
 def _told(row: Row) -> str:

@@ -3,37 +3,88 @@
 import polars as pl
 
 from capsettle.rules import bill_lines
+from capsettle.rules.calendar import each_day, year_span
+from capsettle.rules.capacity.days import HOLDING_DAY, with_registered
 from capsettle.rules.capacity.greater_of import above_performance_charges, told_amount
 from capsettle.rules.capacity.rates import (
     ACCREDITATION_AT_PLAIN_PRICE,
+    DEMAND_UCAP_FACTOR,
     UPGRADE_DELAY_MULTIPLE,
     penalty_rate,
     told_price,
     told_rate,
     with_price,
 )
-from capsettle.rules.capacity.shortages import IS_UPGRADE, TERMS, told_shortage
-from capsettle.rules.capacity.workings import Charge
-from capsettle.rules.exact import ZERO
+from capsettle.rules.capacity.rule import DAILY_RULES, DailyAmounts, YearInputs
+from capsettle.rules.case import Case
+from capsettle.rules.exact import ZERO, at_least_one_watt, positive
 from capsettle.rules.parameters import Parameters, with_parameters
-from capsettle.rules.steps.formatting import format_mw, format_price
+from capsettle.rules.steps.formatting import format_mw, format_number, format_price
 from capsettle.rules.steps.step import Row
 
+IS_UPGRADE = pl.col("type") == "transmission_upgrade"
+TERMS = ("ucap_mw", "position_mw", "shortage_mw", "registered_mw", "factor", "factor_name")
 _KEPT = ("resource", "area", "day", "price", *TERMS)
 
 
-def deficiency_charge(
-    short: pl.DataFrame, parameters: Parameters, charged: pl.DataFrame, rules_year: int | None
-) -> Charge:
-    is_plain = ACCREDITATION_AT_PLAIN_PRICE.at(pl.col("day"), rules_year)
+def shortages(case: Case, parameters: Parameters, held: pl.DataFrame) -> pl.DataFrame:
+    """The `held` rows that are short, with `TERMS` and `accreditation_mw`, the part with that cause.
+
+    A day whose position is neither given nor derivable is not judged.
+    """
+    positions = each_day(case.positions, parameters.year).rename({"ucap_mw": "position_mw"})
+    rows = held.filter(pl.col("ucap_mw") > 0, pl.col("type") != "prd").join(
+        positions, on=HOLDING_DAY, how="left"
+    )
+    given = rows.drop_nulls("position_mw").with_columns(
+        accreditation_mw=pl.when(pl.col("cause") == "accreditation").then("ucap_mw").otherwise(ZERO)
+    )
+    derivable = rows.filter(pl.col("position_mw").is_null(), pl.col("price").is_not_null())
+    upgrades = derivable.filter(IS_UPGRADE).with_columns(
+        position_mw=pl.when(pl.col("day") >= pl.col("in_service")).then("ucap_mw").otherwise(ZERO),
+        accreditation_mw=ZERO,
+    )
+    demand = _from_registrations(derivable.filter(type="demand"), case, parameters)
+    return (
+        pl.concat([given, upgrades, demand], how="diagonal")
+        .with_columns(shortage_mw=at_least_one_watt(pl.col("ucap_mw") - pl.col("position_mw")))
+        .filter(pl.col("shortage_mw") > 0)
+        .with_columns(accreditation_mw=pl.min_horizontal("accreditation_mw", "shortage_mw"))
+    )
+
+
+def _from_registrations(held: pl.DataFrame, case: Case, parameters: Parameters) -> pl.DataFrame:
+    name = DEMAND_UCAP_FACTOR.on(year_span(parameters.year)[0]).value
+    rated = held.with_columns(factor=parameters.of_area(name), factor_name=pl.lit(name)).drop_nulls("factor")
+    # What would be short even with every committed MW registered is the rating's doing.
+    lost_to_rating = positive(pl.col("ucap_mw") - pl.col("icap_mw") * pl.col("factor"))
+    return with_registered(rated, case, parameters).with_columns(
+        position_mw=pl.col("registered_mw") * pl.col("factor"),
+        accreditation_mw=pl.when(pl.col("icap_mw") > 0).then(lost_to_rating).otherwise(ZERO),
+    )
+
+
+def told_shortage(row: Row) -> str:
+    position = f"{format_mw(row['position_mw'])} position"
+    if row["factor"] is not None:
+        position = (
+            f"{format_mw(row['registered_mw'])} registered × "
+            f"{format_number(row['factor'])} {row['factor_name']}"
+        )
+    return f"shortage = {format_mw(row['ucap_mw'])} committed − {position} = {format_mw(row['shortage_mw'])}"
+
+
+@DAILY_RULES.register(bill_lines.DEFICIENCY)
+def deficiency_charge(inputs: YearInputs) -> DailyAmounts:
+    is_plain = ACCREDITATION_AT_PLAIN_PRICE.at(pl.col("day"), inputs.case.rules_year)
     plain_mw = pl.when(is_plain).then("accreditation_mw").otherwise(ZERO)
-    rows = short.filter(~IS_UPGRADE).select(*_KEPT, participant="seller", plain_mw=plain_mw)
-    rows = with_price(rows, parameters).with_columns(
+    rows = inputs.shortages.filter(~IS_UPGRADE).select(*_KEPT, participant="seller", plain_mw=plain_mw)
+    rows = with_price(rows, inputs.parameters).with_columns(
         penalty_rate(), penalised_mw=pl.col("shortage_mw") - pl.col("plain_mw")
     )
     dollars = pl.col("penalised_mw") * pl.col("rate") + pl.col("plain_mw") * pl.col("price")
-    rows = above_performance_charges(rows, dollars, charged)
-    return Charge(bill_lines.DEFICIENCY, rows, _told_deficiency)
+    rows = above_performance_charges(rows, dollars, inputs.performance_charges)
+    return DailyAmounts(rows, _told_deficiency)
 
 
 def _told_deficiency(row: Row) -> str:
@@ -46,13 +97,16 @@ def _told_deficiency(row: Row) -> str:
     return "; ".join([*steps, f"{' + '.join(parts)} = {told_amount(row)}"])
 
 
-def upgrade_delay_charge(short: pl.DataFrame, parameters: Parameters, charged: pl.DataFrame) -> Charge:
-    rows = with_price(short.filter(IS_UPGRADE).select(*_KEPT, participant="seller"), parameters)
-    rows = with_parameters(rows, parameters, "net_cone").with_columns(
+@DAILY_RULES.register(bill_lines.UPGRADE_DELAY)
+def upgrade_delay_charge(inputs: YearInputs) -> DailyAmounts:
+    rows = with_price(
+        inputs.shortages.filter(IS_UPGRADE).select(*_KEPT, participant="seller"), inputs.parameters
+    )
+    rows = with_parameters(rows, inputs.parameters, "net_cone").with_columns(
         rate=pl.max_horizontal(pl.col("price") * UPGRADE_DELAY_MULTIPLE, "net_cone")
     )
-    rows = above_performance_charges(rows, pl.col("shortage_mw") * pl.col("rate"), charged)
-    return Charge(bill_lines.UPGRADE_DELAY, rows, _told_delay)
+    rows = above_performance_charges(rows, pl.col("shortage_mw") * pl.col("rate"), inputs.performance_charges)
+    return DailyAmounts(rows, _told_delay)
 
 
 def _told_delay(row: Row) -> str:

@@ -5,7 +5,8 @@ import polars as pl
 from capsettle.rules import bill_lines
 from capsettle.rules.capacity.days import with_registered
 from capsettle.rules.capacity.rates import penalty_rate, told_rate
-from capsettle.rules.capacity.workings import Charge, to_cents
+from capsettle.rules.capacity.rule import DAILY_RULES, DailyAmounts, YearInputs
+from capsettle.rules.capacity.workings import to_cents
 from capsettle.rules.case import Case
 from capsettle.rules.exact import ZERO, at_least_one_watt, fraction
 from capsettle.rules.parameters import Parameters, with_parameters
@@ -51,14 +52,18 @@ def provider_days(
     )
 
 
-def prd_credit(providers: pl.DataFrame, parameters: Parameters) -> Charge:
+@DAILY_RULES.register(bill_lines.PRD_CREDIT)
+def prd_credit(inputs: YearInputs) -> DailyAmounts:
     """The registrations' shares add up to the whole commitment, however little they nominate."""
     rows = with_parameters(
-        providers.filter(pl.col("registered_mw") > 0), parameters, "zonal_scaling_factor", _POOL
+        inputs.prd_providers.filter(pl.col("registered_mw") > 0),
+        inputs.parameters,
+        "zonal_scaling_factor",
+        _POOL,
     )
     dollars = pl.col("icap_mw") * pl.col("zonal_scaling_factor") * pl.col(_POOL) * pl.col("price")
     rows = rows.drop("registered_mw").with_columns(cents=to_cents(dollars))
-    return Charge(bill_lines.PRD_CREDIT, rows, _told_credit)
+    return DailyAmounts(rows, _told_credit)
 
 
 def _told_credit(row: Row) -> str:
@@ -69,14 +74,15 @@ def _told_credit(row: Row) -> str:
     )
 
 
-def compliance_charge(providers: pl.DataFrame, parameters: Parameters) -> Charge:
-    short = providers.with_columns(
+@DAILY_RULES.register(bill_lines.PRD_COMPLIANCE)
+def compliance_charge(inputs: YearInputs) -> DailyAmounts:
+    short = inputs.prd_providers.with_columns(
         penalty_rate(), shortfall_mw=at_least_one_watt(pl.col("icap_mw") - pl.col("registered_mw"))
     ).filter(pl.col("shortfall_mw") > 0)
-    rows = with_parameters(short, parameters, _POOL).with_columns(
+    rows = with_parameters(short, inputs.parameters, _POOL).with_columns(
         cents=to_cents(pl.col("shortfall_mw") * pl.col(_POOL) * pl.col("rate"))
     )
-    return Charge(bill_lines.PRD_COMPLIANCE, rows, _told_compliance)
+    return DailyAmounts(rows, _told_compliance)
 
 
 def _told_compliance(row: Row) -> str:

@@ -9,24 +9,21 @@ from capsettle.rules.calendar import days_in_year, year_of
 from capsettle.rules.capacity.days import HOLDING, HOLDING_DAY
 from capsettle.rules.capacity.greater_of import above_performance_charges, told_amount
 from capsettle.rules.capacity.rates import penalty_rate, told_rate, with_price
-from capsettle.rules.capacity.workings import Charge
-from capsettle.rules.case import Case
+from capsettle.rules.capacity.rule import DAILY_RULES, DailyAmounts, YearInputs
 from capsettle.rules.exact import ZERO, at_least_one_watt, fraction, positive
-from capsettle.rules.parameters import Parameters
 from capsettle.rules.steps.formatting import format_mw, format_number, format_price
 from capsettle.rules.steps.step import Row
 
 _TERMS = ("season", "owed_mw", "achieved_mw", "part", "deficient_mw", "shortfall_mw", "ucap_factor")
 
 
-def rating_test_charge(
-    case: Case, parameters: Parameters, held: pl.DataFrame, short: pl.DataFrame, charged: pl.DataFrame
-) -> Charge:
-    year = parameters.year
-    tests = case.rating_tests.filter(year_of(pl.col("day")) == year)
+@DAILY_RULES.register(bill_lines.RATING_TEST)
+def rating_test_charge(inputs: YearInputs) -> DailyAmounts:
+    year = inputs.parameters.year
+    tests = inputs.case.rating_tests.filter(year_of(pl.col("day")) == year)
     all_ucap = pl.col("ucap_mw") + pl.col("frr_ucap_mw")
     as_icap = fraction(all_ucap, pl.col("ucap_factor"))
-    days = held.join(tests.group_by("resource").agg(pl.col("ucap_factor").first()), on="resource")
+    days = inputs.holdings.join(tests.group_by("resource").agg(pl.col("ucap_factor").first()), on="resource")
     days = days.with_columns(icap_mw=pl.min_horizontal(as_icap, "owned_mw")).with_columns(
         rpm_mw=pl.col("icap_mw") * fraction(pl.col("ucap_mw"), all_ucap)
     )
@@ -40,7 +37,9 @@ def rating_test_charge(
         .unique(HOLDING_DAY, keep="last")
     )
     # MW that pay the deficiency charge are not charged again, except those that `owned_mw` already left out.
-    derated = short.select(*HOLDING_DAY, derated_mw=pl.col("shortage_mw") - pl.col("accreditation_mw"))
+    derated = inputs.shortages.select(
+        *HOLDING_DAY, derated_mw=pl.col("shortage_mw") - pl.col("accreditation_mw")
+    )
     deficient = fraction(pl.col("derated_mw"), pl.col("ucap_factor")) - (as_icap - pl.col("icap_mw"))
     rows = (
         worst.join(derated, on=HOLDING_DAY, how="left")
@@ -55,9 +54,9 @@ def rating_test_charge(
     )
     dollars = pl.col("shortfall_mw") * pl.col("ucap_factor") * pl.col("rate")
     rows = above_performance_charges(
-        with_price(rows, parameters).with_columns(penalty_rate()), dollars, charged
+        with_price(rows, inputs.parameters).with_columns(penalty_rate()), dollars, inputs.performance_charges
     )
-    return Charge(bill_lines.RATING_TEST, rows, _told)
+    return DailyAmounts(rows, _told)
 
 
 def _season_shortfalls(tests: pl.DataFrame, days: pl.DataFrame, year: int) -> pl.DataFrame:

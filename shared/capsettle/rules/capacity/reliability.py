@@ -3,21 +3,22 @@
 import polars as pl
 
 from capsettle.rules import bill_lines
-from capsettle.rules.capacity.workings import Charge, to_cents
-from capsettle.rules.parameters import Parameters
+from capsettle.rules.capacity.rule import DAILY_RULES, DailyAmounts, YearInputs
+from capsettle.rules.capacity.workings import to_cents
 from capsettle.rules.portfolio.obligations import PEAK_LOAD_FACTORS
 from capsettle.rules.steps.formatting import format_cents, format_mw, format_number, format_price
 from capsettle.rules.steps.step import Row
 
 
-def reliability_charge(obligations: pl.DataFrame, parameters: Parameters) -> Charge:
+@DAILY_RULES.register(bill_lines.RELIABILITY)
+def reliability_charge(inputs: YearInputs) -> DailyAmounts:
     rows = (
-        obligations.rename({"lse": "participant"})
-        .with_columns(price=parameters.of_area("zonal_capacity_price"))
+        inputs.obligations.rename({"lse": "participant"})
+        .with_columns(price=inputs.parameters.of_area("zonal_capacity_price"))
         .drop_nulls("price")
         .with_columns(cents=to_cents(pl.col("ucap_mw") * pl.col("price")))
     )
-    return Charge(bill_lines.RELIABILITY, rows, _told)
+    return DailyAmounts(rows, _told)
 
 
 def _told(row: Row) -> str:

@@ -1,14 +1,25 @@
 """A charge's daily amounts, and the same amounts told as runs of like days with their arithmetic."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import polars as pl
 
 from capsettle.rules.bill_lines import BillLine
-from capsettle.rules.calendar import DAY, month_of
+from capsettle.rules.calendar import DAY, delivery_year, month_of
+from capsettle.rules.case import Case
 from capsettle.rules.exact import whole_cents
-from capsettle.rules.steps.step import Row
+from capsettle.rules.parameters import Parameters
+from capsettle.rules.steps.step import (
+    Parameter,
+    Row,
+    Step,
+    cite_parameter,
+    in_stage,
+    make_step,
+    sum_step,
+)
 
 SUBJECT = ["participant", "resource", "area"]
 DAILY = pl.Schema(
@@ -73,6 +84,36 @@ class Charge:
 
     def _named(self) -> pl.DataFrame:
         return self.rows.with_columns(line=pl.lit(self.line.code))
+
+
+def daily_steps(workings: pl.DataFrame, case: Case) -> list[Step]:
+    """The `WORKINGS` rows of one line, participant, resource and month."""
+    runs, steps = workings.sort("first_day", "area", "line").to_dicts(), []
+    for run in runs:
+        days = f"{run['first_day']} to {run['last_day']}" if run["days"] > 1 else str(run["first_day"])
+        one_day = make_step(run, "Each day", "daily_cents", "", run["reference"])
+        steps += in_stage(
+            f"{days} in {run['area']}" if run["area"] else days,
+            [
+                replace(one_day, formula=run["formula"], parameters=tuple(_parameters_in_formula(run, case))),
+                make_step(run, "These days", "amount_cents", "{days} × {daily_cents:each day}"),
+            ],
+        )
+    if len(runs) > 1:
+        amounts = workings["amount_cents"].to_list()
+        total = sum_step({"amount_cents": sum(amounts)}, "Total", "amount_cents", amounts, "period")
+        steps += in_stage("Together", [total])
+    return steps
+
+
+def _parameters_in_formula(run: Row, case: Case) -> Iterator[Parameter]:
+    area = run["area"] or next(iter(case.resources.filter(resource=run["resource"] or "")["area"]), None)
+    parameters = Parameters(case.parameters, delivery_year(run["first_day"]))
+    words = re.findall(r"\w+", run["formula"])
+    # The price in a daily charge is the commitment's own, and not the parameter of that name.
+    for name in case.parameters.drop("delivery_year", "area", "clearing_price").columns:
+        if area and name in words:
+            yield from cite_parameter(parameters, name, area)
 
 
 def to_cents(dollars: pl.Expr) -> pl.Expr:

@@ -1,6 +1,6 @@
 """Every daily charge and credit of one Delivery Year. Each is calculated only where its inputs are given."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 
@@ -10,20 +10,18 @@ from capsettle.rules.bill_lines import PERFORMANCE_CHARGE_LINES, SHORTAGE_LINES,
 from capsettle.rules.calendar import DAY, EASTERN_ZONE, INSTANT, day_of, in_force, month_of, year_of
 from capsettle.rules.capacity import prd
 from capsettle.rules.capacity.allocation import allocations
-from capsettle.rules.capacity.auction import auction_credit
-from capsettle.rules.capacity.days import committed_days, held_days, with_registered
-from capsettle.rules.capacity.deficiency import deficiency_charge, upgrade_delay_charge
-from capsettle.rules.capacity.dr_tests.charges import demand_test_charge, prd_test_charge
+from capsettle.rules.capacity.days import committed_days, held_days
+from capsettle.rules.capacity.deficiency import shortages
 from capsettle.rules.capacity.dr_tests.outcomes import TESTS, outcomes
-from capsettle.rules.capacity.rating_tests import rating_test_charge
-from capsettle.rules.capacity.reliability import reliability_charge
-from capsettle.rules.capacity.shortages import shortages
+from capsettle.rules.capacity.rule import DAILY_RULES, YearInputs
 from capsettle.rules.capacity.workings import SHORTAGES, WORKINGS, Charge
 from capsettle.rules.case import Case, Scope
 from capsettle.rules.kinds import CAPACITY, TEST
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.portfolio.obligations import daily_obligations
 from capsettle.rules.price.pricing import LINES
+
+_RULES = DAILY_RULES.load()
 
 
 @dataclass(frozen=True)
@@ -98,36 +96,21 @@ def capacity_year(
 ) -> CapacityYear:
     """`charged` follows `PERFORMANCE_CHARGES`, and `calls` follows `CALLS`; other years' rows are ignored."""
     parameters = Parameters(case.parameters, year)
-    committed = committed_days(case, year)
-    held = held_days(case, committed)
-    short = shortages(case, parameters, held)
-    tests = outcomes(case, parameters, held, calls.filter(year_of(day_of(pl.col("start"))) == year))
-    providers = prd.provider_days(case, parameters, committed, held)
-    obligations = daily_obligations(case, parameters, scope)
-    charges = [
-        auction_credit(committed),
-        deficiency_charge(short, parameters, charged, case.rules_year),
-        upgrade_delay_charge(short, parameters, charged),
-        rating_test_charge(case, parameters, held, short, charged),
-        *_test_charges(case, parameters, committed, held, tests),
-        prd.prd_credit(providers, parameters),
-        prd.compliance_charge(providers, parameters),
-        reliability_charge(obligations, parameters),
-    ]
+    commitments = committed_days(case, year)
+    holdings = held_days(case, commitments)
+    inputs = YearInputs(
+        case=case,
+        parameters=parameters,
+        commitments=commitments,
+        holdings=holdings,
+        shortages=shortages(case, parameters, holdings),
+        tests=outcomes(case, parameters, holdings, calls.filter(year_of(day_of(pl.col("start"))) == year)),
+        prd_providers=prd.provider_days(case, parameters, commitments, holdings),
+        obligations=daily_obligations(case, parameters, scope),
+        performance_charges=charged,
+    )
+    charges = [Charge(line, *amounts) for line, rule in _RULES.items() if (amounts := rule(inputs))]
     if scope == "market":
-        charges += allocations(pl.concat(charge.daily() for charge in charges), obligations)
-    told = [charge.workings() for charge in charges if charge.rows.height]
-    return CapacityYear(pl.concat([WORKINGS.to_frame(), *told]), tests.select(TESTS.names()))
-
-
-def _test_charges(
-    case: Case, parameters: Parameters, committed: pl.DataFrame, held: pl.DataFrame, tests: pl.DataFrame
-) -> Iterator[Charge]:
-    tested = tests.drop_nulls("reduction_mw")
-    if (demand := tested.filter(type="demand")).height:
-        yield demand_test_charge(demand, committed, parameters)
-    if (responsive := tested.filter(type="prd")).height:
-        on_test_days = held.filter(type="prd").join(responsive, on="day", how="semi")
-        yield prd_test_charge(
-            responsive, committed, with_registered(on_test_days, case, parameters), parameters
-        )
+        charges += allocations(pl.concat(charge.daily() for charge in charges), inputs.obligations)
+    workings = [charge.workings() for charge in charges if charge.rows.height]
+    return CapacityYear(pl.concat([WORKINGS.to_frame(), *workings]), inputs.tests.select(TESTS.names()))

@@ -10,10 +10,11 @@ from difflib import get_close_matches
 
 import polars as pl
 
-from capsettle.rules.billing.bills import bills, instalments
+from capsettle.rules.billing.bills import bills, instalment_steps, instalments, interest_steps
 from capsettle.rules.calendar import INTERVAL, eastern_day, floor_to, in_force
+from capsettle.rules.capacity.workings import daily_steps
 from capsettle.rules.case import Case
-from capsettle.rules.explain import choices, months
+from capsettle.rules.explain import choices
 from capsettle.rules.explain.answers import Explanation, Instalment, NothingToExplainError, Question
 from capsettle.rules.explain.books import Books
 from capsettle.rules.explain.entries import OF_INTEREST, daily_workings, entries, fitting, interest
@@ -83,12 +84,10 @@ def _one(
     books: Books, rows: pl.DataFrame, spread: pl.DataFrame, asked: Question, viewer: str | None
 ) -> Explanation:
     if asked.kind == CAPACITY:
-        return Explanation("", steps=months.daily_steps(fitting(daily_workings(books), asked), books.case))
+        return Explanation("", steps=daily_steps(fitting(daily_workings(books), asked), books.case))
     asked = replace(asked, bill_month=None)
     if asked.kind == OF_INTEREST:
-        return Explanation(
-            "", steps=months.interest_steps(fitting(interest(spread), asked).row(0, named=True))
-        )
+        return Explanation("", steps=interest_steps(fitting(interest(spread), asked).row(0, named=True)))
     return explain_interval(books, rows.row(0, named=True), asked, sees_market=viewer is None)
 
 
@@ -99,7 +98,7 @@ def _with_bills(
     rows = fitting(billed, replace(asked, bill_month=None))
     steps = list(found.steps)
     for row in fitting(billed, asked).to_dicts() if asked.bill_month else ():
-        steps += months.instalment_steps(row, fitting(spread, asked))
+        steps += instalment_steps(row, fitting(spread, asked))
     shown = [
         Instalment(f"{month:%Y-%m}", plain_dollars(cents))
         for month, cents in rows.select("bill_month", "amount_cents").rows()

@@ -3,13 +3,19 @@
 A gap stays a gap: a meter with no data for an interval has no value for it, never a zero.
 """
 
-from collections.abc import Collection
-from datetime import timedelta
+from collections.abc import Collection, Iterator
+from datetime import datetime, timedelta
 
 import polars as pl
 
-from capsettle.rules.calendar import INTERVAL, INTERVALS_PER_HOUR, Window, hour_of
+from capsettle.rules.calendar import EASTERN, INTERVAL, INTERVALS_PER_HOUR, Window, hour_of
 from capsettle.rules.frames.grid import Grid
+from capsettle.rules.steps.formatting import plain_number
+from capsettle.rules.steps.step import (
+    Row,
+    Step,
+    make_step,
+)
 
 _READING = ["meter", "start", "minutes"]
 
@@ -91,6 +97,36 @@ class SiteLoads:
             is_hourly=is_hourly,
             from_baseline=from_baseline,
         )
+
+
+def load_steps(site: Row, readings: pl.DataFrame, reference: str) -> Iterator[Step]:
+    """For a site that has its loads. `readings` are those of the clock hour."""
+    own = readings.filter(meter=site["meter"])
+    period, used = (
+        ("clock hour", own) if site["basis"] == "hour" else ("interval", overlapping(own, site["start"]))
+    )
+    note = f"The {period}'s average. {describe_readings(used)}"
+    yield make_step(site, "Load", "load_kw", "", reference, note)
+    if site["method"] == "gld":
+        source = "Estimated from the site's history." if site["from_baseline"] else "As submitted."
+        yield make_step(site, "Comparison load", "comparison_kw", "", reference, source)
+
+
+def overlapping(readings: pl.DataFrame, start: datetime) -> pl.DataFrame:
+    """The readings that overlap the interval."""
+    end = pl.col("start") + pl.duration(minutes="minutes")
+    return readings.filter(pl.col("start") < start + INTERVAL, end > start)
+
+
+def describe_readings(readings: pl.DataFrame) -> str:
+    def describe(row: Row) -> str:
+        whose = f"{row['meter']} " if readings["meter"].n_unique() > 1 else ""
+        version = f" (version {row['version']})" if (row["version"] or 1) > 1 else ""
+        when = f"{row['start'].astimezone(EASTERN):%H:%M} for {row['minutes']} min"
+        return f"{whose}{plain_number(row['kw'])} kW from {when}{version}"
+
+    rows = readings.drop_nulls("kw").sort("meter", "start", "minutes").to_dicts()
+    return f"Read: {'; '.join(map(describe, rows))}." if rows else ""
 
 
 def incomplete_meters(readings: pl.DataFrame, meters: pl.Series, window: Window) -> Collection[str]:

@@ -1,12 +1,27 @@
 """What sites, registrations and resources reduced (RAA Schedule 6 §K; Manual 18 §8.6)."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from capsettle.rules.calendar import INTERVALS_PER_HOUR
 from capsettle.rules.exact import EXACT, ONE, ZERO, fraction, positive
 from capsettle.rules.frames.lookup import named
+from capsettle.rules.kinds import TEST
+from capsettle.rules.measure.loads import load_steps
+from capsettle.rules.steps.formatting import plain_number
+from capsettle.rules.steps.step import (
+    Row,
+    Step,
+    make_step,
+    sum_step,
+)
 
 KW_PER_MW = 1000
+_SECTION_OF_TYPE = {
+    "demand": "RAA Schedule 6 §K; Manual 18 §8.6",
+    "prd": "RAA Schedule 6.1 §N; Manual 18 §3A.6.2A",
+}
 _IS_SCALED = pl.col("is_hourly") & pl.col("load_kw").is_not_null() & (pl.col("n") < INTERVALS_PER_HOUR)
 
 
@@ -23,6 +38,30 @@ def site_reductions(sites: pl.DataFrame) -> pl.DataFrame:
     has_dropped = pl.col("is_gld") & ~pl.col("missing") & (below_ceiling > 0)
     rows = _revised(rows, has_dropped, pl.min_horizontal(below_ceiling, below_comparison))
     return _revised(rows, _IS_SCALED, pl.col("reduction_kw") * scale())
+
+
+def site_steps(site: Row, readings: pl.DataFrame) -> Iterator[Step]:
+    reference = _SECTION_OF_TYPE[site["type"]]
+    if site["missing"]:
+        lacking = "load" if site["load_kw"] is None else "comparison load"
+        note = (
+            f"There is no {lacking} for this interval, nor for its whole clock hour. A gap reduces nothing."
+        )
+        yield make_step(site, "Reduction", "reduction_kw", "", reference, note)
+        return
+    yield from load_steps(site, readings, reference)
+    load = "max(0, {load_kw})" if site["load_kw"] < 0 else "{load_kw}"
+    template = f"{{ceiling_kw}} − {load} × {{loss_factor}}"
+    yield make_step(site, "Below the ceiling", "below_ceiling_kw", template)
+
+    template, note = "{below_ceiling_kw}", ""
+    if site["type"] != "prd" and site["below_ceiling_kw"] <= 0:
+        template, note = f"max(0, {template})", "A site at or over its ceiling reduces nothing."
+    elif site["method"] == "gld":
+        template = f"min({template}, ({{comparison_kw}} − {load}) × {{loss_factor}})"
+    if site["scale"] != 1:
+        template += " × 12 / {n:intervals called in the hour}"
+    yield make_step(site, "Reduction", "reduction_kw", template, reference, note)
 
 
 def _revised(rows: pl.DataFrame, where: pl.Expr, reduction_kw: pl.Expr) -> pl.DataFrame:
@@ -60,6 +99,25 @@ def registration_reductions(measured: pl.DataFrame, sites: pl.DataFrame, *, fina
     ).with_columns(reduction_kw=pl.when(forfeited).then(ZERO).otherwise(within_limits))
 
 
+def registration_steps(row: Row, sites: pl.DataFrame) -> Iterator[Step]:
+    """The registration's own reduction, before any substitution."""
+    resource_type = sites["type"][0]
+    reference = _SECTION_OF_TYPE[resource_type]
+    yield sum_step(row, "Sites together", "sites_kw", sites["reduction_kw"].to_list(), "site")
+    column = "reduction_kw" if row.get("role") is None else "own_reduction_kw"
+    if row["incomplete_day"] and not row[column] and row["sites_kw"] > 0:
+        note = "A site lacks data for part of the day, so this PRD registration reduces nothing."
+        yield make_step(row, "Reduction", column, "", reference, note)
+        return
+    note = "" if row["obliged"] else "Outside the obligation hours, so nothing is expected of it."
+    if resource_type == "prd" and row["kind"] != TEST:
+        strike = plain_number(sites["strike_price"][0])
+        note = f"Required to respond, since its LMP is at or above its strike price of ${strike}."
+    yield make_step(
+        row, "Reduction", column, "min(max(0, {sites_kw}), {cap_kw:sum of caps})", reference, note
+    )
+
+
 def resource_reductions(registrations: pl.DataFrame, all_sites: pl.DataFrame) -> pl.DataFrame:
     """Per interval, kind and resource: its MW, and the part of its nominated kW that was expected."""
     nominated = all_sites.group_by("resource").agg(all_kw=pl.col("nominated_kw").sum())
@@ -80,3 +138,8 @@ def resource_reductions(registrations: pl.DataFrame, all_sites: pl.DataFrame) ->
             no_data_part=fraction(pl.col("no_data_kw"), pl.col("all_kw")).fill_null(ZERO),
         )
     )
+
+
+def resource_reduction_step(row: Row, registrations: pl.DataFrame) -> Step:
+    reductions, reference = registrations["reduction_kw"].to_list(), _SECTION_OF_TYPE[row["type"]]
+    return sum_step(row, "Reduction", "reduction_kw", reductions, "measured registration", reference)

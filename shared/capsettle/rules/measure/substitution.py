@@ -1,5 +1,6 @@
 """Substitute registrations: when one's reduction may stand in for another's (Manual 18 §8.6)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -16,6 +17,11 @@ from capsettle.rules.exact import ONE, ZERO, fraction
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.portfolio.nomination import IS_PRD, nominate, registered_sites
 from capsettle.rules.portfolio.winter_peak import with_winter_peaks
+from capsettle.rules.steps.step import (
+    Row,
+    Step,
+    make_step,
+)
 
 IS_SUBSTITUTE = pl.col("role") == "substitute"
 _ROW = ["registration", "start"]
@@ -92,6 +98,17 @@ class Substitutions:
         )
         rows = pl.concat([registrations.join(self.roles, on=_ROW, how="anti"), swapped], how="diagonal")
         return rows.join(self.borrowed, on=_ROW, how="anti")
+
+
+def substitution_steps(registration: Row) -> Iterator[Step]:
+    if registration.get("role") is None:
+        return
+    if registration["role"] == "substitute":
+        note = "Its reduction is lent to the registrations that it stands in for."
+    else:
+        note = "Its substitutes' reduction counts in place of its own, shared by nominated kW."
+    name = f"After substitution {registration['substitution']}"
+    yield make_step(registration, name, "reduction_kw", "", "Manual 18 §8.6", note)
 
 
 def substitutions(

@@ -4,12 +4,21 @@ Replacement capacity moves a commitment to another resource. A transfer moves a 
 provider (RAA Schedule 6.1 §H; Manual 18 §3A.7).
 """
 
+from collections.abc import Iterator
+
 import polars as pl
 
-from capsettle.rules.calendar import in_force
+from capsettle.rules.calendar import eastern_day, in_force
 from capsettle.rules.case import Case
 from capsettle.rules.exact import ZERO, fraction
+from capsettle.rules.portfolio.holdings import IS_BASE, in_season
+from capsettle.rules.portfolio.nomination import DEMAND_TYPES
 from capsettle.rules.portfolio.replacements import with_replacements
+from capsettle.rules.steps.step import (
+    Row,
+    Step,
+    make_step,
+)
 
 _TERMS = ("resource", "seller", "to_resource", "buyer", "first_day", "last_day", "icap_mw", "auction")
 
@@ -40,3 +49,18 @@ def commitments_of(case: Case) -> pl.DataFrame:
     """The commitments, with signed rows for replacement capacity and transfers of PRD."""
     moved = with_transfers(case, with_replacements(case, case.commitments.drop("file", "row", strict=False)))
     return moved.with_columns(pl.col("plan").fill_null("rpm"))
+
+
+def commitment_steps(row: Row, case: Case) -> Iterator[Step]:
+    """A step for the seller's commitment, only if some of it has changed hands."""
+    day, is_icap = eastern_day(row["start"]), row["type"] in (*DEMAND_TYPES, "efficiency")
+    column, name = ("icap_mw", "Committed ICAP") if is_icap else ("ucap_mw", "Committed UCAP")
+    counts = in_force(day) & in_season(pl.lit(day)) & (~IS_BASE | (row["base_is_charged"] or not is_icap))
+    given, committed = (
+        rows.filter(counts, resource=row["resource"], seller=row["seller"]).select(pl.sum(column)).item()
+        for rows in (case.commitments, commitments_of(case))
+    )
+    if given != committed:
+        terms = row | {"given_mw": given, "moved_mw": committed - given}
+        template = "max(0, {given_mw:own commitments} + {moved_mw:replacements and transfers})"
+        yield make_step(terms, name, column, template, "Manual 18 §8.8; RAA Schedule 6.1 §H")

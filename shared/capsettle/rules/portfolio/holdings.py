@@ -1,11 +1,17 @@
 """Who owns and has committed what on a day (Manual 18 §8.4A)."""
 
+from collections.abc import Iterator
 from datetime import date
 
 import polars as pl
 
 from capsettle.rules.calendar import DAY, in_force, is_summer, year_span
 from capsettle.rules.exact import ONE, ZERO, fraction, positive
+from capsettle.rules.steps.step import (
+    Row,
+    Step,
+    make_step,
+)
 
 IS_BASE = pl.col("product") == "base"
 IS_PHYSICAL = pl.col("plan") == "frr_physical"
@@ -41,6 +47,18 @@ def holdings(resources: pl.DataFrame, commitments: pl.DataFrame, day: date) -> p
             ),
         )
     )
+
+
+def share_steps(row: Row) -> Iterator[Step]:
+    if row["share"] != 1:
+        template = "{owned_mw:MW owned} / {capacity_mw:MW of all owners}" if row["capacity_mw"] else ""
+        note = "" if template else "No MW are owned, so the sellers share equally."
+        yield make_step(row, "Share", "share", template, "Manual 18 §8.4A", note)
+
+
+def times_share(row: Row, template: str) -> str:
+    """A formula for the whole resource, as one for the seller's share of it."""
+    return template if row["share"] == 1 else f"{{share}} × {template}"
 
 
 def daily_ucap(commitments: pl.DataFrame, by: list[str], year: int) -> pl.DataFrame:

@@ -1,15 +1,23 @@
 """What each site has promised: its cap, ceiling and nominated kW (RAA Schedule 6 §I; Manual 18 §4.3.7)."""
 
+from collections.abc import Iterator
 from datetime import date
 
 import polars as pl
 
-from capsettle.rules.calendar import SUMMER_MONTHS
+from capsettle.rules.calendar import SUMMER_MONTHS, eastern_day
 from capsettle.rules.exact import ZERO, positive
 from capsettle.rules.parameters import Parameters
+from capsettle.rules.steps.step import (
+    Row,
+    Step,
+    cite_parameter,
+    make_step,
+)
 
 DEMAND_TYPES = ("demand", "prd")
 IS_PRD = pl.col("type") == "prd"
+_SECTION_OF_TYPE = {"demand": "Manual 18 §4.3.7", "prd": "Manual 18 §3A.5"}
 
 
 def registered_sites(resources: pl.DataFrame, registrations: pl.DataFrame) -> pl.DataFrame:
@@ -45,6 +53,24 @@ def nominate(sites: pl.DataFrame, parameters: Parameters, day: date) -> pl.DataF
         .then(positive(pl.col("ceiling_kw") - promised))
         .otherwise(pl.min_horizontal(promised, "ceiling_kw"))
     )
+
+
+def nomination_steps(site: Row, parameters: Parameters) -> Iterator[Step]:
+    reference = _SECTION_OF_TYPE[site["type"]]
+    if site["type"] == "prd" or eastern_day(site["start"]).month in SUMMER_MONTHS:
+        yield make_step(site, "Ceiling", "ceiling_kw", "{plc_kw:peak load contribution}", reference)
+    elif site["winter_peak_kw"] is None or site["winter_kw"] is None:
+        yield make_step(site, "Ceiling", "ceiling_kw", "", reference, "The site has no winter figures.")
+    else:
+        terms = site | {"winter_factor": parameters.find("winter_factor", site["area"])}
+        template = "{winter_peak_kw:winter peak load} × {winter_factor} × {loss_factor}"
+        used = cite_parameter(parameters, "winter_factor", site["area"])
+        yield make_step(terms, "Ceiling", "ceiling_kw", template, reference, parameters=used)
+    nominated = {
+        "fsl": "max(0, {ceiling_kw} − {promised_kw:firm service level} × {loss_factor})",
+        "gld": "min({promised_kw:guaranteed drop} × {loss_factor}, {ceiling_kw})",
+    }
+    yield make_step(site, "Nominated", "nominated_kw", nominated[site["method"]], reference)
 
 
 def level_kw() -> pl.Expr:

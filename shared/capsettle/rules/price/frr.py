@@ -1,5 +1,8 @@
 """FRR's physical option: MW next year in place of money (RAA Schedule 8.1 §G.2; Manual 18 §11.8.7)."""
 
+from collections.abc import Iterator
+from typing import Literal
+
 import polars as pl
 
 from capsettle.rules import tariff
@@ -10,6 +13,11 @@ from capsettle.rules.kinds import NON_PAI, PAI
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.portfolio.commitments import commitments_of
 from capsettle.rules.portfolio.holdings import IS_BASE, IS_PHYSICAL, daily_ucap
+from capsettle.rules.steps.step import (
+    Row,
+    Step,
+    make_step,
+)
 
 FRR_OBLIGATIONS = pl.Schema({"seller": pl.String(), "delivery_year": pl.String(), "additional_mw": EXACT})
 
@@ -20,6 +28,13 @@ def with_financial_parts(performance: pl.DataFrame) -> pl.DataFrame:
     if (performance["physical_part"] > 0).any():
         mw *= ONE - pl.col("physical_part")
     return performance.with_columns(mw.name.prefix("financial_"))
+
+
+def financial_steps(row: Row, side: Literal["shortfall", "bonus"]) -> Iterator[Step]:
+    if row["physical_part"]:
+        template = f"{{{side}_mw}} × (1 − {{physical_part:part under FRR's physical option}})"
+        name = f"{side.capitalize()} settled in money"
+        yield make_step(row, name, f"financial_{side}_mw", template, "RAA Schedule 8.1 §G")
 
 
 def frr_obligations(case: Case, performance: pl.DataFrame, year: int) -> pl.DataFrame:

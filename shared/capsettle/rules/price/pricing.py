@@ -1,12 +1,20 @@
 """From MW to money: charges, the stop-loss and credits, for intervals of one Delivery Year."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import polars as pl
 
 from capsettle.rules.assess.assessment import PERFORMANCE
 from capsettle.rules.assess.flags import flagged
-from capsettle.rules.bill_lines import PERFORMANCE_LINES
+from capsettle.rules.bill_lines import (
+    CREDIT,
+    KIND_OF_LINE,
+    NON_CURTAILMENT,
+    NON_PERFORMANCE,
+    PERFORMANCE_LINES,
+    BillLine,
+)
 from capsettle.rules.calendar import INSTANT
 from capsettle.rules.case import Case, Scope
 from capsettle.rules.kinds import TEST
@@ -14,9 +22,14 @@ from capsettle.rules.parameters import Parameters
 from capsettle.rules.portfolio.obligations import all_obligations
 from capsettle.rules.price import credits
 from capsettle.rules.price.buyers import shared_with_buyers
-from capsettle.rules.price.charges import with_uncapped_charges
+from capsettle.rules.price.charges import uncapped_charge_steps, with_uncapped_charges
 from capsettle.rules.price.credits import with_collected_share
-from capsettle.rules.price.stop_loss import ACCOUNT, capped, with_stop_loss
+from capsettle.rules.price.rule import INTERVAL_RULES, IntervalRule
+from capsettle.rules.price.stop_loss import ACCOUNT, capped, stop_loss_steps, with_stop_loss
+from capsettle.rules.steps.step import (
+    Row,
+    Step,
+)
 
 PRICED = pl.Schema(
     {**PERFORMANCE, **dict.fromkeys(("uncapped_cents", "charge_cents", "credit_cents"), pl.Int64())}
@@ -51,6 +64,22 @@ class Priced:
     workings: dict[str, pl.DataFrame]
 
 
+@INTERVAL_RULES.register(NON_PERFORMANCE)
+@INTERVAL_RULES.register(NON_CURTAILMENT)
+class ShortfallCharge(IntervalRule):
+    """Shortfall MW at the rate of `charges.py`, cut by `stop_loss.py`. The two charges share each limit."""
+
+    def amount_cents(self) -> pl.Expr:
+        return pl.col("charge_cents")
+
+    def steps(self, row: Row, claims: pl.DataFrame) -> Iterator[Step]:
+        yield from uncapped_charge_steps(row, self.case, self.parameters)
+        yield from stop_loss_steps(row, claims, self.case, self.parameters)
+
+
+_RULES = INTERVAL_RULES.load()
+
+
 def price(
     case: Case, performance: pl.DataFrame, year: int, scope: Scope, charged_before: pl.DataFrame | None = None
 ) -> Priced:
@@ -58,6 +87,7 @@ def price(
     parameters = Parameters(case.parameters, year)
     uncapped = with_uncapped_charges(performance, case, parameters)
     charged, claims = with_stop_loss(uncapped, case, parameters, charged_before)
+    charged = _with_interval_charges(charged, case, parameters)
     charged = with_collected_share(charged, case.collections, scope)
     flags = {"stop_loss": pl.col("charge_cents") < pl.col("uncapped_cents")}
     lines, workings = [LINES.to_frame()], {"claims": claims}
@@ -70,12 +100,7 @@ def price(
         rows = credits.with_published_credits(charged, case.published)
         earns = (pl.col("financial_bonus_mw") > 0) & (pl.col("kind") != TEST)
         flags["credit_rate_unknown"] = earns & pl.col("credit_rate").is_null()
-    by_seller = rows.select("start", "kind", "resource", "charge_cents", "credit_cents", participant="seller")
-    lines += [
-        by_seller.filter(kind=kind).with_columns(line=pl.lit(line.code), amount_cents=f"{side}_cents")
-        for kind, sides in PERFORMANCE_LINES.items()
-        for side, line in sides.items()
-    ]
+    lines += _lines_of_sellers(rows)
     amounts = pl.concat(lines, how="diagonal").select(LINES.names()).filter(pl.col("amount_cents") > 0)
     return Priced(
         rows.with_columns(flagged(pl.col("flags"), **flags)),
@@ -85,6 +110,42 @@ def price(
         ),
         workings,
     )
+
+
+def _with_interval_charges(rows: pl.DataFrame, case: Case, parameters: Parameters) -> pl.DataFrame:
+    """Add a column of cents for each interval charge, and their sum as `billed_cents`."""
+    amounts = {
+        _column_of(line): pl.when(kind=KIND_OF_LINE[line.code])
+        .then(rule(case, parameters).amount_cents())
+        .otherwise(0)
+        for line, rule in _RULES.items()
+    }
+    return rows.with_columns(**amounts).with_columns(billed_cents=pl.sum_horizontal(*amounts))
+
+
+def charge_steps(
+    line: BillLine, row: Row, priced: Priced, case: Case, parameters: Parameters
+) -> Iterable[Step]:
+    """For one of an interval's charges, on one of its `priced` performance rows."""
+    claims = priced.workings["claims"].filter(
+        kind=row["kind"], resource=row["resource"], seller=row["seller"]
+    )
+    return _RULES[line](case, parameters).steps(row | {"amount_cents": row[_column_of(line)]}, claims)
+
+
+def _column_of(line: BillLine) -> str:
+    return f"{line.code}_cents"
+
+
+def _lines_of_sellers(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    columns = {line: _column_of(line) for line in _RULES}
+    columns |= {sides[CREDIT]: "credit_cents" for sides in PERFORMANCE_LINES.values()}
+    for line, column in columns.items():
+        yield (
+            rows.select("start", "kind", "resource", participant="seller", amount_cents=column)
+            .filter(kind=KIND_OF_LINE[line.code])
+            .with_columns(line=pl.lit(line.code))
+        )
 
 
 def apply_limits(

@@ -1,9 +1,11 @@
 """The stop-loss: charges end at an account's Non-Performance Charge Limit (Attachment DD §10A(f-1))."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from capsettle.rules import tariff
-from capsettle.rules.assess.base_capacity import base_revenues
+from capsettle.rules.assess.base_capacity import BASE_CAPACITY_SECTION, base_revenues
 from capsettle.rules.assess.netting import with_modelled_areas
 from capsettle.rules.calendar import SUMMER_DAYS, day_of, days_in_year, month_of, year_span
 from capsettle.rules.case import Case
@@ -13,11 +15,19 @@ from capsettle.rules.parameters import Parameters
 from capsettle.rules.portfolio.commitments import commitments_of
 from capsettle.rules.portfolio.holdings import IS_BASE, IS_PHYSICAL, daily_ucap
 from capsettle.rules.price.charges import CENTS_PER_DOLLAR
+from capsettle.rules.steps.step import (
+    Row,
+    Step,
+    cite_parameter,
+    make_step,
+    sum_step,
+)
 
 ACCOUNT = ["seller", "account"]
-BASE_ACCOUNT = ("base:" + pl.col("resource")).alias("account")
+_BASE_PREFIX = "base:"
+BASE_ACCOUNT = (_BASE_PREFIX + pl.col("resource")).alias("account")
+_MONTH = month_of(day_of(pl.col("start")))
 _HOLDER = pl.coalesce("aggregate:" + pl.col("aggregate"), "resource:" + pl.col("resource"))
-__all__ = ["ACCOUNT", "CHARGED", "account", "capped", "with_stop_loss"]
 
 CHARGED = pl.Schema({"seller": pl.String(), "account": pl.String(), "charged_cents": pl.Int64()})
 
@@ -36,7 +46,7 @@ def limits(case: Case, parameters: Parameters, wanted: pl.DataFrame) -> pl.DataF
         .group_by(*ACCOUNT, "month")
         .agg(limit_cents=whole_cents(pl.col("cents")).sum())
     )
-    if wanted["account"].str.starts_with("base:").any():
+    if wanted["account"].str.starts_with(_BASE_PREFIX).any():
         revenue = whole_cents(pl.col("revenue") * CENTS_PER_DOLLAR)
         of_base = base_revenues(case, parameters.year).select("seller", BASE_ACCOUNT, limit_cents=revenue)
         found = pl.concat([found, wanted.join(of_base, on=ACCOUNT).select(found.columns)])
@@ -48,7 +58,7 @@ def limits(case: Case, parameters: Parameters, wanted: pl.DataFrame) -> pl.DataF
 def limit_terms(case: Case, parameters: Parameters, wanted: pl.DataFrame) -> pl.DataFrame:
     """A row per `holder` and `product`: `multiple` × `price` × `days` × `ucap_mw`, in `cents`."""
     first, last = year_span(parameters.year)
-    price = tariff.STOP_LOSS_PRICE.on(first, case.rules_year).value
+    price = _price_rule(case, parameters).value
     commitments = (
         commitments_of(case)
         .filter(pl.col("first_day") <= last, pl.col("last_day") >= first)
@@ -73,6 +83,30 @@ def limit_terms(case: Case, parameters: Parameters, wanted: pl.DataFrame) -> pl.
         price=parameters.of_area(price),
         days=days.otherwise(year_days),
     ).with_columns(cents=dollars * CENTS_PER_DOLLAR)
+
+
+def _limit_steps(claim: Row, wanted: pl.DataFrame, case: Case, parameters: Parameters) -> Iterator[Step]:
+    terms = limit_terms(case, parameters, wanted).sort("holder", "product").rename({"cents": "term_cents"})
+    price = _price_rule(case, parameters)
+    price_name = "Net CONE" if price.value == "net_cone" else "clearing price"
+    template = f"{{multiple}} × {{price:{price_name}}} × {{days}} × {{ucap_mw:highest daily UCAP}}"
+    for term in terms.to_dicts():
+        used = cite_parameter(parameters, price.value, term["area"])
+        if terms.height == 1:
+            yield make_step(
+                term | claim, "Stop-loss", "limit_cents", template, price.reference, parameters=used
+            )
+        else:
+            name = f"Stop-loss of {term['holder'].partition(':')[2]}, {term['product']}"
+            yield make_step(term, name, "term_cents", template, price.reference, parameters=used)
+    if terms.height != 1:
+        addends = terms["term_cents"].to_list()
+        yield sum_step(claim, "Stop-loss", "limit_cents", addends, "commitment", price.reference)
+
+
+def _price_rule(case: Case, parameters: Parameters) -> tariff.Period[str]:
+    """Its value names the parameter that the year's limits are a multiple of."""
+    return tariff.STOP_LOSS_PRICE.on(year_span(parameters.year)[0], case.rules_year)
 
 
 def with_stop_loss(
@@ -100,7 +134,7 @@ def capped(
     owing: pl.DataFrame, case: Case, parameters: Parameters, charged_before: pl.DataFrame | None
 ) -> pl.DataFrame:
     """Cut `uncapped_cents` to `charge_cents`, each account's rows in the order given, after `used_cents`."""
-    rows = owing.with_columns(month=month_of(day_of(pl.col("start"))))
+    rows = owing.with_columns(month=_MONTH)
     limit = limits(case, parameters, rows.select(*ACCOUNT, "month").unique())
     charged_before = CHARGED.to_frame() if charged_before is None else charged_before
     earlier, charge = pl.col("charged_cents").fill_null(0), pl.col("charge_cents")
@@ -119,3 +153,25 @@ def capped(
         .with_columns(used_cents=pl.col("_earlier") + (charge.cum_sum() - charge).over(ACCOUNT))
         .drop("_earlier")
     )
+
+
+def stop_loss_steps(row: Row, claims: pl.DataFrame, case: Case, parameters: Parameters) -> Iterator[Step]:
+    """`claims` are this row's on its stop-loss accounts."""
+    template = (
+        "min({uncapped_cents:before the stop-loss},"
+        " max(0, {limit_cents:stop-loss} − {used_cents:charged earlier this Delivery Year}))"
+    )
+    for claim in claims.sort("account", descending=True).to_dicts():
+        if claim["account"].startswith(_BASE_PREFIX):
+            product, note = "Base Capacity", "The year's revenue from the Base Capacity commitment."
+            yield make_step(
+                claim, "Stop-loss of Base Capacity", "limit_cents", "", BASE_CAPACITY_SECTION, note
+            )
+        else:
+            product = "Capacity Performance"
+            wanted = claims.filter(account=claim["account"]).select(*ACCOUNT, month=_MONTH)
+            yield from _limit_steps(claim, wanted, case, parameters)
+        name = f"Charge on {product}" if claims.height > 1 else "Charge"
+        yield make_step(claim, name, "charge_cents", template, _price_rule(case, parameters).reference)
+    if claims.height > 1:
+        yield sum_step(row, "Charge", "charge_cents", claims["charge_cents"].to_list(), "product")

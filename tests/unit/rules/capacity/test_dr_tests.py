@@ -5,7 +5,7 @@ import pytest
 
 from capsettle.rules import bill_lines
 from capsettle.rules.calendar import EASTERN
-from capsettle.rules.capacity.dr_tests.retests import Attempt, judge
+from capsettle.rules.capacity.dr_tests.outcomes import Attempt, judge
 from capsettle.rules.parameters import MissingParameterError
 from capsettle.rules.settlement import settle
 

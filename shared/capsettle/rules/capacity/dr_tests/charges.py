@@ -6,7 +6,7 @@ import polars as pl
 
 from capsettle.rules import bill_lines
 from capsettle.rules.calendar import DAY, each_day, year_span
-from capsettle.rules.capacity.days import HOLDING, HOLDING_DAY
+from capsettle.rules.capacity.days import HOLDING, HOLDING_DAY, with_registered
 from capsettle.rules.capacity.prd import told_zonal_price, weighted_zonal_price, with_zonal_price
 from capsettle.rules.capacity.rates import (
     DEMAND_UCAP_FACTOR,
@@ -15,7 +15,8 @@ from capsettle.rules.capacity.rates import (
     weighted_price,
     with_price,
 )
-from capsettle.rules.capacity.workings import Charge, to_cents
+from capsettle.rules.capacity.rule import DAILY_RULES, DailyAmounts, YearInputs
+from capsettle.rules.capacity.workings import to_cents
 from capsettle.rules.exact import ZERO, at_least_one_watt, fraction
 from capsettle.rules.parameters import Parameters, with_parameters
 from capsettle.rules.portfolio.holdings import in_season
@@ -26,11 +27,14 @@ _ZONE = ["seller", "zone"]
 _DOLLARS = pl.col("shortfall_mw") * pl.col("factor") * pl.col("rate")
 
 
-def demand_test_charge(tested: pl.DataFrame, committed: pl.DataFrame, parameters: Parameters) -> Charge:
-    """`tested` holds the Demand Resource registrations whose tests stand."""
+@DAILY_RULES.register(bill_lines.DEMAND_TEST)
+def demand_test_charge(inputs: YearInputs) -> DailyAmounts | None:
+    parameters, tested = inputs.parameters, inputs.tests.drop_nulls("reduction_mw").filter(type="demand")
+    if tested.is_empty():
+        return None
     first, last = date(parameters.year, 6, 1), date(parameters.year, 9, 30)
     summer_average = (
-        committed.filter(pl.col("day") <= last, type="demand")
+        inputs.commitments.filter(pl.col("day") <= last, type="demand")
         .group_by(*HOLDING, "product")
         .agg(pl.col("icap_mw").sum(), weighted_price())
         .with_columns(pl.col("icap_mw") / ((last - first) // DAY + 1))
@@ -51,13 +55,16 @@ def demand_test_charge(tested: pl.DataFrame, committed: pl.DataFrame, parameters
         .with_columns(pl.col("shortfall_mw") * pl.col("part"), area="zone")
     )
     days = _charged(with_price(rows, parameters), parameters, DEMAND_UCAP_FACTOR.on(first).value)
-    return Charge(bill_lines.DEMAND_TEST, days.filter(in_season(pl.col("day"))), _told)
+    return DailyAmounts(days.filter(in_season(pl.col("day"))), _told)
 
 
-def prd_test_charge(
-    tested: pl.DataFrame, committed: pl.DataFrame, registered: pl.DataFrame, parameters: Parameters
-) -> Charge:
-    """`tested` holds the PRD registrations whose tests stand; `registered`, each holding on their days."""
+@DAILY_RULES.register(bill_lines.PRD_TEST)
+def prd_test_charge(inputs: YearInputs) -> DailyAmounts | None:
+    parameters, tested = inputs.parameters, inputs.tests.drop_nulls("reduction_mw").filter(type="prd")
+    if tested.is_empty():
+        return None
+    on_test_days = inputs.holdings.filter(type="prd").join(tested, on="day", how="semi")
+    registered = with_registered(on_test_days, inputs.case, parameters)
     provider_day = ["seller", "area", "day"]
     areas = registered.group_by(provider_day).agg(pl.col("icap_mw", "registered_mw").sum())
     part = fraction(pl.col("nominated_mw"), pl.col("registered_mw")).fill_null(ZERO)
@@ -68,10 +75,12 @@ def prd_test_charge(
     )
     zones = _net(tested)
     failing = tested.join(zones, on=_ZONE, how="semi").select(*provider_day, "zone").unique()
-    promised = with_zonal_price(committed.filter(type="prd").join(failing, on=provider_day), parameters)
+    promised = with_zonal_price(
+        inputs.commitments.filter(type="prd").join(failing, on=provider_day), parameters
+    )
     rows = zones.join(promised.group_by(_ZONE).agg(weighted_zonal_price()), on=_ZONE)
     days = _charged(rows.with_columns(area="zone"), parameters, "forecast_pool_requirement")
-    return Charge(bill_lines.PRD_TEST, days, _told)
+    return DailyAmounts(days, _told)
 
 
 def _net(tested: pl.DataFrame) -> pl.DataFrame:
