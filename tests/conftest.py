@@ -64,7 +64,7 @@ def new_pipeline(open_pipeline):
 
 @pytest.fixture(scope="session")
 def shared_dir():
-    """Reference cases and samples, which are kept beside the checkout and not in it."""
+    """Other people's meter data and sample files. They are not ours to publish, so their tests are extras."""
     folder = ROOT.parent / "shared"
     if not folder.is_dir():
         pytest.skip("there is no ../shared folder")

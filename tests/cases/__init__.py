@@ -5,15 +5,16 @@
 
 import csv
 from decimal import Decimal
-from pathlib import Path
+
+from tests.support.paths import CASES
 
 SCOPES = {"expected": "market", "expected-portfolio": "portfolio"}
 _MW_TOLERANCE = Decimal("0.00001")
 
 
-def worked_cases(root=Path(__file__).parent):
+def worked_cases():
     """Each case folder with a scope and the folder of results that it should give."""
-    return [(path.parent, SCOPES[path.name], path) for path in sorted(root.glob("*/expected*"))]
+    return [(path.parent, SCOPES[path.name], path) for path in sorted(CASES.glob("*/expected*"))]
 
 
 def differences(out, expected):

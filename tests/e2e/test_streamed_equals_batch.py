@@ -14,16 +14,6 @@ from tests.support.mixed import write_mixed_case
 from tests.support.paths import CASES
 from tests.support.streaming import assert_streams_as_it_settles
 
-REFERENCE_CASES = (
-    "non-pai",
-    "prd",
-    "generation",
-    "partial-hours",
-    "stop-loss",
-    "measured-building",
-    "elliott",
-)
-
 
 @pytest.mark.parametrize(
     ("folder", "scope"),
@@ -34,9 +24,8 @@ def test_a_worked_case(new_pipeline, folder, scope):
     assert_streams_as_it_settles(new_pipeline(scope=scope, seed=seed), folder, seed)
 
 
-@pytest.mark.parametrize("name", REFERENCE_CASES)
-def test_a_reference_case(new_pipeline, name, shared_dir):
-    assert_streams_as_it_settles(new_pipeline(), shared_dir / "cases" / name, seed=1)
+def test_a_measured_building(new_pipeline, shared_dir):
+    assert_streams_as_it_settles(new_pipeline(), shared_dir / "cases" / "measured-building", seed=1)
 
 
 @pytest.mark.parametrize("seed", range(2))

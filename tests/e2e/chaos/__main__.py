@@ -12,7 +12,7 @@ os.environ.setdefault("POLARS_MAX_THREADS", "1")
 
 
 def main():
-    from tests.e2e.chaos.sabotage import SABOTAGE
+    from tests.e2e.chaos.checks import SABOTAGE
 
     parser = argparse.ArgumentParser(
         prog="python -m tests.e2e.chaos", description="Stream events through faults."

@@ -3,6 +3,7 @@
 import time
 
 import polars as pl
+import psycopg
 
 from capsettle.replay.collector import collect
 from capsettle.rules.price.pricing import LINES
@@ -86,3 +87,27 @@ def _parked(client, poisons):
             yield f"parked: {poison} vanished"
     for status in client.status():
         yield from (f"blocked: {status.service}: {reason}" for reason in status.blocked)
+
+
+_LOSE = "CREATE TRIGGER sabotage BEFORE INSERT ON {} FOR EACH ROW WHEN ({}) EXECUTE FUNCTION public.lose()"
+_FUNCTIONS = """
+    CREATE FUNCTION public.lose() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RETURN NULL; END $$;
+    CREATE FUNCTION public.post_again() RETURNS trigger LANGUAGE plpgsql AS
+        $$ BEGIN NEW.entry := -1; INSERT INTO billing.ledger SELECT NEW.*; RETURN NULL; END $$;
+"""
+# By the check that should notice.
+SABOTAGE = {
+    "readings": _LOSE.format("metering.readings", "extract(minute FROM NEW.start) = 35"),
+    "results": _LOSE.format("metering.outbox", "NEW.topic = 'readings.v1' AND NEW.id % 3 = 0"),
+    "ledger": "CREATE TRIGGER sabotage AFTER INSERT ON billing.ledger FOR EACH ROW WHEN (NEW.entry = 1)"
+    " EXECUTE FUNCTION public.post_again()",
+    "alerts": _LOSE.format("alerting.deliveries", "true"),
+}
+
+
+def sabotage(database_url, guarantees):
+    """Break these guarantees behind the product's back, to show that their checks can fail."""
+    with psycopg.connect(database_url, autocommit=True) as connection:
+        connection.execute(_FUNCTIONS)
+        for name in guarantees:
+            connection.execute(SABOTAGE[name])

@@ -23,8 +23,8 @@ from capsettle.replay import player
 from capsettle.replay.submissions import event_span, in_random_order
 from capsettle.simulation import Plan, simulate
 from tests.e2e.chaos import checks
+from tests.e2e.chaos.checks import sabotage
 from tests.e2e.chaos.faults import Faults
-from tests.e2e.chaos.sabotage import sabotage
 from tests.support.kafka_topics import Topics
 from tests.support.receiver import Receiver
 from tests.support.stack import Product

@@ -1,7 +1,7 @@
 import pytest
 
+from tests.e2e.chaos.checks import SABOTAGE
 from tests.e2e.chaos.run import run
-from tests.e2e.chaos.sabotage import SABOTAGE
 from tests.support.servers import require_kafka
 
 

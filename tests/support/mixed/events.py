@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
-from tests.support.reference import events
+from tests.support.reference import assessment
 from tests.support.reference.clock import EASTERN
 
 MINUTE, INTERVAL, HOUR = (timedelta(minutes=n) for n in (1, 5, 60))
@@ -76,12 +76,18 @@ def calls(draw, episodes, tables):
 
 
 def _postings(draw, episode):
-    kinds = (events.ALONE, events.WITH_SHORTAGE, events.FORMERLY, [events.DECLARED], ["Hot Weather Alert"])
+    kinds = (
+        assessment.ALONE,
+        assessment.WITH_SHORTAGE,
+        assessment.FORMERLY,
+        [assessment.DECLARED],
+        ["Hot Weather Alert"],
+    )
     (kind,) = draw.choices(kinds, weights=(3, 4, 2, 3, 1))
     action, span = draw.choice(kind), episode.span(draw)
     areas = draw.choice(_SPLITS) if draw.random() < 0.3 else [draw.choice(_AREAS)]
     rows = [{"action": action, "area": area, **span} for area in areas]
-    if kind is events.WITH_SHORTAGE:
+    if kind is assessment.WITH_SHORTAGE:
         zone = draw.choice(("RTO", "RTO", "MAD", "MAD", "MAAC"))
-        rows.append({"action": events.SHORTAGE, "area": zone, **episode.span(draw)})
+        rows.append({"action": assessment.SHORTAGE, "area": zone, **episode.span(draw)})
     return rows

@@ -6,8 +6,8 @@ and one site at a time, in exact fractions, so that each line can be read agains
 
 from dataclasses import dataclass
 
-from tests.support.reference import bills, charges, credits, demand, events, frr, owners, supply
-from tests.support.reference.folder import Folder, MissingParameterError
+from tests.support.reference import assessment, money
+from tests.support.reference.case import Folder, MissingParameterError, physical_part
 
 __all__ = ["MissingParameterError", "Settlement", "settle"]
 
@@ -23,19 +23,19 @@ class Settlement:
 def settle(path, scope):
     case = Folder(path)
     ratios, rows = {}, []
-    for start in events.candidate_intervals(case):
-        emergency = events.emergency_area(case, start)
-        curtailed = demand.assess(case, start)
+    for start in assessment.candidate_intervals(case):
+        emergency = assessment.emergency_area(case, start)
+        curtailed = assessment.assess_demand(case, start)
         rows += curtailed
         if emergency:
-            ratios[start] = supply.balancing_ratio(case, start, curtailed, scope)
-            rows += supply.assess(case, start, ratios[start])
+            ratios[start] = assessment.balancing_ratio(case, start, curtailed, scope)
+            rows += assessment.assess_supply(case, start, ratios[start])
     for row in rows:
-        row.physical = owners.physical_part(case, row)
-    charges.charge(case, rows)
+        row.physical = physical_part(case, row)
+    money.charge(case, rows)
     if scope == "market":
-        others = credits.pool(case, rows)
+        others = money.pool(case, rows)
     else:
         others = []
-        credits.at_published_rates(case, rows)
-    return Settlement(ratios, rows, bills.bill(rows, others), frr.obligations(case, rows))
+        money.at_published_rates(case, rows)
+    return Settlement(ratios, rows, money.bill(rows, others), money.frr_additions(case, rows))

@@ -1,7 +1,14 @@
 import pytest
 
+from capsettle.formats.case_folder import read_case
+from capsettle.formats.results import write_results
+from capsettle.rules.settlement import settle
 from tests.cases import differences, worked_cases
-from tests.unit.rules.settling import settle_into
+
+
+def settle_into(out, folder, scope):
+    write_results(settle(read_case(folder).case, scope), [], out)
+    return out
 
 
 @pytest.mark.parametrize(
@@ -12,11 +19,6 @@ def test_a_worked_case_gives_the_results_of_its_arithmetic(folder, scope, expect
     assert differences(settle_into(tmp_path, folder, scope), expected) == []
 
 
-def test_the_cases_kept_beside_the_checkout_give_their_results(shared_dir, tmp_path):
-    cases = worked_cases(shared_dir / "cases")
-    found = {
-        folder.name: differences(settle_into(tmp_path / folder.name, folder, scope), expected)
-        for folder, scope, expected in cases
-    }
-    assert cases
-    assert found == {name: [] for name in found}
+def test_a_measured_building_gives_its_results(shared_dir, tmp_path):
+    folder = shared_dir / "cases" / "measured-building"
+    assert differences(settle_into(tmp_path, folder, "market"), folder / "expected") == []

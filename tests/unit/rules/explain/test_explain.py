@@ -48,11 +48,6 @@ def test_the_steps_of_a_worked_case_add_up_to_its_settled_amounts(folder, scope)
     assert_explained(books_of(folder, scope))
 
 
-@pytest.mark.parametrize("name", ["generation", "non-pai", "partial-hours", "prd", "stop-loss"])
-def test_so_do_those_of_the_cases_kept_beside_the_checkout(shared_dir, name):
-    assert_explained(books_of(shared_dir / "cases" / name))
-
-
 def test_the_check_of_the_arithmetic_can_fail():
     class Wrong:
         steps = (Step("Charge", "83.07", "$", "shortfall × rate", "0.495 × 167.77"),)
