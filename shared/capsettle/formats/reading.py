@@ -19,7 +19,7 @@ from capsettle.validation.reporting import printable
 
 @dataclass(frozen=True)
 class Parsed:
-    """What a file held.
+    """The result of reading a file.
 
     `tables` has each table's columns and `row`, which is the row or XML line that the values came from.
     `findings` do not block. `rejected_rows` were wrong, and `rejected` gives the causes for the first of

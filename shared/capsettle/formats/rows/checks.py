@@ -301,8 +301,19 @@ ROW_CHECKS: tuple[tuple[RowCheck, Collection[str]], ...] = (
 )
 
 
-def check_rows(rows: pl.DataFrame, table: Table, source: Source) -> pl.DataFrame:
+def _checks_by_table() -> dict[str, list[RowCheck]]:
+    """A misspelt table name raises `KeyError` on import, so that its check is not silently skipped."""
+    checks: dict[str, list[RowCheck]] = {name: [] for name in TABLES}
     for check, table_names in ROW_CHECKS:
-        if table.name in table_names:
-            rows = check(rows, table, source)
+        for name in table_names:
+            checks[name].append(check)
+    return checks
+
+
+_CHECKS_BY_TABLE = _checks_by_table()
+
+
+def check_rows(rows: pl.DataFrame, table: Table, source: Source) -> pl.DataFrame:
+    for check in _CHECKS_BY_TABLE[table.name]:
+        rows = check(rows, table, source)
     return rows

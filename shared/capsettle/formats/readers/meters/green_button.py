@@ -25,11 +25,31 @@ from capsettle.rules.calendar import INSTANT
 from capsettle.validation.reporting import plain_time, printable, quoted
 
 _LONGEST_LINK = 1000
-_ESTIMATED_QUALITIES = ("8", "9", "12")
 _COLUMNS = ("meter", "flow", "unit", "epoch", "seconds", "value", "estimated")
 _READING_KEY = ["meter", "start", "minutes"]
 _FLOW, _VALUE = pl.col("flow"), pl.col("value")
 _EARLIEST, _LATEST = ((year - 1970) * 365 * 86400 for year in limits.YEARS)
+
+
+class Flow(StrEnum):
+    DELIVERED = "1"
+    NET = "4"
+    RECEIVED = "19"
+
+
+# The codes of NAESB REQ.21, besides those of `Flow`.
+_UOM_WATT_HOURS, _UOM_WATTS = "72", "38"
+_ELECTRICITY_SERVICE = "0"
+_GAS_COMMODITIES = ("7", "8")
+_NO_FLOW_DIRECTION = "0"
+_UNITS = {_UOM_WATT_HOURS: "Wh", _UOM_WATTS: "W"}
+_SERVICES = {"1": "gas", "2": "water"}
+_OTHER_UNITS = {"169": "gas, in therms", "119": "gas, in cubic feet", "42": "cubic metres", "73": "VArh"}
+_RUNNING_TOTALS = ("1", "2", "3", "9")
+_ESTIMATED_QUALITIES = ("8", "9", "12")
+_PEAK_QUALIFIERS = ("8", "9")
+_NUMBER = re.compile(r"[+-]?[0-9]{1,25}(\.[0-9]{0,25})?")
+_KILO = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,26 +94,6 @@ class _Index:
         raise source.error("bad_link", message, entry.resource.line)
 
 
-class Flow(StrEnum):
-    DELIVERED = "1"
-    NET = "4"
-    RECEIVED = "19"
-
-
-# The codes of NAESB REQ.21, besides those of `Flow`.
-_UOM_WATT_HOURS, _UOM_WATTS = "72", "38"
-_ELECTRICITY_SERVICE = "0"
-_GAS_COMMODITIES = ("7", "8")
-_NO_FLOW_DIRECTION = "0"
-_UNITS = {_UOM_WATT_HOURS: "Wh", _UOM_WATTS: "W"}
-_SERVICES = {"1": "gas", "2": "water"}
-_OTHER_UNITS = {"169": "gas, in therms", "119": "gas, in cubic feet", "42": "cubic metres", "73": "VArh"}
-_RUNNING_TOTALS = ("1", "2", "3", "9")
-_PEAK_QUALIFIERS = ("8", "9")
-_NUMBER = re.compile(r"[+-]?[0-9]{1,25}(\.[0-9]{0,25})?")
-_KILO = 3
-
-
 @dataclass(frozen=True)
 class ReadingType:
     """A value times ten to the `power` is in `unit`."""
@@ -118,6 +118,7 @@ def read(root: Element, source: Source) -> Drafts | None:
     if not found:
         raise source.error("unknown_format", "is an Atom feed without Green Button interval readings")
     load_channels = [(channel, kind) for channel in found if (kind := _parse_reading_type(channel, source))]
+    # A meter's channels of power count only if it has none of energy.
     with_energy = {channel.meter for channel, kind in load_channels if kind.unit.endswith("h")}
     records = (
         record
@@ -126,9 +127,8 @@ def read(root: Element, source: Source) -> Drafts | None:
         for record in _records(channel, kind)
     )
     rows = read_bounded_numbers(with_meters(text_rows(records, *_COLUMNS), source), source, "value")
-    return Drafts(
-        "green_button", {"readings": as_readings(_net_of_received(_with_times(rows, source), source), source)}
-    )
+    rows = _net_of_received(_with_times(rows, source), source)
+    return Drafts("green_button", {"readings": as_readings(rows, source)})
 
 
 def _records(channel: Channel, kind: ReadingType) -> Iterator[dict[str, str | int | None]]:
