@@ -33,33 +33,33 @@ def lineage(area: str) -> list[str]:
 
 
 @cache
-def _parts(area: str) -> frozenset[str]:
+def _pieces(area: str) -> frozenset[str]:
     """The pieces of the map that make up an area; no two pieces overlap."""
     below = CHILDREN.get(area) or RESERVE_ZONES.get(area, ())
     own = [area] if not below or area in LARGER_THAN_THEIR_SUB_ZONE else []
-    return frozenset(own).union(*map(_parts, below))
+    return frozenset(own).union(*map(_pieces, below))
 
 
 @cache
-def _inside(named: frozenset[str]) -> tuple[str, ...]:
-    covered = frozenset[str]().union(*map(_parts, named))
-    return tuple(area for area in EVENT_AREAS if _parts(area) <= covered)
+def _inside(names: frozenset[str]) -> tuple[str, ...]:
+    covered = frozenset[str]().union(*map(_pieces, names))
+    return tuple(area for area in EVENT_AREAS if _pieces(area) <= covered)
 
 
-def inside(named: Iterable[str]) -> tuple[str, ...]:
+def inside(names: Iterable[str]) -> tuple[str, ...]:
     """Every area, and reserve zone, that lies wholly within the named ones taken together."""
-    return _inside(frozenset(named))
+    return _inside(frozenset(names))
 
 
 def spread_to_inside(rows: pl.DataFrame, by: list[str]) -> pl.DataFrame:
     """Per `by` group, a row for each area inside the group's `area` values taken together."""
     groups = rows.group_by(by).agg(pl.col("area").unique())
-    covered = pl.Series("area", [inside(named) for named in groups["area"].to_list()], pl.List(pl.String))
+    covered = pl.Series("area", [inside(names) for names in groups["area"].to_list()], pl.List(pl.String))
     return groups.with_columns(covered).explode("area").drop_nulls("area")
 
 
 def outermost(areas: Iterable[str]) -> list[str]:
-    """The fewest names for the same ground, for people to read."""
+    """The shortest list of areas that covers the same territory, for display."""
     covered = set(inside(areas))
     if "MAD" in covered and "RTO" not in covered:
         covered -= {*inside(["MAD"])} - {"MAD"}

@@ -27,7 +27,7 @@ def day_of(instant: pl.Expr) -> pl.Expr:
 
 
 def hour_of(instant: pl.Expr) -> pl.Expr:
-    # Eastern offsets are whole hours, so this is the clock hour, with autumn's repeat kept apart.
+    # Eastern offsets are whole hours, so this is the clock hour. Autumn's repeated hour stays two hours.
     return instant.dt.truncate("1h")
 
 
@@ -87,7 +87,7 @@ def year_span(year: int) -> tuple[date, date]:
 
 @dataclass(frozen=True)
 class Window:
-    """Whole clock hours of one day: no rule about MW looks across an hour's edge for its readings."""
+    """Whole clock hours of one day. An interval's load never depends on readings outside its clock hour."""
 
     start: datetime
     end: datetime

@@ -1,7 +1,8 @@
 """Arithmetic that an analyst can repeat: decimals throughout, never floats.
 
 Quantities carry 24 decimal places, so sums do not depend on row order. A quotient such as 1/3
-is still cut at the last place, so ties are judged a little above it, where the cut cannot show.
+is still cut off at the last place. So before a value is compared or rounded to a cent, it is rounded
+to fewer places, and a true half cent cannot fall just below the half.
 """
 
 from decimal import Decimal
@@ -28,7 +29,7 @@ def fraction(part: pl.Expr, whole: pl.Expr) -> pl.Expr:
 
 
 def at_least_one_watt(mw: pl.Expr) -> pl.Expr:
-    """Less than a watt is dropped, lest what is left of a division take every credit."""
+    """Zero for less than a watt. Otherwise a rounding residue could be the only Bonus MW, and earn a pool."""
     return pl.when(mw.round(_MW_TIE_PLACES) >= _ONE_WATT_MW).then(mw).otherwise(ZERO)
 
 

@@ -1,4 +1,4 @@
-"""The codes in the `kind` columns of events, results and bill lines.
+"""The codes that rules branch on: kinds of event and amount, resource types, products, plans and methods.
 
 They are plain strings under a `Literal` type. Polars gives a column built from `StrEnum` members its own Enum
 type, and such a column can be neither joined to text nor stacked with it.
@@ -20,3 +20,34 @@ IntervalKind = Literal["pai", "non_pai", "test"]
 ChargedKind = Literal["pai", "non_pai"]
 # What an amount arises from. A test has no amount of its own in the interval.
 AmountKind = Literal["pai", "non_pai", "capacity"]
+
+# A resource's `type`.
+GENERATION: Final = "generation"
+STORAGE: Final = "storage"
+IMPORT: Final = "import"
+DEMAND: Final = "demand"  # a Demand Resource
+PRD: Final = "prd"  # Price Responsive Demand
+EFFICIENCY: Final = "efficiency"  # an Energy Efficiency Resource
+TRANSMISSION_UPGRADE: Final = "transmission_upgrade"
+ResourceType = Literal[
+    "generation", "storage", "import", "demand", "prd", "efficiency", "transmission_upgrade"
+]
+
+# A commitment's `product`. The first three are Capacity Performance; the two seasons also date a test.
+ANNUAL: Final = "annual"
+SUMMER: Final = "summer"
+WINTER: Final = "winter"
+BASE: Final = "base"  # Base Capacity
+Product = Literal["annual", "summer", "winter", "base"]
+Season = Literal["summer", "winter"]
+
+# A commitment's `plan`.
+RPM: Final = "rpm"  # sold in PJM's capacity auctions
+FRR: Final = "frr"  # committed to a Fixed Resource Requirement plan, whose shortfalls are paid in money
+FRR_PHYSICAL: Final = "frr_physical"  # the same, but shortfalls are made up with MW in the next year
+Plan = Literal["rpm", "frr", "frr_physical"]
+
+# A site's `method`: how its reduction is measured.
+FSL: Final = "fsl"  # Firm Service Level: it comes down to a level
+GLD: Final = "gld"  # Guaranteed Load Drop: it drops by an amount
+MeasurementMethod = Literal["fsl", "gld"]

@@ -25,7 +25,7 @@ from capsettle.rules.price.pricing import LINES, PRICED, price
 
 
 def yearly_tables(case: Case, performance: pl.DataFrame, year: int) -> dict[str, pl.DataFrame]:
-    """By name, from all of the year's `PERFORMANCE` rows. A table with no rows is left out."""
+    """The result tables that need all of a year's `PERFORMANCE` rows, by name. Empty ones are left out."""
     tables = {
         "frr_obligations": frr_obligations(case, performance, year),
         "replacement_requests": retroactive_requests(case, performance, year),
@@ -49,13 +49,13 @@ def settle(case: Case, scope: Scope, *, with_sites: bool = False) -> Results:
 
 
 def assess_days(case: Case, scope: Scope, *, with_sites: bool, each: Mapper = map) -> list[AssessedDay]:
-    """The MW. No day's depend on another's."""
+    """The first half of `settle`: each event day's MW. Days are independent, so `each` may use threads."""
     declared = declare(case.actions, case.dispatches, rules_year=case.rules_year)
     return list(each(partial(_assess_day, case, declared, scope, with_sites, each), declared.days()))
 
 
 def settle_days(case: Case, scope: Scope, days: list[AssessedDay], *, with_sites: bool) -> Results:
-    """The money."""
+    """The second half of `settle`: from the days' MW to charges, credits and bills."""
     reports, called = [day.baselines for day in days], [day.calls for day in days]
 
     priced, extra = [], {"baselines": [stack(reports, BASELINE_REPORT)]}

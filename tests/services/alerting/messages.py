@@ -12,7 +12,7 @@ from capsettle.contracts.messages.metering import VERSIONED_READINGS, ReadingsAc
 from capsettle.contracts.messages.results import WORST_SITES, IntervalAssessed, IntervalPriced
 from capsettle.contracts.tables import TABLES
 from capsettle.rules.assess.assessment import INTERVALS, PERFORMANCE, UNASSESSED
-from capsettle.rules.assess.netting import netted
+from capsettle.rules.assess.netting import net_within
 from capsettle.rules.calendar import HOUR, eastern_day, floor_to
 from capsettle.rules.price.pricing import LINES
 from capsettle.runtime.store.facts import to_facts
@@ -67,7 +67,7 @@ def assessed(minutes, *sites, final=False):
         start=at(minutes),
         final=final,
         ratio=INTERVALS.to_frame(),
-        performance=netted(performance, "under", "over", ["seller", "pool"]),
+        performance=net_within(performance, "under", "over", ["seller", "pool"]),
         unassessed=UNASSESSED.to_frame(),
         worst_sites=frame(named, WORST_SITES),
     )

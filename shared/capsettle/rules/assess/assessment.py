@@ -1,4 +1,4 @@
-"""The second stage of assessment, from resource totals to each seller's shortfall and Bonus MW."""
+"""From resource totals to each seller's shortfall and Bonus MW."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import polars as pl
 from capsettle.rules.assess.balancing_ratio import balancing_ratios
 from capsettle.rules.assess.base_capacity import with_base_terms, with_bonus_for_the_committed
 from capsettle.rules.assess.demand import demand_performance
-from capsettle.rules.assess.flags import flagged
+from capsettle.rules.assess.flags import flags_column
 from capsettle.rules.assess.netting import net_aggregates
 from capsettle.rules.assess.supply import IS_UNIT, resource_output, supply_performance
 from capsettle.rules.calendar import INSTANT, INTERVAL, Window
@@ -49,17 +49,17 @@ def assess(
 ) -> Assessed:
     pais = declared.pais.filter(window.holds_start)
     owners = holdings(case.resources, commitments_of(case), window.day)
-    held = with_base_terms(owners, case, window.day)
+    with_terms = with_base_terms(owners, case, window.day)
     operations = _operations_by_interval(case.operations, window)
 
-    demand = demand_performance(totals, held, operations)
-    output = resource_output(case, pais, totals, operations, held, window.day)
-    ratios = balancing_ratios(pais, output, held, demand, case.published, scope)
-    supply = supply_performance(output, held, ratios, window.day)
+    demand = demand_performance(totals, with_terms, operations)
+    output = resource_output(case, pais, totals, operations, with_terms, window.day)
+    ratios = balancing_ratios(pais, output, with_terms, demand, case.published, scope)
+    supply = supply_performance(output, with_terms, ratios, window.day)
     rows = net_aggregates(pl.concat([demand, supply], how="diagonal"))
 
     worst_case = pl.col("source") == "worst_case"
-    flags = flagged(
+    flags = flags_column(
         **{"missing_data" if final else "no_data_yet": pl.col("missing")},
         incomplete_day=pl.col("incomplete_day"),
         no_lmp=pl.col("no_lmp"),
@@ -67,7 +67,7 @@ def assess(
         worst_case_ratio=IS_UNIT & pl.col("start").is_in(ratios.filter(worst_case)["start"].implode()),
     )
     return Assessed(
-        intervals=ratios.with_columns(flagged(worst_case_ratio=worst_case)),
+        intervals=ratios.with_columns(flags_column(worst_case_ratio=worst_case)),
         performance=with_bonus_for_the_committed(rows).with_columns(flags),
         unassessed=_unassessed(totals, output, owners),
     )
@@ -88,13 +88,13 @@ def _operations_by_interval(operations: pl.DataFrame, window: Window) -> pl.Data
     )
 
 
-def _unassessed(totals: pl.DataFrame, output: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
+def _unassessed(totals: pl.DataFrame, output: pl.DataFrame, owners: pl.DataFrame) -> pl.DataFrame:
     """Resources that were called and still have no performance row, so that none drops out in silence."""
     unpriced = totals.filter(pl.col("metered_mw").is_null()).select(
         "start", "resource", flags=pl.lit("no_lmp")
     )
     called = [totals.drop_nulls("expected_part"), output]
     unowned = pl.concat(rows.select("start", "resource") for rows in called).join(
-        held, on="resource", how="anti"
+        owners, on="resource", how="anti"
     )
     return pl.concat([unpriced, unowned.with_columns(flags=pl.lit("no_seller"))]).unique()

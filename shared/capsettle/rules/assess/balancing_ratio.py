@@ -5,7 +5,7 @@ import polars as pl
 from capsettle.rules.assess.supply import IS_UNIT
 from capsettle.rules.case import Scope
 from capsettle.rules.exact import ONE, ZERO, fraction, positive
-from capsettle.rules.kinds import PAI
+from capsettle.rules.kinds import IMPORT, PAI
 from capsettle.rules.steps.step import Row, Step, make_step
 
 
@@ -24,7 +24,7 @@ def balancing_ratios(
         .group_by("start")
         .agg(
             generation_mw=pl.when(IS_UNIT).then("output_mw").sum(),
-            net_imports_mw=pl.when(pl.col("type") == "import").then("metered_mw").sum(),
+            net_imports_mw=pl.when(pl.col("type") == IMPORT).then("metered_mw").sum(),
             committed_mw=pl.when(IS_UNIT).then("ucap_mw").sum(),
         )
     )

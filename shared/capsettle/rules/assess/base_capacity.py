@@ -9,6 +9,7 @@ from capsettle.rules import tariff
 from capsettle.rules.calendar import year_span
 from capsettle.rules.case import Case
 from capsettle.rules.exact import ZERO, at_least_one_watt, fraction
+from capsettle.rules.kinds import EFFICIENCY
 from capsettle.rules.portfolio.commitments import commitments_of
 from capsettle.rules.portfolio.holdings import IS_BASE, IS_PHYSICAL
 from capsettle.rules.steps.step import (
@@ -30,7 +31,7 @@ def with_base_terms(holdings: pl.DataFrame, case: Case, day: date) -> pl.DataFra
     rows = holdings.with_columns(base_is_charged=is_charged, in_transition=in_transition)
     if is_charged:
         return rows
-    is_left_out = (pl.col("type") == "efficiency") & (pl.col("base_icap_mw") > 0) & (pl.col("icap_mw") == 0)
+    is_left_out = (pl.col("type") == EFFICIENCY) & (pl.col("base_icap_mw") > 0) & (pl.col("icap_mw") == 0)
     return (
         rows.with_columns(pl.col("icap_mw") - pl.col("base_icap_mw"))
         .filter(~is_left_out)

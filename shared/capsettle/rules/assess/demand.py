@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import polars as pl
 
 from capsettle.rules.areas import ZONE_OF_SUB_ZONE
-from capsettle.rules.assess.netting import netted, own_outcome
+from capsettle.rules.assess.netting import net_within, own_outcome
 from capsettle.rules.exact import ZERO, fraction, positive
-from capsettle.rules.kinds import NON_PAI, PAI, TEST, IntervalKind
+from capsettle.rules.kinds import DEMAND, NON_PAI, PAI, PRD, TEST, IntervalKind
 from capsettle.rules.portfolio.holdings import share_steps, times_share
 from capsettle.rules.portfolio.nomination import DEMAND_TYPES
 from capsettle.rules.steps.step import (
@@ -29,7 +29,7 @@ def demand_performance(
 ) -> pl.DataFrame:
     """A row per interval, kind, resource and seller, where at least one registration was measured."""
     is_pai = pl.col("kind") == PAI
-    takes_reserves = is_pai & (pl.col("type") == "demand")
+    takes_reserves = is_pai & (pl.col("type") == DEMAND)
     reserve = pl.when(takes_reserves).then("reserve_mw").fill_null(ZERO)
     rows = (
         totals.drop_nulls("metered_mw")
@@ -54,7 +54,7 @@ def demand_steps(row: Row) -> Iterator[Step]:
     """`row` also has the columns of its resource's reduction."""
     reference = _SECTION_OF_KIND[row["kind"]]
     yield from share_steps(row)
-    has_reserves = row["reserve_mw"] and row["kind"] == PAI and row["type"] == "demand"
+    has_reserves = row["reserve_mw"] and row["kind"] == PAI and row["type"] == DEMAND
     whole = "({reduction_kw} / 1000 + {reserve_mw:reserves})" if has_reserves else "{reduction_kw} / 1000"
     yield make_step(row, "Actual", "actual_mw", times_share(row, whole), reference)
 
@@ -69,12 +69,12 @@ def demand_steps(row: Row) -> Iterator[Step]:
 
 
 def _net_by_seller(rows: pl.DataFrame) -> pl.DataFrame:
-    """Rows that are not `netted` expect nothing, so among themselves each keeps just its own surplus."""
+    """Rows that are not `netted` have no commitment. They form a group with no shortfall to offset."""
     gap, under = pl.col("expected_mw") - pl.col("actual_mw"), pl.col("under_mw")
     # A reduction meets the Capacity Performance commitment first.
     base_mw = pl.min_horizontal(under, pl.col("base_icap_mw") * pl.col("expected_part"))
     gaps = rows.with_columns(under_mw=positive(gap), over_mw=positive(-gap))
-    return netted(gaps, "under_mw", "over_mw", _PORTFOLIO).with_columns(
+    return net_within(gaps, "under_mw", "over_mw", _PORTFOLIO).with_columns(
         net_mw=pl.col("all_under_mw") - pl.col("all_over_mw"),
         base_part=fraction(base_mw, under).fill_null(ZERO),
     )
@@ -90,5 +90,5 @@ def _netting_steps(row: Row, reference: str) -> Iterator[Step]:
         return
     yield make_step(row, own.capitalize(), f"{own}_mw", gap)
     template = f"{{{own}_mw}} × max(0, {{all_{own}_mw}} − {{all_{other}_mw}}) / {{all_{own}_mw}}"
-    peers = "PRD resources" if row["type"] == "prd" else "Demand Resources"
+    peers = "PRD resources" if row["type"] == PRD else "Demand Resources"
     yield make_step(row, name, column, template, reference, f"Netted with the seller's other {peers}.")

@@ -15,7 +15,7 @@ MEANINGS = {
 }
 
 
-def flagged(earlier: pl.Expr | None = None, **conditions: pl.Expr) -> pl.Expr:
+def flags_column(earlier: pl.Expr | None = None, **conditions: pl.Expr) -> pl.Expr:
     """The `flags` column: any earlier flags, then those whose condition holds. Null when there are none."""
     names = [pl.when(holds).then(pl.lit(name)) for name, holds in conditions.items()]
     joined = pl.concat_str(names if earlier is None else [earlier, *names], separator=";", ignore_nulls=True)

@@ -17,20 +17,20 @@ from capsettle.rules.steps.step import (
 _AGGREGATE = ["start", "seller", "aggregate"]
 
 
-def netted(rows: pl.DataFrame, under: str, over: str, within: list[str]) -> pl.DataFrame:
+def net_within(rows: pl.DataFrame, under: str, over: str, within: list[str]) -> pl.DataFrame:
     """A net shortfall is shared among those that were under, and a net surplus among those over.
 
-    Each group's totals stay, as the two columns' names after `all_`.
+    `under` and `over` name columns of MW. Each group's totals are added as `all_<under>` and `all_<over>`.
     """
 
-    def shared(own: str, other: str) -> pl.Expr:
+    def share_of_net(own: str, other: str) -> pl.Expr:
         total = pl.col(f"all_{own}")
-        kept = fraction(positive(total - pl.col(f"all_{other}")), total).fill_null(ZERO)
-        return at_least_one_watt(pl.col(own) * kept)
+        remaining = fraction(positive(total - pl.col(f"all_{other}")), total).fill_null(ZERO)
+        return at_least_one_watt(pl.col(own) * remaining)
 
     totals = pl.col(under, over).sum().over(within).name.prefix("all_")
     return rows.with_columns(totals).with_columns(
-        shortfall_mw=shared(under, over), bonus_mw=shared(over, under)
+        shortfall_mw=share_of_net(under, over), bonus_mw=share_of_net(over, under)
     )
 
 
@@ -41,7 +41,7 @@ def net_aggregates(performance: pl.DataFrame) -> pl.DataFrame:
     if members.is_empty():
         return performance
     alone = members.with_columns(member_shortfall_mw="shortfall_mw", member_bonus_mw="bonus_mw")
-    together = netted(alone, "member_shortfall_mw", "member_bonus_mw", _AGGREGATE)
+    together = net_within(alone, "member_shortfall_mw", "member_bonus_mw", _AGGREGATE)
     return pl.concat([performance.filter(~is_member), together], how="diagonal")
 
 
@@ -72,10 +72,10 @@ def with_modelled_areas(commitments: pl.DataFrame) -> pl.DataFrame:
     members = commitments.drop_nulls("aggregate").group_by("aggregate").agg(pl.col("area").unique())
     if members.is_empty():
         return commitments
-    modelled = {name: _smallest_holding(areas) for name, areas in members.rows()}
+    modelled = {name: _smallest_common_area(areas) for name, areas in members.rows()}
     of_aggregate = pl.col("aggregate").replace_strict(modelled, default=None)
     return commitments.with_columns(area=pl.coalesce(of_aggregate, "area"))
 
 
-def _smallest_holding(areas: list[str]) -> str:
+def _smallest_common_area(areas: list[str]) -> str:
     return next(above for above in lineage(areas[0]) if all(above in lineage(area) for area in areas))

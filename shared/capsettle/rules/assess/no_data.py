@@ -1,4 +1,4 @@
-"""Tells what was measured short from what only lacks data. The tariff charges both alike.
+"""Separates a measured shortfall from one that is only a lack of data. The tariff charges both alike.
 
 A meter without data is taken to deliver just what was expected of it, so it neither makes a shortfall nor
 covers one. Rows must hold all of a seller's resources in each interval, since they are netted.
@@ -15,14 +15,14 @@ POOL = ["start", "seller", "kind", "pool"]
 _IS_DEMAND = pl.col("type").is_in(DEMAND_TYPES)
 _TEST_ZONE = pl.when(kind=TEST).then(pl.col("area").replace(ZONE_OF_SUB_ZONE))
 # What nets together. It is null for a resource that stands alone.
-_NETTED_IN = pl.coalesce(
+_NETTING_GROUP = pl.coalesce(
     "aggregate:" + pl.col("aggregate"),
     pl.when(_IS_DEMAND).then(pl.concat_str("type", _TEST_ZONE, ignore_nulls=True)),
 )
 
 
 def with_measured(performance: pl.DataFrame) -> pl.DataFrame:
-    """Add `measured_mw`: the part of each row's shortfall that stands whatever the silent meters did.
+    """Add `measured_mw`: the part of each row's shortfall that remains if meters without data performed.
 
     `pool` names the rows that it nets with, and `is_netted` says whether there can be others.
     """
@@ -30,8 +30,8 @@ def with_measured(performance: pl.DataFrame) -> pl.DataFrame:
     own = pl.col("expected_mw") - pl.col("actual_mw") - pl.col("excused_mw") - pl.col("no_data_mw")
     return (
         performance.with_columns(
-            pool=pl.coalesce(_NETTED_IN, "resource:" + pl.col("resource")),
-            is_netted=_NETTED_IN.is_not_null(),
+            pool=pl.coalesce(_NETTING_GROUP, "resource:" + pl.col("resource")),
+            is_netted=_NETTING_GROUP.is_not_null(),
             beyond=beyond,
             own=positive(own),
         )

@@ -12,7 +12,7 @@ from capsettle.rules.assess.supply import UNIT_TYPES
 from capsettle.rules.calendar import DAY, day_of, in_force, year_of
 from capsettle.rules.case import Case
 from capsettle.rules.exact import EXACT, at_least_one_watt, positive
-from capsettle.rules.kinds import PAI
+from capsettle.rules.kinds import ANNUAL, PAI
 from capsettle.rules.measure.baseline.day_types import day_type
 from capsettle.rules.portfolio.commitments import commitments_of
 from capsettle.rules.portfolio.holdings import in_season
@@ -43,25 +43,27 @@ def retroactive_requests(case: Case, performance: pl.DataFrame, year: int) -> pl
     requests = case.replacements.filter(IS_RETROACTIVE, year_of(pl.col("first_day")) == year)
     if requests.is_empty():
         return REQUESTS.to_frame()
-    # Requests on one replacement compete for its output, so each is judged as if all were granted.
+    # Requests on one replacement compete for its output, so each is tested as if all were granted.
     granted = case.replacements.with_columns(pl.col("approved").fill_null(True))
     committed = commitments_of(replace(case, replacements=granted))
     pais = performance.filter(kind=PAI).with_columns(day=day_of(pl.col("start")))
     rows = [
-        request | _judged(case, request, pais, committed)
+        request | _test_request(case, request, pais, committed)
         for request in requests.with_columns(in_effect=IS_IN_EFFECT).iter_rows(named=True)
     ]
     return pl.DataFrame(rows, schema=REQUESTS).with_columns(passes=pl.all_horizontal(TESTS))
 
 
-def _judged(
+def _test_request(
     case: Case, request: dict[str, Any], pais: pl.DataFrame, committed: pl.DataFrame
 ) -> dict[str, Any]:
     first, seller, name = request["first_day"], request["seller"], request["replacement"]
     past = pais.filter(pl.col("day").is_between(first, min(request["last_day"], request["requested"])))
     replaced = past.filter(resource=request["resource"], seller=seller)
     standing_in = past.filter(pl.col("resource").eq_missing(name), seller=seller)
-    held = case.commitments.filter(in_force(first), pl.col("resource").eq_missing(name), seller=seller)
+    own_commitments = case.commitments.filter(
+        in_force(first), pl.col("resource").eq_missing(name), seller=seller
+    )
     resources = case.resources.filter(pl.col("resource").is_in([request["resource"], name]))
     areas, types = (dict(resources.select("resource", column).rows()) for column in ("area", "type"))
     deadline = business_days_after(first, tariff.RETROACTIVE_BUSINESS_DAYS)
@@ -71,9 +73,9 @@ def _judged(
         most_mw, is_enough = _against_output(request, standing_in, committed)
     return {
         "in_time": first in replaced["day"] and request["requested"] <= deadline,
-        "same_account": not held.is_empty(),
+        "same_account": not own_commitments.is_empty(),
         "same_intervals": set(replaced["start"]) <= set(standing_in["start"]),
-        "as_available": bool({"annual", request["product"]} & set(held["product"])),
+        "as_available": bool({ANNUAL, request["product"]} & set(own_commitments["product"])),
         "same_location": name in areas and areas.get(request["resource"]) in lineage(areas[name]),
         "performed": is_enough,
         "most_mw": most_mw,

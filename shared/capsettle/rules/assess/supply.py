@@ -11,7 +11,15 @@ from capsettle.rules.assess.offers import with_offer_validity
 from capsettle.rules.assess.units import unit_share_step, with_unit_figures
 from capsettle.rules.case import Case
 from capsettle.rules.exact import ONE, ZERO, at_least_one_watt, positive
-from capsettle.rules.kinds import PAI
+from capsettle.rules.kinds import (
+    EFFICIENCY,
+    GENERATION,
+    IMPORT,
+    PAI,
+    STORAGE,
+    TRANSMISSION_UPGRADE,
+    ResourceType,
+)
 from capsettle.rules.measure.loads import describe_readings, overlapping
 from capsettle.rules.portfolio.holdings import share_steps, times_share
 from capsettle.rules.portfolio.meters import METERED_TYPES
@@ -22,7 +30,7 @@ from capsettle.rules.steps.step import (
     make_step,
 )
 
-UNIT_TYPES = ("generation", "storage")
+UNIT_TYPES: tuple[ResourceType, ...] = (GENERATION, STORAGE)
 IS_UNIT = pl.col("type").is_in(UNIT_TYPES)
 _BAD_OFFER = IS_UNIT & ~pl.col("offer_valid").fill_null(True)  # Manual 11 §2.3.7
 _ASSESSMENT_SECTION = "Attachment DD §10A(c)"
@@ -69,13 +77,13 @@ def metered_steps(row: Row, totals: pl.DataFrame, readings: pl.DataFrame) -> Ite
 
 
 def with_expected(rows: pl.DataFrame) -> pl.DataFrame:
-    """Add `expected_mw`, of which `base_expected_mw`, to holdings that have a `balancing_ratio`."""
+    """Add `expected_mw` and its Base Capacity part, `base_expected_mw`. Rows need a `balancing_ratio`."""
     ratio, base_ucap = pl.col("balancing_ratio"), pl.col("base_ucap_mw")
     # In the transition years an older product's commitment had to be met in full before any bonus.
     base = pl.when(IS_UNIT).then(base_ucap * pl.when("in_transition").then(ONE).otherwise(ratio))
     expected = pl.coalesce(
         base + (pl.col("ucap_mw") - base_ucap) * ratio,
-        pl.when(type="transmission_upgrade").then("ucap_mw").when(type="import").then(ZERO),
+        pl.when(type=TRANSMISSION_UPGRADE).then("ucap_mw").when(type=IMPORT).then(ZERO),
         "icap_mw",
     )
     return rows.with_columns(expected_mw=expected, base_expected_mw=base.otherwise("base_icap_mw"))
@@ -90,9 +98,9 @@ def _expected_step(row: Row) -> Step:
         )
     elif row["type"] in UNIT_TYPES:
         template = "{ucap_mw:committed UCAP} × {balancing_ratio:Balancing Ratio}"
-    elif row["type"] == "transmission_upgrade":
+    elif row["type"] == TRANSMISSION_UPGRADE:
         template = "{ucap_mw:committed UCAP}"
-    elif row["type"] == "efficiency":
+    elif row["type"] == EFFICIENCY:
         template = "{icap_mw:committed ICAP}"
     else:
         template, note = "", "Nothing is expected of an import."
@@ -103,8 +111,8 @@ def supply_performance(
     output: pl.DataFrame, holdings: pl.DataFrame, ratios: pl.DataFrame, day: date
 ) -> pl.DataFrame:
     """A row per PAI, resource and seller."""
-    is_efficiency = pl.col("type") == "efficiency"
-    is_upgrade = pl.col("type") == "transmission_upgrade"
+    is_efficiency = pl.col("type") == EFFICIENCY
+    is_upgrade = pl.col("type") == TRANSMISSION_UPGRADE
     in_service = pl.when(pl.col("in_service") <= day).then("ucap_mw").otherwise(ZERO)
     delivered = pl.when(is_efficiency).then("approved_mw").otherwise("output_mw").fill_null(ZERO)
     rows = (
@@ -121,10 +129,10 @@ def supply_performance(
 
 
 def supply_steps(row: Row) -> Iterator[Step]:
-    if row["type"] != "transmission_upgrade":
+    if row["type"] != TRANSMISSION_UPGRADE:
         yield from share_steps(row)
         reserves = " + {reserve_mw:reserves}" if row["reserve_mw"] and row["type"] in UNIT_TYPES else ""
-        whole = "{approved_mw}" if row["type"] == "efficiency" else f"max(0, {{metered_mw}}{reserves})"
+        whole = "{approved_mw}" if row["type"] == EFFICIENCY else f"max(0, {{metered_mw}}{reserves})"
         template, note = times_share(row, whole), ""
     elif row["actual_mw"]:
         template, note = "{ucap_mw:committed UCAP}", ""
@@ -150,7 +158,7 @@ def _after_excusals(rows: pl.DataFrame) -> pl.DataFrame:
     )
     if not (rows["base_expected_mw"] > 0).any():
         return rows.with_columns(base_part=ZERO)
-    # Output meets the Capacity Performance commitment first, so that one is judged as if it stood alone.
+    # Output meets the Capacity Performance commitment first, so assess that one as if it stood alone.
     alone = expected - pl.col("base_expected_mw")
     short_alone = positive(alone - actual - pl.sum_horizontal(_excusals(alone)))
     return with_base_shortfall(rows, positive(pl.col("shortfall_mw") - short_alone))

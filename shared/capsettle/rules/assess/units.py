@@ -22,7 +22,7 @@ def with_unit_figures(
         return rows
     links = units.select("unit", "resource").join(rows.select(pl.col("start").unique()), how="cross")
     of_units = operations.select("start", *_MARKET_MW, "reserve_mw", "offer_valid", unit="resource")
-    # A limit on only some of the units is no limit on their sum.
+    # If any of the units has no limit, neither has their sum.
     limits = (pl.when(pl.col(name).is_not_null().all()).then(pl.col(name).sum()) for name in _MARKET_MW)
     figures = (
         _with_shares(links, operations, holdings)
@@ -54,7 +54,7 @@ def unit_share_step(row: Row, unit_output_mw: Decimal | None, note: str) -> Step
 
 
 def _with_shares(links: pl.DataFrame, operations: pl.DataFrame, holdings: pl.DataFrame) -> pl.DataFrame:
-    """By owned MW less outages; by owned MW when all of it is out; and equally when none is owned."""
+    """Add `unit_share`: by owned MW less outages; by owned MW if all is out; equally if none is owned."""
     sizes = holdings.select("resource", "capacity_mw", "installed_mw").unique("resource")
     outage = pl.sum_horizontal("planned_outage_mw", "forced_outage_mw")
     owned = pl.col("capacity_mw").fill_null(ZERO)

@@ -37,8 +37,11 @@ BILLS = pl.Schema(
 )
 
 
-def extended(totals: pl.DataFrame, instalments: pl.DataFrame, scope: Scope) -> pl.DataFrame:
-    """Totals with their usual `bill_count` become parts, each with the count over which it is spread."""
+def _with_extra_instalments(totals: pl.DataFrame, instalments: pl.DataFrame, scope: Scope) -> pl.DataFrame:
+    """Apply the `instalments` table to totals that have their usual `bill_count`, and add any interest.
+
+    A total may become two rows, each spread over its own `bill_count`.
+    """
     if instalments.is_empty():
         return totals
     for_all = instalments.filter(pl.col("seller").is_null()).select(month="event_month", for_all="bills")
@@ -69,7 +72,7 @@ def extended(totals: pl.DataFrame, instalments: pl.DataFrame, scope: Scope) -> p
 
 
 def _with_credits_following(rows: pl.DataFrame, interest: pl.DataFrame) -> list[pl.DataFrame]:
-    """What is collected later is paid out later, and so is the interest."""
+    """Split each bonus credit: the part from late-paid charges is paid out as late, with their interest."""
     of_month = (
         rows.filter(line=NON_PERFORMANCE.code)
         .group_by("event_month")
@@ -148,7 +151,9 @@ def instalments(case: Case, totals: pl.DataFrame, scope: Scope) -> pl.DataFrame:
     usual = pl.when(pl.col("line").is_in(SPREAD_LINES)).then(bills_through_may(month).clip(1)).otherwise(1)
     is_daily = pl.col("line").is_in(DAILY_LINES)
     return (
-        extended(totals.filter(~is_daily).with_columns(bill_count=usual), case.instalments, scope)
+        _with_extra_instalments(
+            totals.filter(~is_daily).with_columns(bill_count=usual), case.instalments, scope
+        )
         .with_columns(earlier=pl.int_ranges(count))
         .explode("earlier")
         .with_columns(

@@ -9,7 +9,7 @@ from typing import Literal
 
 import polars as pl
 
-from capsettle.rules.bill_lines import INTEREST_LINES, PERFORMANCE_LINES
+from capsettle.rules.bill_lines import CHARGE, CREDIT, INTEREST_LINES, PERFORMANCE_LINES, Side
 from capsettle.rules.billing.quantities import QUANTITIES, first_difference, with_ratios
 from capsettle.rules.billing.results import Results
 from capsettle.rules.calendar import INSTANT, day_of, eastern, month_of
@@ -52,9 +52,9 @@ Naming = Literal["own", "operators", "all"]
 
 @dataclass(frozen=True)
 class Basis:
-    """What bills rest on: `BILLS`, `BILLED_PERFORMANCE`, and the `WORKINGS` of the daily lines.
+    """What the bills were calculated from: `BILLS`, `BILLED_PERFORMANCE`, and the daily lines' `WORKINGS`.
 
-    An interval that is the same in two of them may be left out of both.
+    When two bases are compared, an interval that is the same in each may be left out of both.
     """
 
     bills: pl.DataFrame
@@ -73,22 +73,22 @@ def basis_of(results: Results) -> Basis:
 
 def corrections(before: Basis, after: Basis, last_issued: date) -> pl.DataFrame:
     """`CORRECTIONS` to the lines that were due, wholly or in part, by the last issued bill; largest first."""
-    lines = _both(_lines(before), _lines(after), LINE)
+    lines = _side_by_side(_line_totals(before), _line_totals(after), LINE)
     lines = lines.filter(pl.min_horizontal("first", "first_after") <= last_issued)
-    detail = stack([*_of_intervals(before, after), _of_days(before, after)], CORRECTIONS)
+    detail = stack([*_interval_corrections(before, after), _daily_corrections(before, after)], CORRECTIONS)
     detail = detail.join(lines, on=LINE, how="semi")
-    told = detail.group_by(LINE).agg(told_cents=_CHANGE.sum())
-    whole = lines.join(told, on=LINE, how="left").with_columns(
+    explained = detail.group_by(LINE).agg(explained_cents=_CHANGE.sum())
+    whole = lines.join(explained, on=LINE, how="left").with_columns(
         resource=pl.lit(None, pl.String), start=pl.lit(None, INSTANT)
     )
     is_interest = pl.col("line").is_in(INTEREST_LINES)
     rest = whole.with_columns(
-        change_cents=_moved("amount_cents") - pl.col("told_cents").fill_null(0),
+        change_cents=_change_in("amount_cents") - pl.col("explained_cents").fill_null(0),
         quantity=pl.when(is_interest).then(pl.lit("interest")).otherwise(pl.lit("share of a pool or a sale")),
-        before=_dollars(_CENTS),
-        after=_dollars(pl.col("amount_cents_after")),
+        before=_dollars_text(_CENTS),
+        after=_dollars_text(pl.col("amount_cents_after")),
     ).filter(_CHANGE != 0)
-    respread = whole.filter(_moved("amount_cents") == 0, _moved("instalments") != 0).with_columns(
+    respread = whole.filter(_change_in("amount_cents") == 0, _change_in("instalments") != 0).with_columns(
         change_cents=pl.lit(0, pl.Int64),
         quantity=pl.lit("instalments"),
         before=pl.col("instalments").cast(pl.String),
@@ -97,22 +97,22 @@ def corrections(before: Basis, after: Basis, last_issued: date) -> pl.DataFrame:
     return stack([detail, rest, respread], CORRECTIONS).sort(-_CHANGE.abs(), *LINE, "start", "resource")
 
 
-def _lines(basis: Basis) -> pl.DataFrame:
+def _line_totals(basis: Basis) -> pl.DataFrame:
     owned = basis.bills.drop_nulls("participant").group_by(LINE)
     return owned.agg(_CENTS.sum(), first=pl.col("bill_month").min(), instalments=pl.len())
 
 
-def _of_intervals(before: Basis, after: Basis) -> list[pl.DataFrame]:
-    rows = _both(before.performance, after.performance, ["start", "kind", "resource", "seller"])
+def _interval_corrections(before: Basis, after: Basis) -> list[pl.DataFrame]:
+    rows = _side_by_side(before.performance, after.performance, ["start", "kind", "resource", "seller"])
     was, now = (pl.col(name).is_not_null() for name in ("charge_cents", "charge_cents_after"))
     was_cut = pl.any_horizontal(pl.col("flags", "flags_after").str.contains("stop_loss")).fill_null(False)
-    otherwise = {
-        "charge": pl.when(was_cut).then(pl.lit("stop-loss")).otherwise(pl.lit("rate or plan")),
-        "credit": pl.lit("pool or credit rate"),
+    otherwise: dict[Side, pl.Expr] = {
+        CHARGE: pl.when(was_cut).then(pl.lit("stop-loss")).otherwise(pl.lit("rate or plan")),
+        CREDIT: pl.lit("pool or credit rate"),
     }
     moved = first_difference(dict.fromkeys(QUANTITIES, 6), "_after").struct
     return [
-        rows.filter(_moved(f"{side}_cents") != 0, kind=kind).with_columns(
+        rows.filter(_change_in(f"{side}_cents") != 0, kind=kind).with_columns(
             event_month=month_of(day_of(pl.col("start"))),
             participant="seller",
             line=pl.lit(line.code),
@@ -120,55 +120,55 @@ def _of_intervals(before: Basis, after: Basis) -> list[pl.DataFrame]:
             .then(pl.coalesce(moved["quantity"], otherwise[side]))
             .otherwise(pl.lit("assessed")),
             before=pl.when(was & now)
-            .then(pl.coalesce(moved["one"], _dollars(pl.col(f"{side}_cents"))))
-            .otherwise(_yes(was)),
+            .then(pl.coalesce(moved["one"], _dollars_text(pl.col(f"{side}_cents"))))
+            .otherwise(_yes_or_no(was)),
             after=pl.when(was & now)
-            .then(pl.coalesce(moved["other"], _dollars(pl.col(f"{side}_cents_after"))))
-            .otherwise(_yes(now)),
-            change_cents=_moved(f"{side}_cents"),
+            .then(pl.coalesce(moved["other"], _dollars_text(pl.col(f"{side}_cents_after"))))
+            .otherwise(_yes_or_no(now)),
+            change_cents=_change_in(f"{side}_cents"),
         )
         for kind, lines in PERFORMANCE_LINES.items()
         for side, line in lines.items()
     ]
 
 
-def _of_days(before: Basis, after: Basis) -> pl.DataFrame:
-    """Of a month's runs of like days, only those that the other side lacks are told."""
+def _daily_corrections(before: Basis, after: Basis) -> pl.DataFrame:
+    """Compare each month's runs of like days. Only a run that is not in both is described."""
     key, run = [*LINE, "resource"], ["line", "participant", "resource", "first_day", "last_day", "formula"]
-    told = pl.format("{} to {}: {}", "first_day", "last_day", "formula").sort().str.join(" | ")
+    description = pl.format("{} to {}: {}", "first_day", "last_day", "formula").sort().str.join(" | ")
     gone, new = (
         one.daily.join(other.daily, on=run, how="anti", nulls_equal=True)
         .with_columns(event_month=month_of(pl.col("first_day")))
         .group_by(key)
-        .agg(_CENTS.sum(), told=told)
+        .agg(_CENTS.sum(), description=description)
         for one, other in ((before, after), (after, before))
     )
     return (
-        _both(gone, new, key)
+        _side_by_side(gone, new, key)
         .with_columns(
             start=pl.lit(None, INSTANT),
             quantity=pl.lit("daily amount"),
-            before="told",
-            after="told_after",
-            change_cents=_moved("amount_cents"),
+            before="description",
+            after="description_after",
+            change_cents=_change_in("amount_cents"),
         )
         .filter(_CHANGE != 0)
     )
 
 
-def _both(before: pl.DataFrame, after: pl.DataFrame, key: list[str]) -> pl.DataFrame:
+def _side_by_side(before: pl.DataFrame, after: pl.DataFrame, key: list[str]) -> pl.DataFrame:
     return before.join(after, on=key, how="full", coalesce=True, nulls_equal=True, suffix="_after")
 
 
-def _moved(name: str) -> pl.Expr:
+def _change_in(name: str) -> pl.Expr:
     return pl.col(f"{name}_after").cast(pl.Int64).fill_null(0) - pl.col(name).cast(pl.Int64).fill_null(0)
 
 
-def _dollars(cents: pl.Expr) -> pl.Expr:
+def _dollars_text(cents: pl.Expr) -> pl.Expr:
     return (cents.fill_null(0).cast(pl.Decimal(38, 2)) / 100).cast(pl.String)
 
 
-def _yes(holds: pl.Expr) -> pl.Expr:
+def _yes_or_no(holds: pl.Expr) -> pl.Expr:
     return pl.when(holds).then(pl.lit("yes")).otherwise(pl.lit("no"))
 
 
@@ -186,13 +186,13 @@ def with_causes(corrections: pl.DataFrame, causes: pl.DataFrame, naming: Naming)
         .then(pl.format("{}, by an operator at {}", what, when))
         .otherwise(pl.lit("another participant's data"))
     )
-    told = causes.sort("at").with_columns(cause=text)
+    described = causes.sort("at").with_columns(cause=text)
     joined, key = pl.col("cause").unique(maintain_order=True).str.join("; "), [*LINE, "resource", "start"]
     return (
         corrections.join(
-            told.group_by(key).agg(joined), on=key, how="left", nulls_equal=True, maintain_order="left"
+            described.group_by(key).agg(joined), on=key, how="left", nulls_equal=True, maintain_order="left"
         )
-        .join(told.group_by(LINE).agg(of_line=joined), on=LINE, how="left", maintain_order="left")
+        .join(described.group_by(LINE).agg(of_line=joined), on=LINE, how="left", maintain_order="left")
         .with_columns(pl.coalesce("cause", pl.when(pl.col("start").is_null()).then("of_line")))
         .drop("of_line")
     )

@@ -29,9 +29,9 @@ def last_month(issued: pl.DataFrame) -> date | None:
 
 def bill_of(month: date, bills: pl.DataFrame, issued: pl.DataFrame) -> pl.DataFrame:
     """`ISSUED` rows for the month, from today's `BILLS` and every `ISSUED` row before it."""
-    taken_back = issued.with_columns(-_CENTS, bill_month=pl.coalesce("adjusts_month", "bill_month"))
+    reversals = issued.with_columns(-_CENTS, bill_month=pl.coalesce("adjusts_month", "bill_month"))
     return (
-        pl.concat([bills.select(BILLS.names()).filter(month >= _MONTH), taken_back.select(BILLS.names())])
+        pl.concat([bills.select(BILLS.names()).filter(month >= _MONTH), reversals.select(BILLS.names())])
         .group_by("bill_month", "event_month", "participant", "line")
         .agg(_CENTS.sum())
         .filter(_CENTS != 0)
@@ -70,9 +70,8 @@ def out_of_turn(month: date | None, bills: pl.DataFrame, issued: pl.DataFrame) -
         return f"the bills of {month:%Y-%m} are already issued; a correction goes on a later one"
     if last and month < last:
         return f"bills are issued in order, and those of {last:%Y-%m} already are"
-    if skipped := bills.filter(_MONTH.is_between(last or date.min, month, closed="none"))[
-        "bill_month"
-    ].to_list():
+    between = bills.filter(_MONTH.is_between(last or date.min, month, closed="none"))
+    if skipped := between["bill_month"].to_list():
         return f"bills are issued in order, so issue {min(skipped):%Y-%m} first"
     if bill_of(month, bills, issued).is_empty():
         following = next_month(bills, issued)
@@ -83,7 +82,10 @@ def out_of_turn(month: date | None, bills: pl.DataFrame, issued: pl.DataFrame) -
 
 
 def not_final(month: date, bills: pl.DataFrame, provisional_days: Iterable[date]) -> Iterator[str]:
-    """A day counts through its own lines, and through the daily penalties that it offsets or excuses."""
+    """A reason not to issue the month, for each provisional day that could still change its bills.
+
+    A day can change its own lines, and the daily penalties that its events offset or excuse.
+    """
     penalties = bills.filter(month >= _MONTH, ~pl.col("line").is_in(UNPOOLED_LINES))["event_month"]
     event_month = pl.col("day").dt.month_start()
     days = pl.DataFrame({"day": sorted(provisional_days)}, {"day": pl.Date}).filter(
@@ -94,7 +96,10 @@ def not_final(month: date, bills: pl.DataFrame, provisional_days: Iterable[date]
 
 
 def too_early(month: date, bills: pl.DataFrame, today: date) -> str | None:
-    """A bill covers the events of three months before, and the daily lines of its own month."""
+    """Why the month cannot be issued yet, if it covers days that are not over.
+
+    A bill covers the events of three months before, and the daily lines of its own month.
+    """
     of_events = pl.select(first_bill(pl.lit(today.replace(day=1)))).item() <= month
     of_days = (bills.filter(month >= _MONTH)["event_month"] >= today.replace(day=1)).any()
     if of_events or of_days:
@@ -103,7 +108,7 @@ def too_early(month: date, bills: pl.DataFrame, today: date) -> str | None:
 
 
 def counts(bill: pl.DataFrame) -> dict[str, Any]:
-    """Of one month's `ISSUED` rows."""
+    """A summary of one month's `ISSUED` rows."""
     return {
         "bill_month": f"{last_month(bill):%Y-%m}",
         "participants": bill["participant"].drop_nulls().n_unique(),

@@ -1,4 +1,4 @@
-"""Where two accounts of one interval part: the first quantity, in the order of calculation, that differs."""
+"""Comparing two calculations of one interval: the first quantity, in calculation order, that differs."""
 
 from collections.abc import Mapping
 from decimal import Decimal
@@ -12,7 +12,7 @@ QUANTITIES = ("balancing_ratio", *MW_COLUMNS)
 
 
 def with_ratios(performance: pl.DataFrame, intervals: pl.DataFrame) -> pl.DataFrame:
-    """Add `balancing_ratio`. Where the rows have a `type`, only to those that it bears on."""
+    """Add `balancing_ratio`. Where the rows have a `type`, only to generation and storage."""
     rows = performance.join(
         intervals.select("start", "kind", "balancing_ratio"), on=["start", "kind"], how="left"
     )

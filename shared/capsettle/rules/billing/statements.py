@@ -62,7 +62,7 @@ def summaries(rows: pl.DataFrame, last_issued: date | None) -> pl.DataFrame:
 def choose_statement(
     rows: pl.DataFrame, last_issued: date | None, participant: str | None, month: date | None
 ) -> tuple[str, date]:
-    """By default the only participant, and its next bill, or else its last."""
+    """The participant and month to show. By default the only participant, and its next or else last bill."""
     names = rows["participant"].drop_nulls().unique().sort().to_list()
     if not names:
         raise NoStatementError("there is nothing to bill")

@@ -29,13 +29,16 @@ def allocations(daily: pl.DataFrame, obligations: pl.DataFrame) -> Iterator[Char
         .group_by(_CLAIM)
         .agg(weight=pl.when(line=AUCTION_CREDIT.code).then(cents).otherwise(-cents).sum())
     )
-    recipients = {Pool.LSES: (lses, _told_by_obligation), Pool.SELLERS: (net_revenues, _told_by_revenue)}
+    recipients = {
+        Pool.LSES: (lses, _describe_by_obligation),
+        Pool.SELLERS: (net_revenues, _describe_by_revenue),
+    }
     for line in DAILY_PENALTIES:
-        yield from _shared(daily, line, *recipients[line.pool])
+        yield from _pay_out(daily, line, *recipients[line.pool])
 
 
-def _shared(
-    daily: pl.DataFrame, line: BillLine, claims: pl.DataFrame, told: Callable[[Row], str]
+def _pay_out(
+    daily: pl.DataFrame, line: BillLine, claims: pl.DataFrame, describe: Callable[[Row], str]
 ) -> Iterator[Charge]:
     pools = (
         daily.filter(pl.col("cents") > 0, line=line.code)
@@ -47,20 +50,20 @@ def _shared(
     claims = claims.filter(pl.col("weight") > 0).join(pools, on="day")
     claims = claims.with_columns(all_weight=pl.col("weight").sum().over("day"))
     paid = apportion(claims, pool=["day"], ties=["participant"], weight="weight", into="cents")
-    yield Charge(CREDIT_OF[line], paid, told)
+    yield Charge(CREDIT_OF[line], paid, describe)
     unclaimed = pools.join(claims, on="day", how="anti").rename({"pool_cents": "cents"})
-    yield Charge(UNALLOCATED_OF[line], unclaimed, _told_unclaimed)
+    yield Charge(UNALLOCATED_OF[line], unclaimed, _describe_unclaimed)
 
 
-def _told_by_obligation(row: Row) -> str:
+def _describe_by_obligation(row: Row) -> str:
     share = f"{format_mw(row['weight'])} obligation / {format_mw(row['all_weight'])}"
     return f"{format_cents(row['pool_cents'])} charged × {share} = {format_cents(row['cents'])}"
 
 
-def _told_by_revenue(row: Row) -> str:
+def _describe_by_revenue(row: Row) -> str:
     share = f"{format_cents(row['weight'])} net auction revenue / {format_cents(row['all_weight'])}"
     return f"{format_cents(row['pool_cents'])} charged × {share} = {format_cents(row['cents'])}"
 
 
-def _told_unclaimed(row: Row) -> str:
+def _describe_unclaimed(row: Row) -> str:
     return f"{format_cents(row['cents'])} charged, with no one to receive it"

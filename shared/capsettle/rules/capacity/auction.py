@@ -3,7 +3,7 @@
 import polars as pl
 
 from capsettle.rules import bill_lines
-from capsettle.rules.capacity.rates import told_price, weighted_price
+from capsettle.rules.capacity.rates import describe_price, weighted_price
 from capsettle.rules.capacity.rule import DAILY_RULES, DailyAmounts, YearInputs
 from capsettle.rules.capacity.workings import to_cents
 from capsettle.rules.steps.formatting import format_cents, format_mw
@@ -19,8 +19,8 @@ def auction_credit(inputs: YearInputs) -> DailyAmounts:
         .agg(pl.col("cleared_mw").sum(), weighted_price())
         .with_columns(cents=to_cents(pl.col("cleared_mw") * pl.col("price")))
     )
-    return DailyAmounts(rows, _told)
+    return DailyAmounts(rows, _describe)
 
 
-def _told(row: Row) -> str:
-    return f"{format_mw(row['cleared_mw'])} cleared × {told_price(row)} = {format_cents(row['cents'])}"
+def _describe(row: Row) -> str:
+    return f"{format_mw(row['cleared_mw'])} cleared × {describe_price(row)} = {format_cents(row['cents'])}"

@@ -8,6 +8,7 @@ from capsettle.rules.calendar import each_day, is_summer, within
 from capsettle.rules.capacity.rates import weighted_price
 from capsettle.rules.case import Case
 from capsettle.rules.exact import ONE, ZERO, fraction, positive
+from capsettle.rules.kinds import RPM
 from capsettle.rules.measure.reduction import KW_PER_MW
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.portfolio.commitments import commitments_of
@@ -23,26 +24,26 @@ _TERMS = (
 )
 
 
-def committed_days(case: Case, year: int) -> pl.DataFrame:
-    """Each commitment row on each `day`, with `type` and `area`. Out of season it is only owned.
+def daily_commitments(case: Case, year: int) -> pl.DataFrame:
+    """Each commitment row on each `day`, with `type` and `area`. Out of season, only `owned_mw`.
 
-    `ucap_mw` and `icap_mw` are RPM's alone. What is committed to an FRR plan is not judged here.
+    `ucap_mw` and `icap_mw` are RPM's alone. What is committed to an FRR plan is not charged by the day.
     """
     rows = commitments_of(case).join(case.resources.select("resource", "type", "area"), on="resource")
-    is_due, is_rpm = in_season(pl.col("day")), pl.col("plan") == "rpm"
+    is_due, is_rpm = in_season(pl.col("day")), pl.col("plan") == RPM
     return each_day(rows.select(_TERMS), year).with_columns(
         pl.when(is_due & is_rpm).then(pl.col("ucap_mw", "icap_mw", "cleared_mw")),
         pl.when(is_due & ~is_rpm).then(pl.col("ucap_mw", "icap_mw")).name.prefix("frr_"),
     )
 
 
-def held_days(case: Case, committed: pl.DataFrame) -> pl.DataFrame:
+def daily_holdings(case: Case, commitments: pl.DataFrame) -> pl.DataFrame:
     """A row per resource, seller and day, with the seller's MW, weighted `price` and `share`."""
     resource_day = ["resource", "day"]
     capacity = pl.coalesce("capacity_mw", pl.col("owned_mw").sum().over(resource_day))
     equal = fraction(ONE, pl.len().over(resource_day))
     return (
-        committed.group_by(*HOLDING_DAY, "type", "area")
+        commitments.group_by(*HOLDING_DAY, "type", "area")
         .agg(pl.col("owned_mw", "ucap_mw", "icap_mw", "frr_ucap_mw", "frr_icap_mw").sum(), weighted_price())
         .join(case.resources.select("resource", "capacity_mw", "in_service"), on="resource")
         .with_columns(share=pl.coalesce(fraction(pl.col("owned_mw"), capacity), equal))
@@ -60,12 +61,12 @@ def nominations(case: Case, parameters: Parameters, resources: pl.DataFrame, day
     )
 
 
-def with_registered(held: pl.DataFrame, case: Case, parameters: Parameters) -> pl.DataFrame:
+def with_registered(holdings: pl.DataFrame, case: Case, parameters: Parameters) -> pl.DataFrame:
     """Add `registered_mw`: the seller's share of what is nominated that day, less its FRR commitment."""
     year, seasons = parameters.year, []
     summer = is_summer(pl.col("day"))
-    for in_it, day in ((summer, date(year, 6, 1)), (~summer, date(year, 12, 1))):
-        rows = held.filter(in_it)
+    for is_in_season, day in ((summer, date(year, 6, 1)), (~summer, date(year, 12, 1))):
+        rows = holdings.filter(is_in_season)
         spans = nominations(case, parameters, rows, day).group_by("resource", "first_day", "last_day")
         daily = each_day(spans.agg(pl.col("nominated_mw").sum()), year).group_by("resource", "day").sum()
         seasons.append(rows.join(daily, on=["resource", "day"], how="left"))

@@ -36,12 +36,13 @@ def above_performance_charges(short: pl.DataFrame, dollars: pl.Expr, charged: pl
     )
 
 
-def told_amount(row: Row) -> str:
+def describe_amount(row: Row) -> str:
     gross = format_cents(row["gross_cents"])
     if row["cents"] == row["gross_cents"]:
         return gross
     return (
         f"{gross}; "
-        f"less {format_cents(row['gross_cents'] - row['cents'])} of the {format_cents(row['charged_cents'])} of "
+        f"less {format_cents(row['gross_cents'] - row['cents'])} of the "
+        f"{format_cents(row['charged_cents'])} of "
         f"performance charges from {row['since']} to {row['until']} = {format_cents(row['cents'])}"
     )

@@ -41,16 +41,16 @@ def with_price(rows: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
 
 
 def penalty_rate() -> pl.Expr:
-    """The Daily Deficiency Rate, which the test and PRD charges borrow."""
+    """The Daily Deficiency Rate, which the test and PRD charges also use."""
     price = pl.col("price")
     return (price + pl.max_horizontal(price * PENALTY_SHARE, pl.lit(LEAST_PENALTY, EXACT))).alias("rate")
 
 
-def told_price(row: Row) -> str:
+def describe_price(row: Row) -> str:
     whose = f"{row['area']}'s" if row.get("area_priced") else "weighted"
     return f"{format_price(row['price'])} {whose} clearing_price"
 
 
-def told_rate(row: Row, price: str | None = None) -> str:
+def describe_rate(row: Row, price: str | None = None) -> str:
     penalty = f"the greater of {PENALTY_SHARE:.0%} and ${LEAST_PENALTY}"
-    return f"rate = {price or told_price(row)} + {penalty} = {format_price(row['rate'])}"
+    return f"rate = {price or describe_price(row)} + {penalty} = {format_price(row['rate'])}"

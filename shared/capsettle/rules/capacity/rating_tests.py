@@ -7,10 +7,11 @@ import polars as pl
 from capsettle.rules import bill_lines
 from capsettle.rules.calendar import days_in_year, year_of
 from capsettle.rules.capacity.days import HOLDING, HOLDING_DAY
-from capsettle.rules.capacity.greater_of import above_performance_charges, told_amount
-from capsettle.rules.capacity.rates import penalty_rate, told_rate, with_price
+from capsettle.rules.capacity.greater_of import above_performance_charges, describe_amount
+from capsettle.rules.capacity.rates import describe_rate, penalty_rate, with_price
 from capsettle.rules.capacity.rule import DAILY_RULES, DailyAmounts, YearInputs
 from capsettle.rules.exact import ZERO, at_least_one_watt, fraction, positive
+from capsettle.rules.kinds import SUMMER
 from capsettle.rules.steps.formatting import format_mw, format_number, format_price
 from capsettle.rules.steps.step import Row
 
@@ -29,7 +30,7 @@ def rating_test_charge(inputs: YearInputs) -> DailyAmounts:
     )
 
     # The summer's shortfall lasts all year, unless from December the winter's is greater.
-    applies = (pl.col("season") == "summer") | (pl.col("day") >= date(year, 12, 1))
+    applies = (pl.col("season") == SUMMER) | (pl.col("day") >= date(year, 12, 1))
     worst = (
         days.join(_season_shortfalls(tests, days, year), on=HOLDING)
         .filter(applies)
@@ -56,7 +57,7 @@ def rating_test_charge(inputs: YearInputs) -> DailyAmounts:
     rows = above_performance_charges(
         with_price(rows, inputs.parameters).with_columns(penalty_rate()), dollars, inputs.performance_charges
     )
-    return DailyAmounts(rows, _told)
+    return DailyAmounts(rows, _describe)
 
 
 def _season_shortfalls(tests: pl.DataFrame, days: pl.DataFrame, year: int) -> pl.DataFrame:
@@ -64,10 +65,10 @@ def _season_shortfalls(tests: pl.DataFrame, days: pl.DataFrame, year: int) -> pl
     best = tests.group_by("resource", "season").agg(
         pl.col("rating_mw").max(), achieved_mw=(pl.col("tested_mw") + pl.col("outage_mw").fill_null(0)).max()
     )
-    summer_rating = pl.col("rating_mw").filter(pl.col("season") == "summer").max().over("resource")
+    summer_rating = pl.col("rating_mw").filter(pl.col("season") == SUMMER).max().over("resource")
     sellers = days.group_by(HOLDING).agg(pl.col("rpm_mw").sum(), average_mw=pl.col("icap_mw").sum())
     sellers = sellers.with_columns(fraction(pl.col("average_mw", "rpm_mw"), days_in_year(pl.lit(year))))
-    # A part owner with only its own rows answers for its share of the unit's test.
+    # Where only some owners' commitments are known, scale the unit's test down to their share.
     known = days.group_by("resource", "day").agg(pl.col("share").sum()).group_by("resource").max()
     unit_mw = pl.col("average_mw").sum().over("resource", "season")
     return (
@@ -87,7 +88,7 @@ def _season_shortfalls(tests: pl.DataFrame, days: pl.DataFrame, year: int) -> pl
     )
 
 
-def _told(row: Row) -> str:
+def _describe(row: Row) -> str:
     shortfall = (
         f"({format_mw(row['owed_mw'])} ICAP committed − "
         f"{format_mw(row['achieved_mw'])} in the {row['season']} test)"
@@ -97,7 +98,8 @@ def _told(row: Row) -> str:
     if row["deficient_mw"]:
         shortfall += f" − {format_mw(row['deficient_mw'])} charged as a deficiency"
     return (
-        f"shortfall = {shortfall} = {format_mw(row['shortfall_mw'])}; {told_rate(row)}; "
+        f"shortfall = {shortfall} = {format_mw(row['shortfall_mw'])}; {describe_rate(row)}; "
         f"{format_mw(row['shortfall_mw'])} × "
-        f"{format_number(row['ucap_factor'])} ucap_factor × {format_price(row['rate'])} = {told_amount(row)}"
+        f"{format_number(row['ucap_factor'])} ucap_factor × {format_price(row['rate'])} = "
+        f"{describe_amount(row)}"
     )

@@ -18,10 +18,10 @@ def reliability_charge(inputs: YearInputs) -> DailyAmounts:
         .drop_nulls("price")
         .with_columns(cents=to_cents(pl.col("ucap_mw") * pl.col("price")))
     )
-    return DailyAmounts(rows, _told)
+    return DailyAmounts(rows, _describe)
 
 
-def _told(row: Row) -> str:
+def _describe(row: Row) -> str:
     obligation = format_mw(row["ucap_mw"])
     charge = (
         f"{obligation} obligation × {format_price(row['price'])} zonal_capacity_price = "

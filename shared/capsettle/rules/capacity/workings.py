@@ -1,4 +1,4 @@
-"""A charge's daily amounts, and the same amounts told as runs of like days with their arithmetic."""
+"""A charge's daily amounts, and their workings: runs of like days, each with its arithmetic."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -49,17 +49,17 @@ SHORTAGES = pl.Schema(
 
 @dataclass(frozen=True)
 class Charge:
-    """A charge or credit. `rows` has `participant`, `day`, `cents`, and the terms that `formula` tells."""
+    """A charge or credit. `rows` has `participant`, `day`, `cents`, and the terms of its `formula`."""
 
     line: BillLine
     rows: pl.DataFrame
     formula: Callable[[Row], str]
 
     def daily(self) -> pl.DataFrame:
-        return pl.concat([DAILY.to_frame(), self._named()], how="diagonal").select(DAILY.names())
+        return pl.concat([DAILY.to_frame(), self._with_line()], how="diagonal").select(DAILY.names())
 
     def workings(self) -> pl.DataFrame:
-        rows = self._named()
+        rows = self._with_line()
         terms = [name for name in rows.columns if name != "day"]
         day = pl.col("day")
         differs = pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in terms)
@@ -73,16 +73,16 @@ class Charge:
             )
         )
         days = (pl.col("last_day") - pl.col("first_day")).dt.total_days() + 1
-        told = runs.with_columns(
+        described = runs.with_columns(
             formula=pl.Series(map(self.formula, runs.iter_rows(named=True)), dtype=pl.String),
             reference=pl.lit(self.line.section),
             days=days,
             daily_cents="cents",
             amount_cents=pl.col("cents") * days,
         )
-        return pl.concat([WORKINGS.to_frame(), told], how="diagonal").select(WORKINGS.names())
+        return pl.concat([WORKINGS.to_frame(), described], how="diagonal").select(WORKINGS.names())
 
-    def _named(self) -> pl.DataFrame:
+    def _with_line(self) -> pl.DataFrame:
         return self.rows.with_columns(line=pl.lit(self.line.code))
 
 

@@ -10,7 +10,7 @@ from capsettle.rules.bill_lines import PERFORMANCE_CHARGE_LINES, SHORTAGE_LINES,
 from capsettle.rules.calendar import DAY, EASTERN_ZONE, INSTANT, day_of, in_force, month_of, year_of
 from capsettle.rules.capacity import prd
 from capsettle.rules.capacity.allocation import allocations
-from capsettle.rules.capacity.days import committed_days, held_days
+from capsettle.rules.capacity.days import daily_commitments, daily_holdings
 from capsettle.rules.capacity.deficiency import shortages
 from capsettle.rules.capacity.dr_tests.outcomes import TESTS, outcomes
 from capsettle.rules.capacity.rule import DAILY_RULES, YearInputs
@@ -49,7 +49,7 @@ class CapacityYear:
         )
 
     def has_shortage_on(self, days: Iterable[date]) -> bool:
-        """If not, the performance charges of those days have no bearing here."""
+        """Only a day with a shortage has daily charges that depend on its performance charges."""
         short = self.workings.filter(pl.col("line").is_in(UCAP_SHORTAGE_LINES))
         return any(short.filter(in_force(day)).height for day in days)
 
@@ -96,8 +96,8 @@ def capacity_year(
 ) -> CapacityYear:
     """`charged` follows `PERFORMANCE_CHARGES`, and `calls` follows `CALLS`; other years' rows are ignored."""
     parameters = Parameters(case.parameters, year)
-    commitments = committed_days(case, year)
-    holdings = held_days(case, commitments)
+    commitments = daily_commitments(case, year)
+    holdings = daily_holdings(case, commitments)
     inputs = YearInputs(
         case=case,
         parameters=parameters,

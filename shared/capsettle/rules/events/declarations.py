@@ -51,7 +51,8 @@ def declare(
     if now is not None:
         through = floor_to(now, INTERVAL) + INTERVAL
         actions = actions.with_columns(pl.col("end").fill_null(through))
-        # Presumed to last out the hour, or the 30-minute rule would hide its first half hour.
+        # Assume that an open dispatch lasts to the end of the hour. An hour counts only with 30 minutes of
+        # dispatch, so otherwise its first half hour would not be assessed while it runs.
         dispatches = dispatches.with_columns(
             pl.col("until").fill_null(through), pl.col("end").fill_null(floor_to(now, HOUR) + HOUR)
         )
@@ -66,11 +67,11 @@ def _pais(actions: pl.DataFrame, rules_year: int | None) -> pl.DataFrame:
     action = pl.col("action")
     posted = intervals_touched(actions.filter(action.is_in(tariff.SETTLING_ACTIONS)))
     by_zone = tariff.PAI_NEEDS_WHOLE_RESERVE_ZONE.at(day_of(pl.col("start")), rules_year)
-    as_named = posted.filter(
+    as_posted = posted.filter(
         (action == tariff.DECLARED_PAI) | (~by_zone & action.is_in(tariff.EMERGENCY_ACTIONS))
     )
-    named = pl.concat([as_named.select("start", "area"), _whole_reserve_zones(posted.filter(by_zone))])
-    return spread_to_inside(named, ["start"]).sort("start", "area")
+    areas = pl.concat([as_posted.select("start", "area"), _whole_reserve_zones(posted.filter(by_zone))])
+    return spread_to_inside(areas, ["start"]).sort("start", "area")
 
 
 def _whole_reserve_zones(posted: pl.DataFrame) -> pl.DataFrame:
@@ -86,5 +87,5 @@ def _whole_reserve_zones(posted: pl.DataFrame) -> pl.DataFrame:
 
 def with_kind(rows: pl.DataFrame, pais: pl.DataFrame) -> pl.DataFrame:
     """`kind` is `pai` where the row's area is inside the Emergency Action Area, and `non_pai` elsewhere."""
-    marked = rows.join(pais.with_columns(kind=pl.lit(PAI)), on=["start", "area"], how="left")
-    return marked.with_columns(pl.col("kind").fill_null(NON_PAI))
+    joined = rows.join(pais.with_columns(kind=pl.lit(PAI)), on=["start", "area"], how="left")
+    return joined.with_columns(pl.col("kind").fill_null(NON_PAI))

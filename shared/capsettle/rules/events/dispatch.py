@@ -21,8 +21,11 @@ from capsettle.rules.calendar import (
 from capsettle.rules.events.declarations import Declarations, with_kind
 from capsettle.rules.kinds import PAI
 
-# Registrations alike in these are dispatched alike, so the work is done once for each such group.
-_GROUP = ["area", "lead_minutes", "named"]
+# Registrations that agree in these columns are dispatched together, so each such group is calculated once.
+# `singled_out` is the registration's name if a dispatch names it. Otherwise it is `_IN_GROUP` and not null,
+# because a null key matches nothing in a join.
+_IN_GROUP = ""
+_GROUP = ["area", "lead_minutes", "singled_out"]
 
 
 def reach(registrations: pl.DataFrame, dispatches: pl.DataFrame, name: str = "registration") -> pl.DataFrame:
@@ -43,10 +46,12 @@ def reach(registrations: pl.DataFrame, dispatches: pl.DataFrame, name: str = "re
 
 def measured_demand(registrations: pl.DataFrame, declared: Declarations, window: Window) -> pl.DataFrame:
     """`registration`, `start`, `kind`, `obliged`, and `n`: the hour's dispatched intervals."""
-    is_named = pl.col("registration").is_in(declared.dispatches["registration"].drop_nulls().implode())
-    members = registrations.with_columns(named=pl.when(is_named).then("registration").otherwise(pl.lit("")))
+    is_singled_out = pl.col("registration").is_in(declared.dispatches["registration"].drop_nulls().implode())
+    members = registrations.with_columns(
+        singled_out=pl.when(is_singled_out).then("registration").otherwise(pl.lit(_IN_GROUP))
+    )
     nearby = declared.dispatches.filter(pl.col("start") < window.end, pl.col("end") > window.start)
-    pieces = _by_clock_hour(reach(members.select(_GROUP).unique(), nearby, "named"), window)
+    pieces = _by_clock_hour(reach(members.select(_GROUP).unique(), nearby, "singled_out"), window)
     dispatched = (
         intervals_touched(pieces.join(_long_enough(pieces), on=[*_GROUP, "hour"], how="semi"))
         .group_by(*_GROUP, "hour", "start")
@@ -103,7 +108,7 @@ def _within_obligation_hours(window: Window, rules_year: int | None) -> pl.Expr:
 
 
 def without_outages(measured: pl.DataFrame, outages: pl.DataFrame, window: Window) -> pl.DataFrame:
-    """Drop the intervals on outage, which also leave the hour's `n`. A cancellation acts at once."""
+    """Drop the intervals on outage, and take them off the hour's `n`. A cancelled outage ends at once."""
     today = outages.filter(in_force(window.day))
     if today.is_empty():
         return measured

@@ -17,7 +17,7 @@ from capsettle.rules.case import Case
 from capsettle.rules.explain import choices
 from capsettle.rules.explain.answers import Explanation, Instalment, NothingToExplainError, Question
 from capsettle.rules.explain.books import Books
-from capsettle.rules.explain.entries import OF_INTEREST, daily_workings, entries, fitting, interest
+from capsettle.rules.explain.entries import OF_INTEREST, daily_workings, entries, interest_rows, matching_rows
 from capsettle.rules.explain.interval import explain_interval
 from capsettle.rules.kinds import CAPACITY
 from capsettle.rules.portfolio.meters import meter_routes
@@ -27,37 +27,46 @@ _MOST_PARTS = 300
 _NAMES_OFFERED = 8
 
 
-def explain(books: Books, asked: Question, viewer: str | None = None) -> Explanation:
-    """`viewer` is a participant that may see only its own. Raises `NothingToExplainError`."""
-    if viewer is not None and asked.participant not in (None, viewer):
+def explain(books: Books, question: Question, viewer: str | None = None) -> Explanation:
+    """The steps to the one amount that fits the question, or the choices among several.
+
+    A `viewer` is a participant that may see only its own amounts. Raises `NothingToExplainError`.
+    """
+    if viewer is not None and question.participant not in (None, viewer):
         raise NothingToExplainError("this key sees only its own participant's charges and credits")
-    start = asked.start and floor_to(asked.start.astimezone(UTC), INTERVAL)
-    asked = replace(asked, participant=viewer or asked.participant, start=start)
-    if asked.meter and not asked.resource:
-        asked = replace(asked, resource=_resource_of_meter(books.case, asked))
+    start = question.start and floor_to(question.start.astimezone(UTC), INTERVAL)
+    question = replace(question, participant=viewer or question.participant, start=start)
+    if question.meter and not question.resource:
+        question = replace(question, resource=_resource_of_meter(books.case, question))
 
     totals = books.totals()
     billed, spread = bills(books.case, totals, books.scope), instalments(books.case, totals, books.scope)
-    is_whole = not (asked.resource or asked.start or asked.kind)
-    asked = asked if is_whole else replace(asked, bill_month=None)  # only a whole line has instalments
-    given, rows, level = asked, fitting(billed, asked), None
+    is_whole = not (question.resource or question.start or question.kind)
+    question = (
+        question if is_whole else replace(question, bill_month=None)
+    )  # only a whole line has instalments
+    original, rows, level = question, matching_rows(billed, question), None
     if is_whole and rows.height:
-        asked, level = choices.narrowed(rows, asked)
-    elif is_whole and asked.bill_month:
-        raise _nothing(books, billed, given, viewer)
+        question, level = choices.narrow(rows, question)
+    elif is_whole and question.bill_month:
+        raise _no_match_error(books, billed, original, viewer)
     if level is None:
         with_unpaid = not is_whole or rows.is_empty()
-        rows = entries(books, spread, asked, with_unpaid=with_unpaid)
+        rows = entries(books, spread, question, with_unpaid=with_unpaid)
         if rows.is_empty():
-            raise _nothing(books, billed, given, viewer)
-        asked, level = choices.narrowed(rows, asked)
+            raise _no_match_error(books, billed, original, viewer)
+        question, level = choices.narrow(rows, question)
 
-    found = choices.offer(rows, asked, level) if level else _one(books, rows, spread, asked, viewer)
+    found = (
+        choices.offer(rows, question, level)
+        if level
+        else _explain_entry(books, rows, spread, question, viewer)
+    )
     if is_whole and level not in (choices.WHO, choices.WHAT):
-        found = _with_bills(found, billed, spread, asked)
+        found = _with_bills(found, billed, spread, question)
     return replace(
         found,
-        title=choices.title(asked),
+        title=choices.title(question),
         amount=found.steps[-1].value if found.steps else None,
         final=not set(rows["event_month"]) & set(books.provisional_months()),
         parts=found.parts[:_MOST_PARTS],
@@ -65,56 +74,57 @@ def explain(books: Books, asked: Question, viewer: str | None = None) -> Explana
     )
 
 
-def _resource_of_meter(case: Case, asked: Question) -> str:
-    """The one that it is registered to on the day, or else last, where a site has moved."""
-    own = fitting(case.commitments.rename({"seller": "participant"}), asked)
+def _resource_of_meter(case: Case, question: Question) -> str:
+    """The meter's resource. If its site has moved, the one on the question's day, or else the latest."""
+    own = matching_rows(case.commitments.rename({"seller": "participant"}), question)
     registered = case.registrations.select("meter", "resource", "first_day", "last_day")
-    routes = meter_routes(case).filter(meter=asked.meter).join(own, on="resource", how="semi")
+    routes = meter_routes(case).filter(meter=question.meter).join(own, on="resource", how="semi")
     routes = routes.join(registered, on=["meter", "resource"], how="left")
-    if asked.start:
-        routes = routes.filter(in_force(eastern_day(asked.start)))
+    if question.start:
+        routes = routes.filter(in_force(eastern_day(question.start)))
     if routes.is_empty():
-        raise NothingToExplainError(
-            f"no resource has a meter named {asked.meter!r}{' then' * bool(asked.start)}"
-        )
+        when = " then" if question.start else ""
+        raise NothingToExplainError(f"no resource has a meter named {question.meter!r}{when}")
     return str(routes.sort("last_day", "resource", nulls_last=True)["resource"][-1])
 
 
-def _one(
-    books: Books, rows: pl.DataFrame, spread: pl.DataFrame, asked: Question, viewer: str | None
+def _explain_entry(
+    books: Books, rows: pl.DataFrame, spread: pl.DataFrame, question: Question, viewer: str | None
 ) -> Explanation:
-    if asked.kind == CAPACITY:
-        return Explanation("", steps=daily_steps(fitting(daily_workings(books), asked), books.case))
-    asked = replace(asked, bill_month=None)
-    if asked.kind == OF_INTEREST:
-        return Explanation("", steps=interest_steps(fitting(interest(spread), asked).row(0, named=True)))
-    return explain_interval(books, rows.row(0, named=True), asked, sees_market=viewer is None)
+    if question.kind == CAPACITY:
+        return Explanation("", steps=daily_steps(matching_rows(daily_workings(books), question), books.case))
+    question = replace(question, bill_month=None)
+    if question.kind == OF_INTEREST:
+        return Explanation(
+            "", steps=interest_steps(matching_rows(interest_rows(spread), question).row(0, named=True))
+        )
+    return explain_interval(books, rows.row(0, named=True), question, sees_market=viewer is None)
 
 
 def _with_bills(
-    found: Explanation, billed: pl.DataFrame, spread: pl.DataFrame, asked: Question
+    found: Explanation, billed: pl.DataFrame, spread: pl.DataFrame, question: Question
 ) -> Explanation:
-    """A whole line: the bills that it falls on, and how the one asked for gets its part."""
-    rows = fitting(billed, replace(asked, bill_month=None))
+    """Add the bills that a whole line falls on and, if the question names one, the steps to its part."""
+    rows = matching_rows(billed, replace(question, bill_month=None))
     steps = list(found.steps)
-    for row in fitting(billed, asked).to_dicts() if asked.bill_month else ():
-        steps += instalment_steps(row, fitting(spread, asked))
-    shown = [
+    for row in matching_rows(billed, question).to_dicts() if question.bill_month else ():
+        steps += instalment_steps(row, matching_rows(spread, question))
+    listed = [
         Instalment(f"{month:%Y-%m}", plain_dollars(cents))
         for month, cents in rows.select("bill_month", "amount_cents").rows()
     ]
-    return replace(found, steps=steps, billed=shown)
+    return replace(found, steps=steps, billed=listed)
 
 
-def _nothing(
-    books: Books, billed: pl.DataFrame, asked: Question, viewer: str | None
+def _no_match_error(
+    books: Books, billed: pl.DataFrame, question: Question, viewer: str | None
 ) -> NothingToExplainError:
-    """Names the first part of the question that fits nothing, with what would."""
+    """The error names the first part of the question that matches nothing, and values that would match."""
     sellers = books.case.commitments.select("resource", participant="seller")
     known = pl.concat([billed, sellers], how="diagonal").select(
         "participant", "line", "resource", "event_month", "bill_month"
     )
-    known, texts = fitting(known, Question(viewer)), asked.as_text()
+    known, texts = matching_rows(known, Question(viewer)), question.as_text()
     for name in known.columns:
         values = known[name].drop_nulls().unique().sort()
         names = (values.dt.strftime("%Y-%m") if name.endswith("_month") else values).to_list()
@@ -123,6 +133,7 @@ def _nothing(
             what = f"{name.replace('_', ' ')} {texts[name]!r}"
             return NothingToExplainError(f"there is nothing for the {what}; try {', '.join(offered)}")
         if name == "participant":
-            known = fitting(known, Question(asked.participant))
-    hint = "; ask with less, and choose from what is offered" if len(texts) > bool(viewer) else ""
+            known = matching_rows(known, Question(question.participant))
+    has_own_parts = len(texts) > (1 if viewer else 0)  # a viewer's name is filled in for it
+    hint = "; ask with less, and choose from what is offered" if has_own_parts else ""
     return NothingToExplainError(f"no charge, credit or assessed interval fits{hint}")

@@ -29,12 +29,12 @@ class Question:
     meter: str | None = None
 
     def as_text(self) -> dict[str, str]:
-        def shown(value: str | date) -> str:
+        def format_value(value: str | date) -> str:
             if isinstance(value, datetime):
                 return value.astimezone(EASTERN).isoformat()
             return f"{value:%Y-%m}" if isinstance(value, date) else value
 
-        return {name: shown(value) for name, value in asdict(self).items() if value is not None}
+        return {name: format_value(value) for name, value in asdict(self).items() if value is not None}
 
 
 @dataclass(frozen=True)

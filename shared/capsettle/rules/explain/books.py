@@ -23,6 +23,7 @@ from capsettle.rules.portfolio.meters import meter_routes
 from capsettle.rules.price.pricing import price
 from capsettle.rules.settlement import settle
 
+_NO_RESOURCE = ""  # matches no row, for a line that belongs to a pool
 _SITE_TERMS = ("registration", "meter", "area", "plc_kw", "winter_peak_kw", "winter_kw", "strike_price")
 
 
@@ -61,19 +62,19 @@ class Books(Protocol):
         """Everyone's `monthly_totals`."""
 
     def lines(self, span: tuple[datetime, datetime], participant: str | None) -> pl.DataFrame:
-        """`LINES`."""
+        """The `LINES` rows that start in the span: one participant's, or everyone's."""
 
     def performance(self, span: tuple[datetime, datetime]) -> pl.DataFrame:
-        """`PRICED`."""
+        """The `PRICED` rows that start in the span."""
 
     def intervals(self, span: tuple[datetime, datetime]) -> pl.DataFrame:
-        """`INTERVALS`."""
+        """The `INTERVALS` rows that start in the span."""
 
     def daily(self) -> pl.DataFrame:
-        """`WORKINGS`."""
+        """The `WORKINGS` of all daily charges and credits."""
 
     def accounts(self, year: int) -> pl.DataFrame:
-        """`ACCOUNTS`."""
+        """The Delivery Year's `ACCOUNTS`: what each interval claimed of each stop-loss account."""
 
     def workings(self, start: datetime, resource: str | None) -> MegawattWorkings: ...
 
@@ -121,11 +122,11 @@ class CaseBooks:
 
     def workings(self, start: datetime, resource: str | None) -> MegawattWorkings:
         case, (measured, assessed) = self.case, self.interval(start)
-        meters = meter_routes(case).filter(resource=resource or "")
+        meters = meter_routes(case).filter(resource=resource or _NO_RESOURCE)
         readings = case.readings.filter(Window.of_hour(start).holds_start).join(
             meters, on="meter", how="semi"
         )
-        return MegawattWorkings.of(resource or "", measured, assessed, loads.latest(readings))
+        return MegawattWorkings.of(resource or _NO_RESOURCE, measured, assessed, loads.latest(readings))
 
     def provisional_months(self) -> Collection[date]:
         return ()

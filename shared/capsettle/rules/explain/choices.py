@@ -23,24 +23,24 @@ _CENTS, _IS_CHARGE = pl.col("amount_cents"), pl.col("line").is_in(CHARGE_LINES)
 _KINDS = {PAI: "PAI", NON_PAI: "Non-PAI Event", CAPACITY: "daily penalties"}
 
 
-def narrowed(rows: pl.DataFrame, asked: Question) -> tuple[Question, tuple[str, ...] | None]:
-    """The question with whatever the rows leave no doubt of, and the first level at which they do."""
+def narrow(rows: pl.DataFrame, question: Question) -> tuple[Question, tuple[str, ...] | None]:
+    """Fill in each level on which all rows agree. Also return the first level on which they differ."""
     for level in LEVELS:
         if level[0] in rows.columns:
             choices = rows.select(level).unique()
             if choices.height > 1:
-                return asked, level
-            asked = replace(asked, **choices.row(0, named=True))
-    return asked, None
+                return question, level
+            question = replace(question, **choices.row(0, named=True))
+    return question, None
 
 
-def offer(rows: pl.DataFrame, asked: Question, level: tuple[str, ...]) -> Explanation:
+def offer(rows: pl.DataFrame, question: Question, level: tuple[str, ...]) -> Explanation:
     if level == WHO:
-        return _participants(rows, asked)
+        return _offer_participants(rows, question)
     parts = rows.group_by(level).agg(_CENTS.sum()).sort(-_CENTS, *level).to_dicts()
-    below = asked if level == WHAT else replace(asked, bill_month=None)
+    below = question if level == WHAT else replace(question, bill_month=None)
     offered = [
-        Part(_label(row), plain_dollars(row.pop("amount_cents")), "$", replace(below, **row).as_text())
+        Part(_choice_label(row), plain_dollars(row.pop("amount_cents")), "$", replace(below, **row).as_text())
         for row in parts
     ]
     if level == WHAT:
@@ -62,8 +62,8 @@ def offer(rows: pl.DataFrame, asked: Question, level: tuple[str, ...]) -> Explan
     )
 
 
-def _participants(rows: pl.DataFrame, asked: Question) -> Explanation:
-    """What belongs to no participant is asked for by its line."""
+def _offer_participants(rows: pl.DataFrame, question: Question) -> Explanation:
+    """Amounts that belong to no participant are offered by their line instead."""
     due = pl.when(_IS_CHARGE | pl.col("participant").is_null()).then(_CENTS).otherwise(-_CENTS)
     groups = rows.group_by("participant", ownerless=pl.when(pl.col("participant").is_null()).then("line"))
     parts = [
@@ -71,7 +71,7 @@ def _participants(rows: pl.DataFrame, asked: Question) -> Explanation:
             name or label(line),
             plain_dollars(cents),
             "$",
-            replace(asked, participant=name, line=line or asked.line).as_text(),
+            replace(question, participant=name, line=line or question.line).as_text(),
         )
         for name, line, cents in groups.agg(due.sum())
         .sort(-_CENTS.abs(), "participant", "ownerless", nulls_last=True)
@@ -80,25 +80,25 @@ def _participants(rows: pl.DataFrame, asked: Question) -> Explanation:
     return Explanation("", parts_title="Participants, by net due", parts=parts)
 
 
-def _label(row: Row) -> str:
+def _choice_label(row: Row) -> str:
     if "line" in row:
         return f"{label(row['line'])}, {row['event_month']:%Y-%m}"
     if "resource" in row:
         return str(row["resource"] or "no resource")
     return ", ".join(
-        filter(None, (row["start"] and _time(row["start"]), _KINDS.get(row["kind"], row["kind"])))
+        filter(None, (row["start"] and _format_time(row["start"]), _KINDS.get(row["kind"], row["kind"])))
     )
 
 
-def title(asked: Question) -> str:
-    whose = ", ".join(filter(None, (asked.participant, asked.resource)))
-    when = f"{asked.event_month:%Y-%m}" if asked.event_month else ""
-    if asked.start:
-        when = _time(asked.start)
-    bill = f"on the bill of {asked.bill_month:%Y-%m}" if asked.bill_month else ""
-    what = label(asked.line) if asked.line else "Charges and credits"
+def title(question: Question) -> str:
+    whose = ", ".join(filter(None, (question.participant, question.resource)))
+    when = f"{question.event_month:%Y-%m}" if question.event_month else ""
+    if question.start:
+        when = _format_time(question.start)
+    bill = f"on the bill of {question.bill_month:%Y-%m}" if question.bill_month else ""
+    what = label(question.line) if question.line else "Charges and credits"
     return ", ".join(filter(None, (f"{what} of {whose}" if whose else what, when, bill)))
 
 
-def _time(start: datetime) -> str:
+def _format_time(start: datetime) -> str:
     return f"{start.astimezone(EASTERN):%Y-%m-%d %H:%M %Z}"

@@ -1,4 +1,4 @@
-"""The amounts that a question can be about, at their finest."""
+"""The amounts that a question can be about, each at its most detailed level."""
 
 from datetime import UTC, date, datetime, timedelta
 
@@ -25,9 +25,9 @@ _EVENT_MONTH = month_of(day_of(pl.col("start"))).alias("event_month")
 _NO_START = pl.lit(None, INSTANT).alias("start")
 
 
-def fitting(rows: pl.DataFrame, asked: Question) -> pl.DataFrame:
+def matching_rows(rows: pl.DataFrame, question: Question) -> pl.DataFrame:
     wanted = {
-        name: value for name, value in vars(asked).items() if value is not None and name in rows.columns
+        name: value for name, value in vars(question).items() if value is not None and name in rows.columns
     }
     return rows.filter(True, **wanted)
 
@@ -39,21 +39,23 @@ def daily_workings(books: Books) -> pl.DataFrame:
     )
 
 
-def interest(instalments: pl.DataFrame) -> pl.DataFrame:
+def interest_rows(instalments: pl.DataFrame) -> pl.DataFrame:
     """A row for each amount of interest, with its workings."""
     is_unearned = pl.col("participant").is_null() & (pl.col("bill_count") > 1)
     is_interest = pl.col("line").is_in(INTEREST_LINES) | is_unearned
     return instalments.filter(is_interest, pl.col("spread_cents") > 0, earlier=0)
 
 
-def entries(books: Books, instalments: pl.DataFrame, asked: Question, *, with_unpaid: bool) -> pl.DataFrame:
-    """`with_unpaid` adds the assessed intervals that came to nothing, since that has its reasons too."""
-    span = _span(asked)
-    lines = books.lines(span, asked.participant).filter(pl.col("kind") != CAPACITY)
+def entries(
+    books: Books, instalments: pl.DataFrame, question: Question, *, with_unpaid: bool
+) -> pl.DataFrame:
+    """`with_unpaid` adds the assessed intervals with no charge or credit, which can be explained too."""
+    span = _span(question)
+    lines = books.lines(span, question.participant).filter(pl.col("kind") != CAPACITY)
     parts = [
         lines.with_columns(_EVENT_MONTH),
         daily_workings(books).with_columns(_NO_START, kind=pl.lit(CAPACITY)),
-        interest(instalments).with_columns(
+        interest_rows(instalments).with_columns(
             _NO_START, kind=pl.lit(OF_INTEREST), resource=pl.lit(None, pl.String), amount_cents="spread_cents"
         ),
     ]
@@ -62,7 +64,7 @@ def entries(books: Books, instalments: pl.DataFrame, asked: Question, *, with_un
         unpaid = rows.join(lines, on=["start", "kind", "resource", "participant"], how="anti")
         unpaid = unpaid.with_columns(_EVENT_MONTH, line=_line_of_row(), amount_cents=pl.lit(0, pl.Int64))
         parts.append(unpaid)
-    return fitting(stack(parts, ENTRIES), asked)
+    return matching_rows(stack(parts, ENTRIES), question)
 
 
 def _line_of_row() -> pl.Expr:
@@ -74,10 +76,10 @@ def _line_of_row() -> pl.Expr:
     return pl.when(pl.col("bonus_mw") > 0).then(line_on(CREDIT)).otherwise(line_on(CHARGE))
 
 
-def _span(asked: Question) -> tuple[datetime, datetime]:
-    if asked.start:
-        return asked.start, asked.start + INTERVAL
-    return month_span(asked.event_month) if asked.event_month else _ALL_TIME
+def _span(question: Question) -> tuple[datetime, datetime]:
+    if question.start:
+        return question.start, question.start + INTERVAL
+    return month_span(question.event_month) if question.event_month else _ALL_TIME
 
 
 def month_span(month: date) -> tuple[datetime, datetime]:

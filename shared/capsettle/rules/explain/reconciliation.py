@@ -58,7 +58,7 @@ def reconcile(
         billed = billed.with_columns(kind=_LINE.replace_strict(KIND_OF_LINE, default=None))
     key = [name for name in _KEYS if name in billed.columns]
     given = [name for name in COMPARED if name in billed.columns]
-    theirs = billed.group_by(key).agg(pl.col("row").min(), *map(_together, given), pjm_cents=_CENTS.sum())
+    theirs = billed.group_by(key).agg(pl.col("row").min(), *map(_combine, given), pjm_cents=_CENTS.sum())
     compare = _by_interval if "start" in key else _by_month
     rows = compare(books, theirs, key, participant, tolerance * CENTS_PER_DOLLAR)
 
@@ -84,7 +84,7 @@ def reconcile(
     )
 
 
-def _together(name: str) -> pl.Expr:
+def _combine(name: str) -> pl.Expr:
     """Joint owners' MW add up, and a ratio or a rate is the same for all."""
     column = pl.col(name)
     return pl.when(column.is_not_null().any()).then(column.sum()) if name.endswith("_mw") else column.max()
@@ -94,14 +94,14 @@ def _is_by_side(billed: pl.DataFrame) -> bool:
     return bool(billed["line"].is_in([*SIDES, NET]).all())
 
 
-def _whose(rows: pl.DataFrame, theirs: pl.DataFrame, participant: str | None) -> pl.DataFrame:
+def _of_participants(rows: pl.DataFrame, theirs: pl.DataFrame, participant: str | None) -> pl.DataFrame:
     rows = rows.drop_nulls("participant")
     if participant is not None:
         return rows.filter(participant=participant)
     return rows.join(theirs, on="participant", how="semi") if "participant" in theirs.columns else rows
 
 
-def _joined(ours: pl.DataFrame, theirs: pl.DataFrame, key: list[str]) -> pl.DataFrame:
+def _join_totals(ours: pl.DataFrame, theirs: pl.DataFrame, key: list[str]) -> pl.DataFrame:
     summed = ours.group_by(key).agg(ours_cents=_CENTS.sum())
     return summed.join(theirs, on=key, how="full", coalesce=True, nulls_equal=True)
 
@@ -109,11 +109,11 @@ def _joined(ours: pl.DataFrame, theirs: pl.DataFrame, key: list[str]) -> pl.Data
 def _by_month(
     books: Books, theirs: pl.DataFrame, key: list[str], participant: str | None, tolerance_cents: Decimal
 ) -> pl.DataFrame:
-    everything = _whose(bills(books.case, books.totals(), books.scope), theirs, participant)
+    everything = _of_participants(bills(books.case, books.totals(), books.scope), theirs, participant)
     ours = everything.join(theirs, on="bill_month" if "bill_month" in key else "event_month", how="semi")
     if "participant" not in key and len(names := ours["participant"].unique().sort()) > 1:
         raise WhoseBillError(f"say whose bill this is: {', '.join(names.head(20))}")
-    rows = _joined(ours, theirs, key)
+    rows = _join_totals(ours, theirs, key)
     # Where all of a line's bills agree in total, the two sides only spread it differently.
     line = [name for name in key if name != "bill_month"]
     totals = everything.group_by(line).agg(total_cents=_CENTS.sum())
@@ -140,12 +140,14 @@ def _by_interval(
             pl.when(is_charge | (not is_net)).then(_CENTS).otherwise(-_CENTS), line=side
         )
         lines = lines.join(theirs, on="line", how="semi")
-    rows = _joined(_whose(lines, theirs, participant), theirs, key)
+    rows = _join_totals(_of_participants(lines, theirs, participant), theirs, key)
 
     given, subject = [name for name in COMPARED if name in theirs.columns], key[:-1]
     assessed = pl.concat(with_ratios(books.performance(span), books.intervals(span)) for span in spans)
-    assessed = _whose(_with_rates(books, assessed.rename({"seller": "participant"})), theirs, participant)
-    ours = assessed.group_by(subject).agg(*(_together(name).alias(f"{name}_ours") for name in given), zero=0)
+    assessed = _of_participants(
+        _with_rates(books, assessed.rename({"seller": "participant"})), theirs, participant
+    )
+    ours = assessed.group_by(subject).agg(*(_combine(name).alias(f"{name}_ours") for name in given), zero=0)
     moved = first_difference({name: _places(theirs[name]) for name in given}, "_ours").struct
     return rows.join(ours, on=subject, how="left").with_columns(
         ours_cents=pl.coalesce("ours_cents", "zero"),
@@ -167,6 +169,6 @@ def _with_rates(books: Books, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _places(values: pl.Series) -> int:
-    """A sheet's own rounding is no difference. Trailing zeros may have been lost, so take at least two."""
+    """The decimal places to compare at: the sheet's own, but at least two, as it may drop trailing zeros."""
     decimals = values.cast(pl.String).str.strip_chars_end("0").str.extract(r"\.(\d*)").str.len_chars()
     return max(2, min(6, max(decimals.drop_nulls().unique(), default=0)))

@@ -4,5 +4,5 @@ import polars as pl
 
 
 def stack(frames: list[pl.DataFrame], schema: pl.Schema) -> pl.DataFrame:
-    """The frames' rows in one, with just the schema's columns; there need not be any."""
+    """Concatenate the frames, with only the schema's columns. No frames give an empty one."""
     return pl.concat([schema.to_frame(), *(frame.select(schema.names()) for frame in frames)])

@@ -10,7 +10,7 @@ from functools import cached_property, reduce
 import polars as pl
 
 from capsettle.rules.calendar import INTERVAL, INTERVALS_PER_HOUR, Window, hour_of
-from capsettle.rules.frames.lookup import gathered, position_in
+from capsettle.rules.frames.lookup import gather, position_in
 from capsettle.rules.frames.runs import map_runs, without_long_runs
 
 _MINUTES_PER_INTERVAL = 5
@@ -19,7 +19,7 @@ _INTERVAL_NUMBER = pl.col("start").dt.epoch("us") // (_MINUTES_PER_INTERVAL * 60
 
 @dataclass(frozen=True)
 class Averages:
-    """For each cell, where its average stands among `values`; null where there is no data."""
+    """`fine` and `finest` give each cell's index into `values`, or null where it has no data."""
 
     values: pl.Series
     fine: pl.Series  # from readings of five minutes or finer
@@ -28,7 +28,7 @@ class Averages:
 
     def at(self, cells: pl.Series, is_hourly: pl.Series) -> pl.Series:
         """The interval's own average, or else its clock hour's, which needs data for all twelve intervals."""
-        averages, width = gathered(self.values, self.fine[cells]), self.cells_per_interval
+        averages, width = gather(self.values, self.fine[cells]), self.cells_per_interval
         rows = (is_hourly & cells.is_not_null()).arg_true()
         if rows.is_empty():
             return averages
@@ -40,7 +40,7 @@ class Averages:
 
 
 class Grid:
-    """Cells run interval by interval through the hours that have any reading, and meter by meter in each."""
+    """Cells are numbered by interval, and by meter within each. Hours with no reading have no cells."""
 
     def __init__(
         self,
@@ -59,7 +59,7 @@ class Grid:
             self._cells.scatter(without, None)
 
     def place_of_meter(self, meters: pl.Series) -> pl.Series:
-        """A cell is the sum of its meter's place and its time's; it is null where there is none."""
+        """A cell's number is `place_of_meter` + `place_of_time`. Either is null outside the grid."""
         return position_in(self._meters, meters)
 
     def place_of_time(self, starts: pl.Series) -> pl.Series:

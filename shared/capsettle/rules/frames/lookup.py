@@ -4,11 +4,11 @@ from typing import cast
 
 import polars as pl
 
-_SHORT_STRETCH = 3  # rows for each one that is wanted
+_SHORT_STRETCH = 3  # a range is short if it has at most this many rows per position
 
 
 def position_in(distinct: pl.Series, values: pl.Series) -> pl.Series:
-    """Where each value stands among the distinct ones; null where it does not."""
+    """Each value's index in `distinct`; null for a value that is not there."""
     if values.dtype == pl.String:
         # Twice as quick as replacing each name.
         return values.cast(pl.Enum(distinct), strict=False).to_physical().cast(pl.UInt32)
@@ -20,8 +20,8 @@ def position_in(distinct: pl.Series, values: pl.Series) -> pl.Series:
     return values.replace_strict(distinct, positions, default=None, return_dtype=pl.UInt32)
 
 
-def gathered(values: pl.Series, positions: pl.Series) -> pl.Series:
-    """`values[positions]`. A column in many chunks is slow to look in, so a short stretch is joined first."""
+def gather(values: pl.Series, positions: pl.Series) -> pl.Series:
+    """`values[positions]`. Indexing many chunks is slow, so a short range is first copied into one chunk."""
     first, last = cast(int | None, positions.min()), cast(int | None, positions.max())
     if first is None or last is None or last - first > _SHORT_STRETCH * positions.len():
         return values[positions]
@@ -33,10 +33,10 @@ def distinct_values(values: pl.Series) -> pl.Series:
     return values.unique(maintain_order=True).drop_nulls()
 
 
-def coded(names: pl.Series) -> pl.Series:
-    """Names held as numbers, which take a quarter of the memory. `named` undoes it."""
+def encode_names(names: pl.Series) -> pl.Series:
+    """The names as an Enum, which takes a quarter of the memory. `decode_names` reverses it."""
     return names.cast(pl.Enum(distinct_values(names)))
 
 
-def named(rows: pl.DataFrame) -> pl.DataFrame:
+def decode_names(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(pl.col(pl.Enum).cast(pl.String))

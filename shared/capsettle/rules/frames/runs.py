@@ -1,10 +1,13 @@
-"""In time order, a column of times is a few long runs, and a column of meters is the same round again."""
+"""Shortcuts for the repetition in readings that are sorted by time.
+
+Their times form *runs* of one value. Their meters form *rounds*: the same list again for each time.
+"""
 
 from collections.abc import Callable
 
 import polars as pl
 
-_LONG_RUN = 500  # rows, from which working run by run is the quicker way
+_LONG_RUN = 500  # rows; with runs this long, converting once per run is faster than once per row
 _FEWEST_ROUNDS = 3
 
 
@@ -15,7 +18,7 @@ def without_long_runs(values: pl.Series) -> pl.Series:
 
 
 def map_runs(values: pl.Series, convert: Callable[[pl.Series], pl.Series]) -> pl.Series:
-    """`convert(values)`, for a conversion of each value by itself."""
+    """`convert(values)`, once per run. `convert` must treat each value independently."""
     if (runs := _long_runs(values)) is None:
         return convert(values)
     converted = convert(runs["value"].alias(values.name))
@@ -35,7 +38,7 @@ def map_rounds(values: pl.Series, convert: Callable[[pl.Series], pl.Series]) -> 
 
 
 def _long_runs(values: pl.Series) -> pl.DataFrame | None:
-    # Listing short runs is slow, and a sample mostly shows them.
+    # Listing the runs is slow when they are short, so check a sample first.
     sample = values.slice(values.len() // 2, _LONG_RUN)
     if sample.len() < _LONG_RUN or sample.rle().len() > _LONG_RUN // 10:
         return None

@@ -10,6 +10,7 @@ import polars as pl
 
 from capsettle.rules.calendar import EASTERN, INTERVAL, INTERVALS_PER_HOUR, Window, hour_of
 from capsettle.rules.frames.grid import Grid
+from capsettle.rules.kinds import GLD
 from capsettle.rules.steps.formatting import plain_number
 from capsettle.rules.steps.step import (
     Row,
@@ -37,18 +38,18 @@ def _superseded(readings: pl.DataFrame) -> pl.Series:
     keys = readings.select(*_READING, versions)
     meter, start = (pl.col(name).is_in(keys[name][at].unique().implode()) for name in ("meter", "start"))
     at = keys.select(meter.arg_true()).to_series()
-    rivals = keys[at].with_columns(at=at).filter(start).sort("version")
-    return rivals.filter(~pl.struct(_READING).is_last_distinct())["at"]
+    candidates = keys[at].with_columns(at=at).filter(start).sort("version")
+    return candidates.filter(~pl.struct(_READING).is_last_distinct())["at"]
 
 
 def grid_of(readings: pl.DataFrame, meters: pl.Series, window: Window) -> Grid:
     """These meters' latest readings within the window."""
-    near = _around(readings.select(*_READING, "version", "kw", "comparison_kw"), window)
+    near = _slice_around(readings.select(*_READING, "version", "kw", "comparison_kw"), window)
     return Grid(near, meters, window, without=_superseded(near))
 
 
-def _around(readings: pl.DataFrame, window: Window) -> pl.DataFrame:
-    """The window's readings and perhaps a few others: in time order they are a slice, which is no copy."""
+def _slice_around(readings: pl.DataFrame, window: Window) -> pl.DataFrame:
+    """The window's readings, and perhaps some others. If they lie close together, a slice avoids a copy."""
     is_inside = readings.select(window.holds_start).to_series()
     at = is_inside.arg_true()
     if at.len() and at[-1] - at[0] < 2 * at.len():
@@ -107,7 +108,7 @@ def load_steps(site: Row, readings: pl.DataFrame, reference: str) -> Iterator[St
     )
     note = f"The {period}'s average. {describe_readings(used)}"
     yield make_step(site, "Load", "load_kw", "", reference, note)
-    if site["method"] == "gld":
+    if site["method"] == GLD:
         source = "Estimated from the site's history." if site["from_baseline"] else "As submitted."
         yield make_step(site, "Comparison load", "comparison_kw", "", reference, source)
 
@@ -133,7 +134,8 @@ def incomplete_meters(readings: pl.DataFrame, meters: pl.Series, window: Window)
     """Those of the meters that lack data for some interval of the window."""
     minutes, version = pl.col("minutes"), pl.col("version").fill_null(1)
     whole = (window.end - window.start) // timedelta(minutes=1)
-    # An event's day is seldom all there yet, which its first and last minutes show at little cost.
+    # During an event the day's data is seldom complete. Checking its first and last minutes is a cheap way
+    # to find that out.
     start, last_hour = pl.col("start"), readings.filter(Window.of_hour(window.end - INTERVAL).holds_start)
     closing = last_hour.filter(start + pl.duration(minutes=minutes) == window.end)["meter"]
     ends = readings.filter(start == window.start).filter(pl.col("meter").is_in(closing.implode()))["meter"]
@@ -152,10 +154,10 @@ def incomplete_meters(readings: pl.DataFrame, meters: pl.Series, window: Window)
         .filter(minutes >= whole)
         .collect()
     )
-    complete, doubtful = (sums.filter(which)["meter"].cast(pl.String) for which in (is_plain, ~is_plain))
-    if not doubtful.is_empty():
+    complete, to_check = (sums.filter(which)["meter"].cast(pl.String) for which in (is_plain, ~is_plain))
+    if not to_check.is_empty():
         counts = grid_of(
-            readings.filter(pl.col("meter").is_in(doubtful.implode())), doubtful, window
+            readings.filter(pl.col("meter").is_in(to_check.implode())), to_check, window
         ).coverage()
         complete.append(counts.filter(intervals=(window.end - window.start) // INTERVAL)["meter"])
     return set(meters.to_list()) - set(complete.to_list())

@@ -1,4 +1,4 @@
-"""The first stage of assessment, from meters to resource totals. No group of resources depends on another."""
+"""From meters to each resource's totals. Groups of resources can be measured independently."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from capsettle.rules.events.declarations import Declarations, with_kind
 from capsettle.rules.events.dispatch import measured_demand, without_outages
 from capsettle.rules.events.prd import called_prd, measured_prd
 from capsettle.rules.exact import EXACT, ZERO, positive
-from capsettle.rules.frames.lookup import named
+from capsettle.rules.frames.lookup import decode_names
 from capsettle.rules.kinds import PAI
 from capsettle.rules.measure import loads
 from capsettle.rules.measure.dr_tests import with_tests
@@ -59,7 +59,7 @@ class Measured:
 
     @cached_property
     def registrations(self) -> pl.DataFrame:
-        return named(self.coded_registrations)
+        return decode_names(self.coded_registrations)
 
     @cached_property
     def sites(self) -> pl.DataFrame:
@@ -91,27 +91,27 @@ def measure(
     if only is not None:
         is_wanted &= pl.col("start").is_in(pl.Series(list(only), dtype=INSTANT).implode())
     sites = registered_sites(case.resources, with_winter_peaks(case, window.day)).filter(in_force(window.day))
-    heads = sites.unique("registration")
+    registered = sites.unique("registration")
     events = declared.without_tests()
-    called = called_prd(heads.filter(IS_PRD), events, case.prices, window)
+    called = called_prd(registered.filter(IS_PRD), events, case.prices, window)
     dispatched = without_outages(
-        measured_demand(heads.filter(~IS_PRD), events, window), case.maintenance_outages, window
+        measured_demand(registered.filter(~IS_PRD), events, window), case.maintenance_outages, window
     )
-    swaps = substitutions(case, heads, dispatched, events, window)
+    swaps = substitutions(case, registered, dispatched, events, window)
     measured = pl.concat(
         [dispatched, measured_prd(called, events, window), *([swaps.borrowed] if swaps else [])]
     )
-    measured = with_tests(measured, heads, declared, window)
+    measured = with_tests(measured, registered, declared, window)
     measured = measured if only is None else measured.filter(is_wanted)
 
-    measured = measured.cast({"registration": pl.Enum(heads["registration"])})
-    in_play = heads[measured["registration"].to_physical().unique()]
+    measured = measured.cast({"registration": pl.Enum(registered["registration"])})
+    active = registered[measured["registration"].to_physical().unique()]
     parameters = Parameters(case.parameters, delivery_year(window.day))
-    sites = nominate(sites.join(in_play, on="resource", how="semi"), parameters, window.day)
+    sites = nominate(sites.join(active, on="resource", how="semi"), parameters, window.day)
     sites = sites.with_columns(incomplete_day=_incomplete_day(case, sites, window))
     workings = Workings(measured, sites, loads.grid_of(case.readings, sites["meter"], window), baselines)
     registrations = workings.by_registration(final=final, each=each)
-    registrations = swaps.applied(named(registrations)) if swaps else registrations
+    registrations = swaps.apply(decode_names(registrations)) if swaps else registrations
 
     unpriced = with_kind(called.filter(is_wanted, pl.col("lmp").is_null()), declared.pais)
     key = ["start", "kind", "resource"]
@@ -128,8 +128,8 @@ def _incomplete_day(case: Case, sites: pl.DataFrame, window: Window) -> pl.Expr:
     if prd_meters.is_empty():
         return pl.lit(False)
     readings = case.readings.filter(pl.col("meter").is_in(prd_meters.implode()))
-    gappy = loads.incomplete_meters(readings, prd_meters, Window.of_day(window.day))
-    return IS_PRD & pl.col("meter").is_in(list(gappy))
+    incomplete = loads.incomplete_meters(readings, prd_meters, Window.of_day(window.day))
+    return IS_PRD & pl.col("meter").is_in(list(incomplete))
 
 
 def _metered_output(case: Case, declared: Declarations, window: Window) -> pl.DataFrame:

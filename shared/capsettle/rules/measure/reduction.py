@@ -6,8 +6,8 @@ import polars as pl
 
 from capsettle.rules.calendar import INTERVALS_PER_HOUR
 from capsettle.rules.exact import EXACT, ONE, ZERO, fraction, positive
-from capsettle.rules.frames.lookup import named
-from capsettle.rules.kinds import TEST
+from capsettle.rules.frames.lookup import decode_names
+from capsettle.rules.kinds import DEMAND, GLD, PRD, TEST, ResourceType
 from capsettle.rules.measure.loads import load_steps
 from capsettle.rules.steps.formatting import plain_number
 from capsettle.rules.steps.step import (
@@ -18,9 +18,9 @@ from capsettle.rules.steps.step import (
 )
 
 KW_PER_MW = 1000
-_SECTION_OF_TYPE = {
-    "demand": "RAA Schedule 6 §K; Manual 18 §8.6",
-    "prd": "RAA Schedule 6.1 §N; Manual 18 §3A.6.2A",
+_SECTION_OF_TYPE: dict[ResourceType, str] = {
+    DEMAND: "RAA Schedule 6 §K; Manual 18 §8.6",
+    PRD: "RAA Schedule 6.1 §N; Manual 18 §3A.6.2A",
 }
 _IS_SCALED = pl.col("is_hourly") & pl.col("load_kw").is_not_null() & (pl.col("n") < INTERVALS_PER_HOUR)
 
@@ -36,8 +36,8 @@ def site_reductions(sites: pl.DataFrame) -> pl.DataFrame:
         below_ceiling_kw=pl.col("ceiling_kw") - load * pl.col("loss_factor"),
     ).with_columns(reduction_kw=unscaled)
     has_dropped = pl.col("is_gld") & ~pl.col("missing") & (below_ceiling > 0)
-    rows = _revised(rows, has_dropped, pl.min_horizontal(below_ceiling, below_comparison))
-    return _revised(rows, _IS_SCALED, pl.col("reduction_kw") * scale())
+    rows = _revise_where(rows, has_dropped, pl.min_horizontal(below_ceiling, below_comparison))
+    return _revise_where(rows, _IS_SCALED, pl.col("reduction_kw") * scale())
 
 
 def site_steps(site: Row, readings: pl.DataFrame) -> Iterator[Step]:
@@ -55,17 +55,17 @@ def site_steps(site: Row, readings: pl.DataFrame) -> Iterator[Step]:
     yield make_step(site, "Below the ceiling", "below_ceiling_kw", template)
 
     template, note = "{below_ceiling_kw}", ""
-    if site["type"] != "prd" and site["below_ceiling_kw"] <= 0:
+    if site["type"] != PRD and site["below_ceiling_kw"] <= 0:
         template, note = f"max(0, {template})", "A site at or over its ceiling reduces nothing."
-    elif site["method"] == "gld":
+    elif site["method"] == GLD:
         template = f"min({template}, ({{comparison_kw}} − {load}) × {{loss_factor}})"
     if site["scale"] != 1:
         template += " × 12 / {n:intervals called in the hour}"
     yield make_step(site, "Reduction", "reduction_kw", template, reference, note)
 
 
-def _revised(rows: pl.DataFrame, where: pl.Expr, reduction_kw: pl.Expr) -> pl.DataFrame:
-    """Exact multiplication is the dearest step here, so it is done only for the rows that need it."""
+def _revise_where(rows: pl.DataFrame, where: pl.Expr, reduction_kw: pl.Expr) -> pl.DataFrame:
+    """Replace `reduction_kw` on some rows, calculating it only for those: decimal multiplication is slow."""
     at = rows.select(where.arg_true()).to_series()
     if at.is_empty():
         return rows
@@ -110,7 +110,7 @@ def registration_steps(row: Row, sites: pl.DataFrame) -> Iterator[Step]:
         yield make_step(row, "Reduction", column, "", reference, note)
         return
     note = "" if row["obliged"] else "Outside the obligation hours, so nothing is expected of it."
-    if resource_type == "prd" and row["kind"] != TEST:
+    if resource_type == PRD and row["kind"] != TEST:
         strike = plain_number(sites["strike_price"][0])
         note = f"Required to respond, since its LMP is at or above its strike price of ${strike}."
     yield make_step(
@@ -130,7 +130,7 @@ def resource_reductions(registrations: pl.DataFrame, all_sites: pl.DataFrame) ->
             pl.col("missing", "incomplete_day").any(),
         )
         .collect()
-        .pipe(named)
+        .pipe(decode_names)
         .join(nominated, on="resource")
         .with_columns(
             metered_mw=pl.col("reduction_kw") / KW_PER_MW,

@@ -1,6 +1,6 @@
 """A row for each site in each interval in which its registration is measured.
 
-There are millions, so a row holds only numbers, and points to its names by position.
+There are millions of these rows, so they hold only numbers. A row's names are looked up by row number.
 """
 
 from collections.abc import Callable, Iterable
@@ -10,16 +10,16 @@ from typing import Any
 import polars as pl
 
 from capsettle.rules.frames.grid import Grid
-from capsettle.rules.frames.lookup import coded, named, position_in
-from capsettle.rules.kinds import NON_PAI, PAI, TEST
+from capsettle.rules.frames.lookup import decode_names, encode_names, position_in
+from capsettle.rules.kinds import GLD, NON_PAI, PAI, TEST
 from capsettle.rules.measure.loads import SiteLoads
 from capsettle.rules.measure.reduction import registration_reductions, scale, site_reductions
 from capsettle.rules.portfolio.nomination import IS_PRD
 
-# `map`, or one that uses threads: the pieces that it is given do not depend on each other.
+# The built-in `map`, or a version of it that uses threads. The items do not depend on each other.
 Mapper = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 
-# Batches reuse the same memory, and fresh memory costs as much as the arithmetic.
+# Work in batches that reuse the same memory, since allocating more takes as long as the arithmetic.
 ROWS_AT_ONCE = 250_000
 _KINDS = pl.Enum([PAI, NON_PAI, TEST])
 _TERMS = ("meter", "type", "method", "cap_kw", "promised_kw", "incomplete_day")
@@ -31,7 +31,7 @@ class Workings:
     def __init__(
         self, measured: pl.DataFrame, sites: pl.DataFrame, grid: Grid, baselines: pl.DataFrame | None
     ) -> None:
-        heads = (
+        registrations = (
             sites.with_row_index("site")
             .cast({"registration": measured.schema["registration"]})
             .group_by("registration", maintain_order=True)
@@ -42,21 +42,23 @@ class Workings:
                 pl.col("incomplete_day").any(),
             )
         )
-        self._head = position_in(heads["registration"], measured["registration"]).rechunk()
-        self._heads = heads.drop("site").with_columns(coded(heads["resource"]))
+        self._registration_row = position_in(
+            registrations["registration"], measured["registration"]
+        ).rechunk()
+        self._registrations = registrations.drop("site").with_columns(encode_names(registrations["resource"]))
         self._measured = measured.drop("registration").with_columns(pl.col("kind").cast(_KINDS)).rechunk()
-        self.sites, self._sites_of_head = sites, heads["site"]
+        self.sites, self._sites_of_registration = sites, registrations["site"]
         self._terms = sites.select(
-            "loss_factor", "ceiling_kw", "nominated_kw", is_prd=IS_PRD, is_gld=pl.col("method") == "gld"
+            "loss_factor", "ceiling_kw", "nominated_kw", is_prd=IS_PRD, is_gld=pl.col("method") == GLD
         )
         self._place_of_site = grid.place_of_meter(sites["meter"])
         self._place_of_measurement = grid.place_of_time(measured["start"])
         self._loads = SiteLoads(grid, baselines)
 
     def by_registration(self, *, final: bool, each: Mapper = map) -> pl.DataFrame:
-        """A row for each that is measured, with its names `coded`."""
-        measured = self._measured.hstack(self._heads[self._head])
-        site_rows = self._sites_of_head.list.len()[self._head].sum()
+        """A row for each measured registration and interval. `decode_names` turns its names into text."""
+        measured = self._measured.hstack(self._registrations[self._registration_row])
+        site_rows = self._sites_of_registration.list.len()[self._registration_row].sum()
         if site_rows <= ROWS_AT_ONCE:
             return registration_reductions(measured, self._all_rows, final=final)
         step = max(1, int(measured.height * ROWS_AT_ONCE // site_rows))
@@ -69,10 +71,10 @@ class Workings:
         return pl.concat(reduced)
 
     def in_full(self) -> pl.DataFrame:
-        """With names, terms, `scale`, and the load's `basis`: `interval`, `hour`, or null with no load."""
+        """Every site row, with names, terms, `scale` and its load's `basis`: `interval`, `hour` or null."""
         rows = self._all_rows
-        names = self._heads.select("resource", "registration")[self._head]
-        when = named(self._measured.select("start", "kind", *names, "obliged"))
+        names = self._registrations.select("resource", "registration")[self._registration_row]
+        when = decode_names(self._measured.select("start", "kind", *names, "obliged"))
         basis = pl.when("is_hourly").then(pl.lit("hour")).otherwise(pl.lit("interval"))
         return (
             when[rows["measurement"]]
@@ -87,8 +89,8 @@ class Workings:
         return self._rows(slice(None))
 
     def _rows(self, batch: slice) -> pl.DataFrame:
-        """Each has a `measurement`, its row in this batch of the measured, and a `site`, its row in those."""
-        own_sites = self._sites_of_head[self._head[batch]].to_frame()
+        """The batch's site rows. `measurement` is a row number in the batch, and `site` one in `sites`."""
+        own_sites = self._sites_of_registration[self._registration_row[batch]].to_frame()
         rows = own_sites.with_row_index("measurement").explode("site").drop_nulls().rechunk()
         at, site = rows["measurement"], rows["site"]
         cells = self._place_of_site[site] + self._place_of_measurement[batch][at]

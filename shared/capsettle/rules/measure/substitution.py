@@ -30,34 +30,34 @@ _SWAP = ["substitution", "start"]
 
 def refusals(case: Case, day: date) -> dict[str, str]:
     """The day's substitutions that cannot stand, each with the reason."""
-    asked = case.substitutions.filter(pl.col("day") == day).with_columns(
+    requests = case.substitutions.filter(pl.col("day") == day).with_columns(
         is_shared=pl.col("substitution").n_unique().over("registration") > 1
     )
     sites = registered_sites(case.resources, with_winter_peaks(case, day)).filter(in_force(day), ~IS_PRD)
     sites = nominate(
-        sites.join(asked, on="registration"), Parameters(case.parameters, delivery_year(day)), day
+        sites.join(requests, on="registration"), Parameters(case.parameters, delivery_year(day)), day
     )
-    held = case.commitments.filter(in_force(day))
+    commitments = case.commitments.filter(in_force(day))
     reasons = {
-        name: _refusal(rows, sites.filter(substitution=name), held, day)
-        for (name,), rows in asked.partition_by("substitution", as_dict=True).items()
+        name: _refusal(rows, sites.filter(substitution=name), commitments, day)
+        for (name,), rows in requests.partition_by("substitution", as_dict=True).items()
     }
     return {name: reason for name, reason in reasons.items() if reason}
 
 
-def _refusal(asked: pl.DataFrame, sites: pl.DataFrame, held: pl.DataFrame, day: date) -> str | None:
-    if strangers := set(asked["registration"]) - set(sites["registration"]):
-        return f"{min(strangers)} is not a Demand Resource's registration on {day}"
+def _refusal(requests: pl.DataFrame, sites: pl.DataFrame, commitments: pl.DataFrame, day: date) -> str | None:
+    if unknown := set(requests["registration"]) - set(sites["registration"]):
+        return f"{min(unknown)} is not a Demand Resource's registration on {day}"
     substitutes, covered = sites.filter(IS_SUBSTITUTE), sites.filter(~IS_SUBSTITUTE)
     offered_kw, owed_kw = (Decimal(rows["nominated_kw"].sum()) for rows in (substitutes, covered))
     tolerance_kw = max(owed_kw * tariff.SUBSTITUTE_TOLERANCE, tariff.SUBSTITUTE_TOLERANCE_KW)
-    sellers = [set(held.filter(resource=name)["seller"]) for name in set(sites["resource"])]
+    sellers = [set(commitments.filter(resource=name)["seller"]) for name in set(sites["resource"])]
     lacks_winter = substitutes["winter_peak_kw"].has_nulls() or substitutes["winter_kw"].has_nulls()
     failures = {
         "it needs both a non_performing registration and a substitute": covered.is_empty()
         or substitutes.is_empty(),
-        "one of its registrations is in another substitution that day": asked["is_shared"].any(),
-        "it was submitted after the day": (asked["submitted"] > day).any(),
+        "one of its registrations is in another substitution that day": requests["is_shared"].any(),
+        "it was submitted after the day": (requests["submitted"] > day).any(),
         "its registrations have no seller in common": not set.intersection(*sellers),
         "its registrations differ in lead time": sites["lead_minutes"].n_unique() > 1,
         "a substitute has no winter figures": lacks_winter and day.month not in SUMMER_MONTHS,
@@ -72,13 +72,13 @@ def _refusal(asked: pl.DataFrame, sites: pl.DataFrame, held: pl.DataFrame, day: 
 class Substitutions:
     """`roles` has a row for each registration and interval in which a substitution holds.
 
-    `borrowed` are the substitutes among them that were not dispatched, to be measured all the same.
+    `borrowed` has those of the substitutes that were not dispatched themselves, and must still be measured.
     """
 
     roles: pl.DataFrame
     borrowed: pl.DataFrame
 
-    def applied(self, registrations: pl.DataFrame) -> pl.DataFrame:
+    def apply(self, registrations: pl.DataFrame) -> pl.DataFrame:
         """The substitutes' reduction goes to those they cover, by nominated kW, and counts nowhere else."""
         own = pl.col("nominated_kw")
 
@@ -112,20 +112,22 @@ def substitution_steps(registration: Row) -> Iterator[Step]:
 
 
 def substitutions(
-    case: Case, heads: pl.DataFrame, measured: pl.DataFrame, declared: Declarations, window: Window
+    case: Case, registrations: pl.DataFrame, measured: pl.DataFrame, declared: Declarations, window: Window
 ) -> Substitutions | None:
-    """Those of the day that pass their tests, wherever a covered registration is measured."""
-    asked = case.substitutions.filter(pl.col("day") == window.day).join(heads, on="registration", how="semi")
-    if asked.is_empty():
+    """The day's valid substitutions, in the intervals in which a covered registration is measured."""
+    requests = case.substitutions.filter(pl.col("day") == window.day).join(
+        registrations, on="registration", how="semi"
+    )
+    if requests.is_empty():
         return None
     members = (
-        asked.filter(~pl.col("substitution").is_in(list(refusals(case, window.day))))
+        requests.filter(~pl.col("substitution").is_in(list(refusals(case, window.day))))
         .select("substitution", "registration", "role")
-        .join(heads.select("registration", "area", "lead_minutes"), on="registration")
+        .join(registrations.select("registration", "area", "lead_minutes"), on="registration")
     )
     covered, substitutes = members.filter(~IS_SUBSTITUTE), members.filter(IS_SUBSTITUTE)
     active = covered.join(measured, on="registration").join(
-        _located(covered, substitutes, declared, window), on=_SWAP, how="semi"
+        _intervals_in_area(covered, substitutes, declared, window), on=_SWAP, how="semi"
     )
     spans = active.group_by(_SWAP).agg(pl.col("kind").max(), pl.col("n").max())
     lent = substitutes.join(spans, on="substitution").with_columns(obliged=False)
@@ -135,7 +137,7 @@ def substitutions(
     )
 
 
-def _located(
+def _intervals_in_area(
     covered: pl.DataFrame, substitutes: pl.DataFrame, declared: Declarations, window: Window
 ) -> pl.DataFrame:
     """The intervals in which all of a substitution's substitutes are inside the dispatched area."""

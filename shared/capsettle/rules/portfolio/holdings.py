@@ -7,19 +7,21 @@ import polars as pl
 
 from capsettle.rules.calendar import DAY, in_force, is_summer, year_span
 from capsettle.rules.exact import ONE, ZERO, fraction, positive
+from capsettle.rules.kinds import ANNUAL, BASE, FRR_PHYSICAL, SUMMER, Product
 from capsettle.rules.steps.step import (
     Row,
     Step,
     make_step,
 )
 
-IS_BASE = pl.col("product") == "base"
-IS_PHYSICAL = pl.col("plan") == "frr_physical"
+_ALL_YEAR_PRODUCTS: tuple[Product, ...] = (ANNUAL, BASE)
+IS_BASE = pl.col("product") == BASE
+IS_PHYSICAL = pl.col("plan") == FRR_PHYSICAL
 
 
 def in_season(day: pl.Expr) -> pl.Expr:
     product = pl.col("product")
-    return product.is_in(["annual", "base"]) | ((product == "summer") == is_summer(day))
+    return product.is_in(_ALL_YEAR_PRODUCTS) | ((product == SUMMER) == is_summer(day))
 
 
 def holdings(resources: pl.DataFrame, commitments: pl.DataFrame, day: date) -> pl.DataFrame:
@@ -35,7 +37,7 @@ def holdings(resources: pl.DataFrame, commitments: pl.DataFrame, day: date) -> p
             pl.when(IS_PHYSICAL).then("ucap_mw").sum().alias("physical_ucap_mw"),
             pl.col("aggregate").max(),
         )
-        # Facts come in any order, so more may have been moved off a holding than is known to be on it.
+        # A replacement or transfer can arrive before the commitment that it reduces, so floor at zero.
         .with_columns(positive(pl.col("^.*[ui]cap_mw$")))
         .join(resources, on="resource")
         .with_columns(pl.col("capacity_mw").fill_null(pl.col("owned_mw").sum().over("resource")))
@@ -62,7 +64,7 @@ def times_share(row: Row, template: str) -> str:
 
 
 def daily_ucap(commitments: pl.DataFrame, by: list[str], year: int) -> pl.DataFrame:
-    """In-season `ucap_mw` for each group, on each `day` of the Delivery Year when it can rise."""
+    """In-season `ucap_mw` for each group, on each `day` of the Delivery Year on which it may increase."""
     first, last = year_span(year)
     season_starts = pl.DataFrame({"day": [first, date(year, 11, 1), date(year + 1, 5, 1)]})
     days = pl.concat(

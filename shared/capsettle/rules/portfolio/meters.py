@@ -6,9 +6,10 @@ from dataclasses import replace
 import polars as pl
 
 from capsettle.rules.case import Case
+from capsettle.rules.kinds import GENERATION, IMPORT, STORAGE, ResourceType
 from capsettle.rules.portfolio.nomination import IS_PRD
 
-METERED_TYPES = ("generation", "storage", "import")
+METERED_TYPES: tuple[ResourceType, ...] = (GENERATION, STORAGE, IMPORT)
 
 
 def unit_meters(case: Case) -> pl.DataFrame:

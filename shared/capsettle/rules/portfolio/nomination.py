@@ -7,6 +7,7 @@ import polars as pl
 
 from capsettle.rules.calendar import SUMMER_MONTHS, eastern_day
 from capsettle.rules.exact import ZERO, positive
+from capsettle.rules.kinds import DEMAND, FSL, GLD, PRD, MeasurementMethod, ResourceType
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.steps.step import (
     Row,
@@ -15,9 +16,9 @@ from capsettle.rules.steps.step import (
     make_step,
 )
 
-DEMAND_TYPES = ("demand", "prd")
-IS_PRD = pl.col("type") == "prd"
-_SECTION_OF_TYPE = {"demand": "Manual 18 §4.3.7", "prd": "Manual 18 §3A.5"}
+DEMAND_TYPES: tuple[ResourceType, ...] = (DEMAND, PRD)
+IS_PRD = pl.col("type") == PRD
+_SECTION_OF_TYPE: dict[ResourceType, str] = {DEMAND: "Manual 18 §4.3.7", PRD: "Manual 18 §3A.5"}
 
 
 def registered_sites(resources: pl.DataFrame, registrations: pl.DataFrame) -> pl.DataFrame:
@@ -27,7 +28,7 @@ def registered_sites(resources: pl.DataFrame, registrations: pl.DataFrame) -> pl
         registrations.join(owners, on="resource")
         .with_columns(
             pl.col("area").fill_null(pl.col("own_area")),
-            method=pl.when(IS_PRD).then(pl.lit("fsl")).otherwise("method"),
+            method=pl.when(IS_PRD).then(pl.lit(FSL)).otherwise("method"),
         )
         .drop("own_area")
     )
@@ -49,7 +50,7 @@ def nominate(sites: pl.DataFrame, parameters: Parameters, day: date) -> pl.DataF
         ceiling_kw=seasonal(pl.col("plc_kw"), winter_cap * pl.col("loss_factor")),
         promised_kw=seasonal(pl.col("summer_kw"), pl.col("winter_kw")),
     ).with_columns(
-        nominated_kw=pl.when(pl.col("method") == "fsl")
+        nominated_kw=pl.when(pl.col("method") == FSL)
         .then(positive(pl.col("ceiling_kw") - promised))
         .otherwise(pl.min_horizontal(promised, "ceiling_kw"))
     )
@@ -57,7 +58,7 @@ def nominate(sites: pl.DataFrame, parameters: Parameters, day: date) -> pl.DataF
 
 def nomination_steps(site: Row, parameters: Parameters) -> Iterator[Step]:
     reference = _SECTION_OF_TYPE[site["type"]]
-    if site["type"] == "prd" or eastern_day(site["start"]).month in SUMMER_MONTHS:
+    if site["type"] == PRD or eastern_day(site["start"]).month in SUMMER_MONTHS:
         yield make_step(site, "Ceiling", "ceiling_kw", "{plc_kw:peak load contribution}", reference)
     elif site["winter_peak_kw"] is None or site["winter_kw"] is None:
         yield make_step(site, "Ceiling", "ceiling_kw", "", reference, "The site has no winter figures.")
@@ -66,9 +67,9 @@ def nomination_steps(site: Row, parameters: Parameters) -> Iterator[Step]:
         template = "{winter_peak_kw:winter peak load} × {winter_factor} × {loss_factor}"
         used = cite_parameter(parameters, "winter_factor", site["area"])
         yield make_step(terms, "Ceiling", "ceiling_kw", template, reference, parameters=used)
-    nominated = {
-        "fsl": "max(0, {ceiling_kw} − {promised_kw:firm service level} × {loss_factor})",
-        "gld": "min({promised_kw:guaranteed drop} × {loss_factor}, {ceiling_kw})",
+    nominated: dict[MeasurementMethod, str] = {
+        FSL: "max(0, {ceiling_kw} − {promised_kw:firm service level} × {loss_factor})",
+        GLD: "min({promised_kw:guaranteed drop} × {loss_factor}, {ceiling_kw})",
     }
     yield make_step(site, "Nominated", "nominated_kw", nominated[site["method"]], reference)
 
@@ -76,4 +77,4 @@ def nomination_steps(site: Row, parameters: Parameters) -> Iterator[Step]:
 def level_kw() -> pl.Expr:
     """The metered load at which a site delivers what it nominated; unknown for GLD without a comparison."""
     dropped = pl.col("comparison_kw") - pl.col("promised_kw")
-    return pl.when(pl.col("method") == "fsl").then("promised_kw").otherwise(positive(dropped))
+    return pl.when(pl.col("method") == FSL).then("promised_kw").otherwise(positive(dropped))

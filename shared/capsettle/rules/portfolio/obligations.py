@@ -15,7 +15,7 @@ PEAK_LOAD_FACTORS = ("daily_scaling_factor", "zonal_scaling_factor", "forecast_p
 def daily_obligations(case: Case, parameters: Parameters, scope: Scope) -> pl.DataFrame:
     """`ucap_mw` per LSE, area and day: as given, or else from peak load, with the factors used."""
     given = each_day(case.obligations, parameters.year).group_by(_KEY).agg(pl.col("ucap_mw").sum())
-    # One area's total is not its children's, so this parameter alone is not inherited.
+    # `zonal_peak_load_mw` is one area's total, so unlike other parameters it is not inherited.
     allocations = case.parameters.filter(delivery_year=year_name(parameters.year))
     to_allocation = fraction(pl.col("zonal_peak_load_mw"), pl.col("peak_load_mw").sum().over("area", "day"))
     loads = (

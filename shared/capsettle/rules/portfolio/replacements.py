@@ -5,15 +5,16 @@ import polars as pl
 from capsettle.rules.calendar import in_force
 from capsettle.rules.case import Case
 from capsettle.rules.exact import ZERO, fraction
+from capsettle.rules.kinds import BASE
 
 IS_RETROACTIVE = (pl.col("requested") >= pl.col("first_day")).fill_null(False)
-# PJM may refuse a retroactive request that passes every test, so only its word puts one into effect.
+# PJM may refuse a retroactive request that passes every test, so one takes effect only if approved.
 IS_IN_EFFECT = pl.col("approved").fill_null(~IS_RETROACTIVE)
 
 
 def with_replacements(case: Case, commitments: pl.DataFrame) -> pl.DataFrame:
     """The commitments, and the signed rows of each replacement that is in effect. Adds `base_price`."""
-    commitments = commitments.with_columns(base_price=pl.when(product="base").then("clearing_price"))
+    commitments = commitments.with_columns(base_price=pl.when(product=BASE).then("clearing_price"))
     if case.replacements.is_empty():
         return commitments
     moved = moves(case.replacements.filter(IS_IN_EFFECT), commitments)
@@ -42,7 +43,7 @@ def moves(replacements: pl.DataFrame, commitments: pl.DataFrame) -> pl.DataFrame
 
 def _on_terms_of_holding(rows: pl.DataFrame, commitments: pl.DataFrame) -> pl.DataFrame:
     """ICAP, where it is not given, moves in the proportion that the holding has on the first day."""
-    base_mw = pl.when(pl.col("product") == "base").then("ucap_mw")
+    base_mw = pl.when(pl.col("product") == BASE).then("ucap_mw")
     terms = (
         rows.select("move", "resource", "seller", day="first_day")
         .join(commitments, on=["resource", "seller"])
@@ -59,5 +60,5 @@ def _on_terms_of_holding(rows: pl.DataFrame, commitments: pl.DataFrame) -> pl.Da
     pro_rata = fraction(pl.col("ucap_mw") * pl.col("held_icap_mw"), pl.col("held_ucap_mw"))
     price = fraction(pl.col("base_dollars"), pl.col("base_mw"))
     return rows.join(terms, on="move", how="left").with_columns(
-        pl.col("icap_mw").fill_null(pro_rata), base_price=pl.when(product="base").then(price)
+        pl.col("icap_mw").fill_null(pro_rata), base_price=pl.when(product=BASE).then(price)
     )

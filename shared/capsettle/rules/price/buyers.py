@@ -14,7 +14,7 @@ _HOLDING = ["resource", "seller"]
 _HOLDING_DAY = [*_HOLDING, "day"]
 
 
-def shared_with_buyers(lines: pl.DataFrame, case: Case) -> pl.DataFrame:
+def share_with_buyers(lines: pl.DataFrame, case: Case) -> pl.DataFrame:
     """The lines, with each Bonus Performance Credit split between its seller and that seller's buyers."""
     if case.auction_sales.is_empty():
         return lines
@@ -51,7 +51,7 @@ def claims_on(case: Case, days: pl.DataFrame) -> pl.DataFrame:
     sold = of_day(case.auction_sales).filter(pl.col("ucap_mw") > 0)
     committed = of_day(commitments_of(case)).filter(in_season(pl.col("day")))
     unsold = positive(pl.coalesce("position_mw", "committed_mw", ZERO) - pl.col("sold_mw"))
-    kept = (
+    unsold_claims = (
         days.join(total(sold, "sold_mw"), on=_HOLDING_DAY, how="left")
         .join(total(of_day(case.positions), "position_mw"), on=_HOLDING_DAY, how="left")
         .join(total(committed, "committed_mw"), on=_HOLDING_DAY, how="left")
@@ -59,7 +59,7 @@ def claims_on(case: Case, days: pl.DataFrame) -> pl.DataFrame:
         .select(*_HOLDING_DAY, participant="seller", ucap_mw=unsold.fill_null(1))
     )
     bought = sold.group_by(*_HOLDING_DAY, participant="buyer").agg(pl.col("ucap_mw").sum())
-    return pl.concat([kept, bought])
+    return pl.concat([unsold_claims, bought])
 
 
 def sold_credits(entry: Row, earners: pl.DataFrame, case: Case) -> pl.DataFrame:

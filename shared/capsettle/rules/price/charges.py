@@ -59,7 +59,7 @@ def _has_base_rate(row: Row) -> bool:
 
 
 def with_uncapped_charges(performance: pl.DataFrame, case: Case, parameters: Parameters) -> pl.DataFrame:
-    """Add `rate_cents`, `factor` and `uncapped_cents`, of which `base_uncapped_cents`, to a year's rows."""
+    """Add `rate_cents`, `factor`, `uncapped_cents` and Base Capacity's part of it, `base_uncapped_cents`."""
     first_day, _ = year_span(parameters.year)
     factors = {kind: rule.on(first_day, case.rules_year).value for kind, rule in _FACTOR_OF_KIND.items()}
     rates = performance.select(pl.col("area").unique()).with_columns(rate_cents=charge_rate_cents(parameters))

@@ -167,7 +167,7 @@ def published_credit_step(row: Row) -> Step:
 def with_collected_share(rows: pl.DataFrame, collections: pl.DataFrame, scope: Scope) -> pl.DataFrame:
     """Add `collected_share`: the seller's own for the month, or else the market's, or else all.
 
-    One company's credits depend on what others paid, so in its scope only the market's share is of use.
+    One company's credits depend on what others paid, so portfolio scope uses only the market's share.
     """
     if collections.is_empty():
         return rows.with_columns(collected_share=ONE)

@@ -10,7 +10,7 @@ from capsettle.rules.assess.supply import with_expected
 from capsettle.rules.calendar import INTERVALS_PER_HOUR, day_of, delivery_year, year_span
 from capsettle.rules.case import Case
 from capsettle.rules.exact import EXACT, ONE, ZERO, at_least_one_watt, fraction, positive
-from capsettle.rules.kinds import NON_PAI, PAI
+from capsettle.rules.kinds import NON_PAI, PAI, ChargedKind
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.portfolio.commitments import commitments_of
 from capsettle.rules.portfolio.holdings import holdings
@@ -29,7 +29,7 @@ def exposure(
     `priced` are settled `PRICED` rows: the year's charges through that day have used up part of each limit.
     """
     parameters = Parameters(case.parameters, delivery_year(day))
-    short = _short(case, day, performance, balancing_ratio)
+    short = _shortfalls(case, day, performance, balancing_ratio)
     rows = short.select(*_HOLDING, "type", "expected_mw", "shortfall_mw", account(), month=day.replace(day=1))
     for kind, exposed in ((PAI, short), (NON_PAI, short.filter(pl.col("type").is_in(DEMAND_TYPES)))):
         charged = with_uncapped_charges(exposed.with_columns(kind=pl.lit(kind)), case, parameters)
@@ -42,7 +42,7 @@ def exposure(
     used = so_far.group_by("seller", account()).agg(charged_cents=pl.col("charge_cents").sum())
     left = positive(pl.col("limit_cents") - pl.col("charged_cents"))
 
-    def hours(kind: str) -> pl.Expr:
+    def hours(kind: ChargedKind) -> pl.Expr:
         return fraction(left, pl.col(f"{kind}_hour_cents").sum().over(ACCOUNT)).alias(
             f"{kind}_hours_to_stop_loss"
         )
@@ -57,12 +57,12 @@ def exposure(
     )
 
 
-def _short(case: Case, day: date, performance: Decimal, balancing_ratio: Decimal) -> pl.DataFrame:
+def _shortfalls(case: Case, day: date, performance: Decimal, balancing_ratio: Decimal) -> pl.DataFrame:
     """Every registration is called, and nothing is excused."""
-    held = with_base_terms(holdings(case.resources, commitments_of(case), day), case, day)
+    owners = with_base_terms(holdings(case.resources, commitments_of(case), day), case, day)
     shortfall = at_least_one_watt(pl.col("expected_mw") * (ONE - pl.lit(performance, EXACT)))
     rows = (
-        with_expected(held.with_columns(balancing_ratio=pl.lit(balancing_ratio, EXACT)))
+        with_expected(owners.with_columns(balancing_ratio=pl.lit(balancing_ratio, EXACT)))
         .filter(pl.col("expected_mw") > 0)
         .with_columns(shortfall_mw=shortfall, bonus_mw=ZERO, excused_mw=ZERO)
     )

@@ -57,19 +57,19 @@ def frr_obligations(case: Case, performance: pl.DataFrame, year: int) -> pl.Data
         .agg((net - base).sum(), base.sum())
     )
 
-    def added(shortfall_mw: str, committed_mw: str) -> pl.Expr:
+    def added_mw(shortfall_mw: str, committed_mw: str) -> pl.Expr:
         most = pl.col(committed_mw).fill_null(ZERO) * tariff.FRR_MOST_ADDED_SHARE
         return pl.min_horizontal(pl.col(shortfall_mw) * tariff.FRR_ADDED_MW_PER_MW_SHORT, most)
 
-    for_base = added("base_mw", "base_ucap_mw") * pl.col("base_weight").fill_null(ZERO)
-    return shortfalls.join(_committed(case, year), on="seller", how="left").select(
+    for_base = added_mw("base_mw", "base_ucap_mw") * pl.col("base_weight").fill_null(ZERO)
+    return shortfalls.join(_physical_commitments(case, year), on="seller", how="left").select(
         "seller",
         delivery_year=pl.lit(year_name(year + 1)),
-        additional_mw=added("net_mw", "ucap_mw") + for_base,
+        additional_mw=added_mw("net_mw", "ucap_mw") + for_base,
     )
 
 
-def _committed(case: Case, year: int) -> pl.DataFrame:
+def _physical_commitments(case: Case, year: int) -> pl.DataFrame:
     """Each seller's highest daily physical UCAP, and its Base Capacity's price as a part of Net CONE."""
     rows = commitments_of(case).filter(IS_PHYSICAL).with_columns(is_base=IS_BASE)
     highest = (

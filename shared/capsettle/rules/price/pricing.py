@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from capsettle.rules.assess.assessment import PERFORMANCE
-from capsettle.rules.assess.flags import flagged
+from capsettle.rules.assess.flags import flags_column
 from capsettle.rules.bill_lines import (
     CREDIT,
     KIND_OF_LINE,
@@ -21,11 +21,11 @@ from capsettle.rules.kinds import TEST
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.portfolio.obligations import all_obligations
 from capsettle.rules.price import credits
-from capsettle.rules.price.buyers import shared_with_buyers
+from capsettle.rules.price.buyers import share_with_buyers
 from capsettle.rules.price.charges import uncapped_charge_steps, with_uncapped_charges
 from capsettle.rules.price.credits import with_collected_share
 from capsettle.rules.price.rule import INTERVAL_RULES, IntervalRule
-from capsettle.rules.price.stop_loss import ACCOUNT, capped, stop_loss_steps, with_stop_loss
+from capsettle.rules.price.stop_loss import ACCOUNT, apply_stop_loss, stop_loss_steps, with_stop_loss
 from capsettle.rules.steps.step import (
     Row,
     Step,
@@ -103,8 +103,8 @@ def price(
     lines += _lines_of_sellers(rows)
     amounts = pl.concat(lines, how="diagonal").select(LINES.names()).filter(pl.col("amount_cents") > 0)
     return Priced(
-        rows.with_columns(flagged(pl.col("flags"), **flags)),
-        shared_with_buyers(amounts, case),
+        rows.with_columns(flags_column(pl.col("flags"), **flags)),
+        share_with_buyers(amounts, case),
         claims.group_by("start", *ACCOUNT).agg(
             pl.col("uncapped_cents", "charge_cents").sum(), pl.col("limit_cents").first()
         ),
@@ -156,4 +156,6 @@ def apply_limits(
     They run from the start of the Delivery Year, or from where `charged_before` (`CHARGED`) leaves off.
     """
     owing = accounts.select("start", *ACCOUNT, "uncapped_cents").sort("start")
-    return capped(owing, case, Parameters(case.parameters, year), charged_before).select(ACCOUNTS.names())
+    return apply_stop_loss(owing, case, Parameters(case.parameters, year), charged_before).select(
+        ACCOUNTS.names()
+    )

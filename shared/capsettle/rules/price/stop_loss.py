@@ -10,7 +10,7 @@ from capsettle.rules.assess.netting import with_modelled_areas
 from capsettle.rules.calendar import SUMMER_DAYS, day_of, days_in_year, month_of, year_span
 from capsettle.rules.case import Case
 from capsettle.rules.exact import positive, whole_cents
-from capsettle.rules.kinds import PAI
+from capsettle.rules.kinds import PAI, PRD, SUMMER, WINTER
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.portfolio.commitments import commitments_of
 from capsettle.rules.portfolio.holdings import IS_BASE, IS_PHYSICAL, daily_ucap
@@ -24,6 +24,7 @@ from capsettle.rules.steps.step import (
 )
 
 ACCOUNT = ["seller", "account"]
+_PRD_ACCOUNT = "prd"
 _BASE_PREFIX = "base:"
 BASE_ACCOUNT = (_BASE_PREFIX + pl.col("resource")).alias("account")
 _MONTH = month_of(day_of(pl.col("start")))
@@ -34,7 +35,7 @@ CHARGED = pl.Schema({"seller": pl.String(), "account": pl.String(), "charged_cen
 
 def account() -> pl.Expr:
     """What a limit applies to: one resource, an Aggregate Resource, or all of a seller's PRD together."""
-    return pl.when(type="prd").then(pl.lit("prd")).otherwise(_HOLDER).alias("account")
+    return pl.when(type=PRD).then(pl.lit(_PRD_ACCOUNT)).otherwise(_HOLDER).alias("account")
 
 
 def limits(case: Case, parameters: Parameters, wanted: pl.DataFrame) -> pl.DataFrame:
@@ -76,7 +77,7 @@ def limit_terms(case: Case, parameters: Parameters, wanted: pl.DataFrame) -> pl.
     )
     parameters.require(price, highest["area"].unique())
     year_days = days_in_year(pl.lit(parameters.year))
-    days = pl.when(product="summer").then(SUMMER_DAYS).when(product="winter").then(year_days - SUMMER_DAYS)
+    days = pl.when(product=SUMMER).then(SUMMER_DAYS).when(product=WINTER).then(year_days - SUMMER_DAYS)
     dollars = pl.col("price") * pl.col("multiple") * pl.col("days") * pl.col("ucap_mw")
     return highest.with_columns(
         multiple=tariff.STOP_LOSS_MULTIPLE.on(first, case.rules_year).value,
@@ -124,16 +125,19 @@ def with_stop_loss(
         .filter(pl.col("uncapped_cents") > 0)
         .sort("start", pl.col("kind") != PAI, "resource")
     )
-    claims = capped(owing, case, parameters, charged_before)
+    claims = apply_stop_loss(owing, case, parameters, charged_before)
     charges = claims.group_by("claimant").agg(pl.col("limit_cents", "charge_cents").sum())
     charged = rows.join(charges, on="claimant", how="left").with_columns(pl.col("charge_cents").fill_null(0))
     return charged.drop("claimant"), claims
 
 
-def capped(
+def apply_stop_loss(
     owing: pl.DataFrame, case: Case, parameters: Parameters, charged_before: pl.DataFrame | None
 ) -> pl.DataFrame:
-    """Cut `uncapped_cents` to `charge_cents`, each account's rows in the order given, after `used_cents`."""
+    """Add `charge_cents`: `uncapped_cents`, cut to what is left of the account's `limit_cents`.
+
+    Rows use up the limit in the order given, and `used_cents` is what was charged before each.
+    """
     rows = owing.with_columns(month=_MONTH)
     limit = limits(case, parameters, rows.select(*ACCOUNT, "month").unique())
     charged_before = CHARGED.to_frame() if charged_before is None else charged_before

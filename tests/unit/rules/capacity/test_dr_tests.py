@@ -5,7 +5,7 @@ import pytest
 
 from capsettle.rules import bill_lines
 from capsettle.rules.calendar import EASTERN
-from capsettle.rules.capacity.dr_tests.outcomes import Attempt, judge
+from capsettle.rules.capacity.dr_tests.outcomes import Attempt, choose_attempts
 from capsettle.rules.parameters import MissingParameterError
 from capsettle.rules.settlement import settle
 
@@ -89,7 +89,9 @@ def attempt(name, month, day, *, failed, mw=1, hour=14, affiliation=None):
 @pytest.mark.parametrize(("passing_mw", "day"), [(3, 10), ("3.001", 20)])
 def test_a_quarter_failing_allows_one_retest_and_less_allows_more(passing_mw, day):
     attempts = [attempt("A", 7, on, failed=True) for on in (3, 10, 20)]
-    standing, _ = judge([*attempts, attempt("B", 7, 3, failed=False, mw=passing_mw)], is_prd=False)["A"]
+    standing, _ = choose_attempts([*attempts, attempt("B", 7, 3, failed=False, mw=passing_mw)], is_prd=False)[
+        "A"
+    ]
     assert standing.day.day == day
 
 
@@ -111,7 +113,7 @@ def test_a_retest_keeps_the_season_and_unless_pjm_sets_it_the_hour(months, hour,
         attempt("B", months[0], 3, failed=False, mw=passing_mw),
         attempt("A", months[1], 3, failed=False, hour=hour),
     ]
-    standing, notes = judge(attempts, is_prd=is_prd)["A"]
+    standing, notes = choose_attempts(attempts, is_prd=is_prd)["A"]
     assert note in notes[0]
     assert standing.failed == (note != "replaces")
 
@@ -125,6 +127,6 @@ def test_affiliates_retest_together_even_one_that_passed():
         attempt("A", 7, 9, failed=False, affiliation="X"),
         attempt("B", 7, 9, failed=True, affiliation="X"),
     ]
-    assert judge([*first, shifted[0]], is_prd=False)["A"][0].failed
-    together = judge([*first, *shifted], is_prd=False)
+    assert choose_attempts([*first, shifted[0]], is_prd=False)["A"][0].failed
+    together = choose_attempts([*first, *shifted], is_prd=False)
     assert (together["A"][0].failed, together["B"][0].failed) == (False, True)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from capsettle.rules.frames import runs
-from capsettle.rules.frames.lookup import gathered
+from capsettle.rules.frames.lookup import gather
 
 NAMES = st.sampled_from(["A", "B", "C", "D", "a name of more than twelve bytes", None])
 
@@ -41,4 +41,4 @@ def test_a_column_in_chunks_gives_the_value_at_each_position(positions):
     chunks = [[10, 11, None, 13], [14], [], [15, 16, 17, None, 19, 20, 21]]
     values = pl.concat(pl.Series(chunk, dtype=pl.Int64) for chunk in chunks)
     wanted = [None if at is None else values[at] for at in positions]
-    assert gathered(values, pl.Series(positions, dtype=pl.UInt32)).to_list() == wanted
+    assert gather(values, pl.Series(positions, dtype=pl.UInt32)).to_list() == wanted

@@ -7,17 +7,18 @@ import polars as pl
 from capsettle.rules import bill_lines
 from capsettle.rules.calendar import DAY, each_day, year_span
 from capsettle.rules.capacity.days import HOLDING, HOLDING_DAY, with_registered
-from capsettle.rules.capacity.prd import told_zonal_price, weighted_zonal_price, with_zonal_price
+from capsettle.rules.capacity.prd import describe_zonal_price, weighted_zonal_price, with_zonal_price
 from capsettle.rules.capacity.rates import (
     DEMAND_UCAP_FACTOR,
+    describe_rate,
     penalty_rate,
-    told_rate,
     weighted_price,
     with_price,
 )
 from capsettle.rules.capacity.rule import DAILY_RULES, DailyAmounts, YearInputs
 from capsettle.rules.capacity.workings import to_cents
 from capsettle.rules.exact import ZERO, at_least_one_watt, fraction
+from capsettle.rules.kinds import DEMAND, PRD
 from capsettle.rules.parameters import Parameters, with_parameters
 from capsettle.rules.portfolio.holdings import in_season
 from capsettle.rules.steps.formatting import format_cents, format_mw, format_number, format_price
@@ -29,12 +30,12 @@ _DOLLARS = pl.col("shortfall_mw") * pl.col("factor") * pl.col("rate")
 
 @DAILY_RULES.register(bill_lines.DEMAND_TEST)
 def demand_test_charge(inputs: YearInputs) -> DailyAmounts | None:
-    parameters, tested = inputs.parameters, inputs.tests.drop_nulls("reduction_mw").filter(type="demand")
+    parameters, tested = inputs.parameters, inputs.tests.drop_nulls("reduction_mw").filter(type=DEMAND)
     if tested.is_empty():
         return None
     first, last = date(parameters.year, 6, 1), date(parameters.year, 9, 30)
     summer_average = (
-        inputs.commitments.filter(pl.col("day") <= last, type="demand")
+        inputs.commitments.filter(pl.col("day") <= last, type=DEMAND)
         .group_by(*HOLDING, "product")
         .agg(pl.col("icap_mw").sum(), weighted_price())
         .with_columns(pl.col("icap_mw") / ((last - first) // DAY + 1))
@@ -44,7 +45,7 @@ def demand_test_charge(inputs: YearInputs) -> DailyAmounts | None:
         committed_mw=pl.col("icap_mw") * fraction(pl.col("nominated_mw"), pl.col("resource_mw"))
     ).drop_nulls("committed_mw")
     commitments = products.group_by("registration", "seller").agg(pl.col("committed_mw").sum())
-    zones = _net(tested.join(commitments, on=["registration", "seller"]))
+    zones = _net_shortfalls(tested.join(commitments, on=["registration", "seller"]))
     rows = (
         products.rename({"price": "clearing_price"})
         .with_columns(cleared_mw="committed_mw", ucap_mw=ZERO)
@@ -54,16 +55,16 @@ def demand_test_charge(inputs: YearInputs) -> DailyAmounts | None:
         .join(zones, on=_ZONE)
         .with_columns(pl.col("shortfall_mw") * pl.col("part"), area="zone")
     )
-    days = _charged(with_price(rows, parameters), parameters, DEMAND_UCAP_FACTOR.on(first).value)
-    return DailyAmounts(days.filter(in_season(pl.col("day"))), _told)
+    days = _daily_charges(with_price(rows, parameters), parameters, DEMAND_UCAP_FACTOR.on(first).value)
+    return DailyAmounts(days.filter(in_season(pl.col("day"))), _describe)
 
 
 @DAILY_RULES.register(bill_lines.PRD_TEST)
 def prd_test_charge(inputs: YearInputs) -> DailyAmounts | None:
-    parameters, tested = inputs.parameters, inputs.tests.drop_nulls("reduction_mw").filter(type="prd")
+    parameters, tested = inputs.parameters, inputs.tests.drop_nulls("reduction_mw").filter(type=PRD)
     if tested.is_empty():
         return None
-    on_test_days = inputs.holdings.filter(type="prd").join(tested, on="day", how="semi")
+    on_test_days = inputs.holdings.filter(type=PRD).join(tested, on="day", how="semi")
     registered = with_registered(on_test_days, inputs.case, parameters)
     provider_day = ["seller", "area", "day"]
     areas = registered.group_by(provider_day).agg(pl.col("icap_mw", "registered_mw").sum())
@@ -73,17 +74,17 @@ def prd_test_charge(inputs: YearInputs) -> DailyAmounts | None:
         .join(areas, on=provider_day)
         .with_columns(committed_mw=pl.col("icap_mw") * part)
     )
-    zones = _net(tested)
+    zones = _net_shortfalls(tested)
     failing = tested.join(zones, on=_ZONE, how="semi").select(*provider_day, "zone").unique()
     promised = with_zonal_price(
-        inputs.commitments.filter(type="prd").join(failing, on=provider_day), parameters
+        inputs.commitments.filter(type=PRD).join(failing, on=provider_day), parameters
     )
     rows = zones.join(promised.group_by(_ZONE).agg(weighted_zonal_price()), on=_ZONE)
-    days = _charged(rows.with_columns(area="zone"), parameters, "forecast_pool_requirement")
-    return DailyAmounts(days, _told)
+    days = _daily_charges(rows.with_columns(area="zone"), parameters, "forecast_pool_requirement")
+    return DailyAmounts(days, _describe)
 
 
-def _net(tested: pl.DataFrame) -> pl.DataFrame:
+def _net_shortfalls(tested: pl.DataFrame) -> pl.DataFrame:
     """A registration owes no more than it nominated: the rest of a commitment is charged as unregistered."""
     return (
         tested.with_columns(owed_mw=pl.min_horizontal("nominated_mw", "committed_mw"))
@@ -94,20 +95,20 @@ def _net(tested: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _charged(zones: pl.DataFrame, parameters: Parameters, factor: str) -> pl.DataFrame:
+def _daily_charges(zones: pl.DataFrame, parameters: Parameters, factor: str) -> pl.DataFrame:
     first, last = year_span(parameters.year)
     rows = with_parameters(zones, parameters, factor).rename({factor: "factor", "seller": "participant"})
     rows = rows.with_columns(penalty_rate(), factor_name=pl.lit(factor), first_day=first, last_day=last)
     return each_day(rows.with_columns(cents=to_cents(_DOLLARS)), parameters.year)
 
 
-def _told(row: Row) -> str:
+def _describe(row: Row) -> str:
     shortfall = f"{format_mw(row['owed_mw'])} owed − {format_mw(row['reduction_mw'])} average reduction"
     if row.get("part", 1) != 1:
         shortfall = f"({shortfall}) × {format_number(row['part'])} {row['product']} share"
-    price = told_zonal_price(row) if row["line"] == bill_lines.PRD_TEST.code else None
+    price = describe_zonal_price(row) if row["line"] == bill_lines.PRD_TEST.code else None
     return (
-        f"shortfall = {shortfall} = {format_mw(row['shortfall_mw'])}; {told_rate(row, price)}; "
+        f"shortfall = {shortfall} = {format_mw(row['shortfall_mw'])}; {describe_rate(row, price)}; "
         f"{format_mw(row['shortfall_mw'])} × {format_number(row['factor'])} {row['factor_name']} × "
         f"{format_price(row['rate'])} "
         f"= {format_cents(row['cents'])}"

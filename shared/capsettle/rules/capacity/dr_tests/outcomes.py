@@ -1,4 +1,4 @@
-"""Who must still test this year, and how those who did came out."""
+"""Each registration's test status for the year, and which retests count (Attachment DD §11A(b))."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -13,14 +13,17 @@ from capsettle.rules.calendar import EASTERN, day_of, eastern_day, in_force, wit
 from capsettle.rules.capacity.days import HOLDING, HOLDING_DAY, nominations
 from capsettle.rules.case import Case
 from capsettle.rules.exact import EXACT, at_least_one_watt
-from capsettle.rules.kinds import PAI, TEST
+from capsettle.rules.kinds import DEMAND, PAI, PRD, SUMMER, TEST, WINTER, Season
 from capsettle.rules.measure.reduction import KW_PER_MW
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.portfolio.nomination import registered_sites
 from capsettle.rules.tariff import ALWAYS, Dated, Period
 
 WIDE_FAILURE = Decimal("0.25")
-_SEASONS = {**dict.fromkeys((6, 7, 8, 9, 10), "summer"), **dict.fromkeys((11, 12, 1, 2, 3), "winter")}
+_SEASONS: dict[int, Season] = {
+    **dict.fromkeys((6, 7, 8, 9, 10), SUMMER),
+    **dict.fromkeys((11, 12, 1, 2, 3), WINTER),
+}
 _MARCH_TO_MAY = (3, 5)
 TESTS = pl.Schema(
     {
@@ -40,7 +43,7 @@ NON_PAI_EXCUSES = Dated(
 NON_PAI_EXCUSES_PRD = Dated(
     Period(ALWAYS, False, "Manual 18 §3A.6.3A"), Period(date(2028, 6, 1), True, "RAA Schedule 6.1 §L(i)(c)")
 )
-_TAKER = ["registration", "seller"]
+_KEY = ["registration", "seller"]
 
 
 @dataclass(frozen=True)
@@ -58,8 +61,11 @@ class Attempt:
         return eastern_day(self.start)
 
 
-def judge(attempts: Sequence[Attempt], *, is_prd: bool) -> dict[str, tuple[Attempt, list[str]]]:
-    """By registration: the attempt that stands, and a note on each retest. Every later test is one."""
+def choose_attempts(attempts: Sequence[Attempt], *, is_prd: bool) -> dict[str, tuple[Attempt, list[str]]]:
+    """For one seller in one zone, by registration: the attempt that counts, and a note on each retest.
+
+    Every test after a registration's first is a retest (Attachment DD §11A(b)(C)).
+    """
     standing: dict[str, Attempt] = {}
     retests: dict[date, dict[str, Attempt]] = defaultdict(dict)
     affiliates: dict[str | None, set[str]] = defaultdict(set)
@@ -71,29 +77,33 @@ def judge(attempts: Sequence[Attempt], *, is_prd: bool) -> dict[str, tuple[Attem
     is_wide = failed_mw >= WIDE_FAILURE * sum(one.nominated_mw for one in standing.values())
 
     notes: dict[str, list[str]] = defaultdict(list)
-    spent = False
+    is_retest_used = False
     for day, retested in retests.items():
         before, counted = dict(standing), False
         for name, retest in retested.items():
             together = affiliates[retest.affiliation] if retest.affiliation else {name}
             if not any(before[one].failed for one in together):
                 refusal: str | None = "it had passed"
-            elif spent:
+            elif is_retest_used:
                 refusal = "25% or more failed, which allows one retest"
             elif not together <= retested.keys():
                 refusal = "its affiliates were not all retested"
             else:
-                refusal = _mistimed(before[name], retest, is_wide=is_wide, is_prd=is_prd)
+                refusal = _timing_refusal(before[name], retest, is_wide=is_wide, is_prd=is_prd)
             if refusal is None:
                 standing[name], counted = retest, True
             outcome = f"does not count: {refusal}" if refusal else f"replaces that of {before[name].day}"
             notes[name].append(f"the retest of {day} {outcome}")
-        spent |= is_wide and counted
+        is_retest_used |= is_wide and counted
     return {name: (attempt, notes[name]) for name, attempt in standing.items()}
 
 
-def _mistimed(test: Attempt, retest: Attempt, *, is_wide: bool, is_prd: bool) -> str | None:
-    """After a wide failure PJM picks the time. PRD's own retests have no season (RAA Schedule 6.1 §L(ii))."""
+def _timing_refusal(test: Attempt, retest: Attempt, *, is_wide: bool, is_prd: bool) -> str | None:
+    """Why the retest's season or time of day disqualifies it, if it does.
+
+    After a failure of 25% or more, PJM picks the time of day. After a smaller one, a PRD retest may be in
+    any season (RAA Schedule 6.1 §L(ii)).
+    """
     months = (test.day.month, retest.day.month)
     in_season = _SEASONS.get(months[0]) == _SEASONS.get(months[1]) or months == _MARCH_TO_MAY
     if not in_season and (is_wide or not is_prd):
@@ -103,36 +113,36 @@ def _mistimed(test: Attempt, retest: Attempt, *, is_wide: bool, is_prd: bool) ->
     return None
 
 
-def outcomes(case: Case, parameters: Parameters, held: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
+def outcomes(case: Case, parameters: Parameters, holdings: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
     """A row per registration and committed seller, with the columns of `TESTS`, `type` and `resource_mw`."""
-    held = held.filter(pl.col("icap_mw") > 0)
-    takers = (
+    holdings = holdings.filter(pl.col("icap_mw") > 0)
+    registrations = (
         within(registered_sites(case.resources, case.registrations), parameters.year)
         .unique("registration")
-        .join(held.select(HOLDING).unique(), on="resource")
-        .select(*_TAKER, "resource", "type", zone=pl.col("area").replace(ZONE_OF_SUB_ZONE))
+        .join(holdings.select(HOLDING).unique(), on="resource")
+        .select(*_KEY, "resource", "type", zone=pl.col("area").replace(ZONE_OF_SUB_ZONE))
     )
-    excused = _excused(takers, calls, year_span(case.rules_year or parameters.year)[0])
-    due = takers.join(excused, on=_TAKER, how="anti")
-    tested = _standing(due, _attempts(case, parameters, held, calls))
-    untested = due.join(tested, on=_TAKER, how="anti").with_columns(status=pl.lit("must_test"))
+    excused = _excused_by_events(registrations, calls, year_span(case.rules_year or parameters.year)[0])
+    due = registrations.join(excused, on=_KEY, how="anti")
+    tested = _standing_tests(due, _attempts(case, parameters, holdings, calls))
+    untested = due.join(tested, on=_KEY, how="anti").with_columns(status=pl.lit("must_test"))
     rows = pl.concat([TESTS.to_frame(), tested, excused, untested], how="diagonal")
     return rows.with_columns(delivery_year=pl.lit(year_name(parameters.year)))
 
 
-def _excused(takers: pl.DataFrame, calls: pl.DataFrame, first_day: date) -> pl.DataFrame:
+def _excused_by_events(registrations: pl.DataFrame, calls: pl.DataFrame, first_day: date) -> pl.DataFrame:
     """An event excuses a test even when it comes after it."""
-    rules = {"demand": NON_PAI_EXCUSES, "prd": NON_PAI_EXCUSES_PRD}
+    rules = {DEMAND: NON_PAI_EXCUSES, PRD: NON_PAI_EXCUSES_PRD}
     by_non_pai = pl.col("type").is_in([name for name, rule in rules.items() if rule.on(first_day).value])
     is_pai = pl.col("kind") == PAI
     event = pl.when(is_pai).then(pl.lit("a PAI")).otherwise(pl.lit("a Non-PAI Event"))
     return (
-        takers.join(calls.filter(pl.col("kind") != TEST), on="registration")
+        registrations.join(calls.filter(pl.col("kind") != TEST), on="registration")
         .filter(is_pai | by_non_pai)
         .sort("start")
-        .unique(_TAKER, keep="first")
+        .unique(_KEY, keep="first")
         .select(
-            *takers.columns,
+            *registrations.columns,
             status=pl.lit("excused"),
             day=day_of(pl.col("start")),
             note="assessed in " + event,
@@ -140,7 +150,9 @@ def _excused(takers: pl.DataFrame, calls: pl.DataFrame, first_day: date) -> pl.D
     )
 
 
-def _attempts(case: Case, parameters: Parameters, held: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
+def _attempts(
+    case: Case, parameters: Parameters, holdings: pl.DataFrame, calls: pl.DataFrame
+) -> pl.DataFrame:
     """Each registration's average reduction on each day that it was tested, as each seller's share."""
     averages = (
         calls.filter(kind=TEST)
@@ -158,25 +170,27 @@ def _attempts(case: Case, parameters: Parameters, held: pl.DataFrame, calls: pl.
     return (
         pl.concat(days)
         .join(averages, on=["registration", "day"])
-        .join(held.select(*HOLDING_DAY, share=pl.col("share") * for_rpm), on=["resource", "day"])
+        .join(holdings.select(*HOLDING_DAY, share=pl.col("share") * for_rpm), on=["resource", "day"])
         .with_columns(reduction_mw=pl.col("reduction_kw") / pl.col("count") / KW_PER_MW)
         .with_columns(pl.col("nominated_mw", "resource_mw", "reduction_mw") * pl.col("share"))
         .with_columns(failed=at_least_one_watt(pl.col("nominated_mw") - pl.col("reduction_mw")) > 0)
-        .select(*_TAKER, "affiliation", "day", "start", "missing", "failed", pl.col("^.*_mw$"))
+        .select(*_KEY, "affiliation", "day", "start", "missing", "failed", pl.col("^.*_mw$"))
     )
 
 
-def _standing(due: pl.DataFrame, attempts: pl.DataFrame) -> pl.DataFrame:
-    attempts = due.join(attempts, on=_TAKER)
+def _standing_tests(due: pl.DataFrame, attempts: pl.DataFrame) -> pl.DataFrame:
+    attempts = due.join(attempts, on=_KEY)
     chosen = []
     for (seller, _, type_), rows in attempts.group_by("seller", "zone", "type"):
         terms = rows.select("registration", "affiliation", "start", "nominated_mw", "failed")
-        judged = judge([Attempt(*row) for row in terms.rows()], is_prd=type_ == "prd")
-        chosen += [(name, seller, one.day, "; ".join(notes) or None) for name, (one, notes) in judged.items()]
-    schema = pl.Schema({name: TESTS[name] for name in (*_TAKER, "day", "note")})
+        standing = choose_attempts([Attempt(*row) for row in terms.rows()], is_prd=type_ == PRD)
+        chosen += [
+            (name, seller, one.day, "; ".join(notes) or None) for name, (one, notes) in standing.items()
+        ]
+    schema = pl.Schema({name: TESTS[name] for name in (*_KEY, "day", "note")})
     gap = pl.when("missing").then(pl.lit("a meter has no data for some of the time that it owes"))
     note = pl.concat_str("note", gap, separator="; ", ignore_nulls=True)
-    return attempts.join(pl.DataFrame(chosen, schema, orient="row"), on=[*_TAKER, "day"]).with_columns(
+    return attempts.join(pl.DataFrame(chosen, schema, orient="row"), on=[*_KEY, "day"]).with_columns(
         status=pl.when("failed").then(pl.lit("failed")).otherwise(pl.lit("passed")),
         note=pl.when(note != "").then(note),
     )

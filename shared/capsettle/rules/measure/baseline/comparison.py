@@ -9,6 +9,7 @@ from capsettle.rules.calendar import DAY, HOUR, INSTANT, Window, in_force, inter
 from capsettle.rules.case import Case
 from capsettle.rules.events.declarations import Declarations
 from capsettle.rules.exact import EXACT
+from capsettle.rules.kinds import GLD
 from capsettle.rules.measure import loads
 from capsettle.rules.measure.baseline.history import IS_EVENT, dispatched_hours, history_of, plan_of
 from capsettle.rules.measure.baseline.methods import (
@@ -36,7 +37,7 @@ BASELINE_REPORT = pl.Schema(
         "adjustment_kw": EXACT,
         "rrmse": EXACT,  # 0.2 is 20%
         "rrmse_days": pl.Int64(),
-        "rrmse_passes": pl.Boolean(),  # null on too few days to judge
+        "rrmse_passes": pl.Boolean(),  # null on too few days to evaluate
         "reason": pl.String(),  # why there is no baseline; null when there is one
     }
 )
@@ -51,24 +52,24 @@ class Baselines:
 
 
 def opted_in(registrations: pl.DataFrame) -> pl.DataFrame:
-    """The registration rows whose comparison load is ours to estimate."""
-    return registrations.filter(pl.col("method") == "gld", pl.col("baseline").is_not_null())
+    """The registration rows whose sites have opted in to an estimated comparison load."""
+    return registrations.filter(pl.col("method") == GLD, pl.col("baseline").is_not_null())
 
 
 def baselines(case: Case, declared: Declarations, day: date) -> Baselines:
     """For the opted-in sites dispatched that day. Only that day and `HISTORY_DAYS` before it matter."""
     parts = [Baselines(BASELINE_LOADS.to_frame(), BASELINE_REPORT.to_frame())]
-    asking = opted_in(case.registrations).filter(in_force(day))
-    if asking.is_empty():
+    wanted = opted_in(case.registrations).filter(in_force(day))
+    if wanted.is_empty():
         return parts[0]
     since, until = midnight(day - HISTORY_DAYS * DAY), midnight(day + DAY)
-    sites = registered_sites(case.resources, case.registrations.join(asking, on="meter", how="semi"))
+    sites = registered_sites(case.resources, case.registrations.join(wanted, on="meter", how="semi"))
     called = dispatched_hours(opted_in(sites).filter(in_force(day)), declared, midnight(day), until)
-    asking = asking.join(called, on="meter", how="semi").sort("registration").unique("meter", keep="first")
+    wanted = wanted.join(called, on="meter", how="semi").sort("registration").unique("meter", keep="first")
     readings = case.readings.filter(
-        pl.col("meter").is_in(asking["meter"].implode()), pl.col("start").is_between(since, until, "left")
+        pl.col("meter").is_in(wanted["meter"].implode()), pl.col("start").is_between(since, until, "left")
     ).cast({"meter": pl.String})
-    for (name,), of_method in asking.partition_by("baseline", as_dict=True).items():
+    for (name,), of_method in wanted.partition_by("baseline", as_dict=True).items():
         for meters in of_method.select("meter").iter_slices(_METERS_AT_ONCE):
             own = pl.col("meter").is_in(meters["meter"].implode())
             parts.append(_by_method(name, sites.filter(own), readings.filter(own), declared, day))
@@ -104,7 +105,7 @@ def _by_method(
 
 
 def _unless_submitted(estimates: pl.DataFrame, readings: pl.DataFrame) -> pl.DataFrame:
-    """A submitted comparison load wins, even one too coarse to count beside its load."""
+    """A submitted comparison load overrides the estimate, even if its readings are longer than the load's."""
     submitted = loads.by_interval(loads.latest(readings), "comparison_kw")
     return estimates.join(submitted, on=["meter", "start"], how="left").select(
         "meter", "start", comparison_kw=pl.coalesce("kw", "comparison_kw")

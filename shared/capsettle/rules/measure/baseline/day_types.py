@@ -9,7 +9,7 @@ import polars as pl
 
 @cache
 def nerc_holidays(year: int) -> frozenset[date]:
-    """One that falls on a Sunday is kept on the Monday; one on a Saturday stays there."""
+    """One that falls on a Sunday is observed on the Monday; one on a Saturday stays there."""
     fixed = (date(year, 1, 1), date(year, 7, 4), date(year, 12, 25))
     observed = (day + timedelta(days=day.weekday() == SUNDAY) for day in fixed)
     memorial, labor = _first(MONDAY, date(year, 5, 25)), _first(MONDAY, date(year, 9, 1))

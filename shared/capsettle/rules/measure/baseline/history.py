@@ -1,4 +1,4 @@
-"""A site's past by the wall clock: its hourly loads, when it was called, and the hours a baseline uses."""
+"""A site's history in local clock time: its hourly loads, its dispatches, and the hours a baseline uses."""
 
 from dataclasses import dataclass
 from datetime import date, datetime, time

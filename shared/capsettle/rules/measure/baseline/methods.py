@@ -95,7 +95,7 @@ def _recent_like_days(past: pl.DataFrame, wanted: pl.DataFrame) -> pl.DataFrame:
 
 
 def _highest(compared: pl.DataFrame) -> pl.DataFrame:
-    """All but the lowest day; of two equal days the older goes."""
+    """All but the day of lowest use. Of two equal days, the older is dropped."""
     ranked = compared.sort("use_kwh", "like_day")
     return ranked.filter(pl.int_range(pl.len()).over(METER_DAY) > 0).select(*METER_DAY, "like_day")
 
@@ -127,7 +127,7 @@ def same_day_baseline(history: History, plan: pl.DataFrame, wanted: pl.DataFrame
 
 
 def accuracy(method: Method, history: History, meters: pl.DataFrame, day: date) -> pl.DataFrame:
-    """`meter`, `rrmse`, `rrmse_days` and `rrmse_passes`, from a pretended event on each recent day."""
+    """`meter`, `rrmse`, `rrmse_days` and `rrmse_passes`, from a simulated event on each recent day."""
     hours = pl.Series("hour", [midnight(_ANY_DAY_OF_24_HOURS) + n * HOUR for n in TRIAL_HOURS], INSTANT)
     plan = plan_of(meters.join(hours.to_frame(), how="cross"), _ANY_DAY_OF_24_HOURS).drop("hour")
     days = pl.date_range(day - TRIAL_DAYS * DAY, day - DAY, eager=True).to_frame("day")
