@@ -1,4 +1,4 @@
-"""What metering does on hearing from the registry and the emergency service."""
+"""What metering does with messages from the registry and the emergency service."""
 
 from capsettle.contracts.columns import Stage
 from capsettle.contracts.messages.emergency import DayDeclared

@@ -1,64 +1,80 @@
-"""The record of readings as a person may see it: each version, with who sent it and when."""
+"""The stored readings that a caller may see: each version, with who sent it and when."""
 
 from datetime import datetime
 
 import polars as pl
 
 from capsettle.contracts.access import OPERATOR_SENDER
+from capsettle.contracts.messages.metering import VERSIONED_READINGS
 from capsettle.contracts.ownership import authorised, counted, meter_owners
 from capsettle.contracts.tables import READINGS
-from capsettle.rules.calendar import HOUR, Window
+from capsettle.rules.calendar import HOUR, INSTANT, Window
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.store import receipts
 from capsettle.runtime.store.facts import Reference
 from capsettle.runtime.transaction import Transaction
-from capsettle_metering import partitions, record
+from capsettle_metering import store
+from capsettle_metering.store import READING_KEY, STORED_READINGS
 
-_MOST_ROWS = 1_000_000
+READING_VERSIONS = pl.Schema(
+    {
+        **{name: dtype for name, dtype in VERSIONED_READINGS.items() if name != "submission"},
+        "submission": pl.String(),  # the sender's id for it
+        "author": pl.String(),
+        "received": INSTANT,
+        "counts": pl.Boolean(),  # this is the version that settlement uses
+    }
+)
+_MAX_ROWS = 1_000_000
 
 
-def versions(
+def visible_versions(
     tx: Transaction,
     reference: Reference,
-    viewer: str | None,
+    participant: str | None,
     meter: str | None,
     start: datetime,
     end: datetime,
 ) -> pl.DataFrame:
-    """`counts` marks the version of each reading that settlement uses."""
+    """`READING_VERSIONS` that the participant may see; all of them if there is no participant."""
     owners = reference.derived(meter_owners)
-    rows = _stored(tx, _meters(owners, viewer, meter), start, end)
-    standing = counted(rows, owners).select(*record.KEY, "ordinal", counts=True)
-    if viewer:
-        others = authorised(rows, owners).filter(pl.col("sender") != viewer)
-        rows = pl.concat([rows.filter(sender=viewer), READINGS.visible_rows(others, reference.case, viewer)])
+    rows = _load_span(tx, _meters_to_load(owners, participant, meter), start, end)
+    counting = counted(rows, owners).select(*READING_KEY, "ordinal", counts=True)
+    if participant:
+        from_others = authorised(rows, owners).filter(pl.col("sender") != participant)
+        visible = READINGS.visible_rows(from_others, reference.case, participant)
+        rows = pl.concat([rows.filter(sender=participant), visible])
     submissions = receipts.authors(tx, rows["submission"].unique().to_list())
-    # A joint owner sees the other's readings, but not whose they are.
-    may_know = pl.col("sender").is_in([viewer, OPERATOR_SENDER]) if viewer else pl.lit(True)
+    # A joint owner sees the other owner's readings, but not who sent them.
+    may_see_sender = pl.col("sender").is_in([participant, OPERATOR_SENDER]) if participant else pl.lit(True)
     return (
         rows.rename({"submission": "number"})
         .join(submissions, on="number", how="left")
-        .join(standing, on=[*record.KEY, "ordinal"], how="left")
-        .with_columns(pl.when(may_know).then(pl.col("sender", "author", "submission")))
+        .join(counting, on=[*READING_KEY, "ordinal"], how="left")
+        .with_columns(pl.when(may_see_sender).then(pl.col("sender", "author", "submission")))
         .with_columns(pl.col("sender").replace(OPERATOR_SENDER, None), pl.col("counts").fill_null(False))
-        .sort(*record.KEY, "version", "number")
-        .drop("number", "ordinal")
+        .sort(*READING_KEY, "version", "number")
+        .select(READING_VERSIONS.names())
     )
 
 
-def _meters(owners: pl.DataFrame, viewer: str | None, meter: str | None) -> pl.Series | None:
+def _meters_to_load(owners: pl.DataFrame, participant: str | None, meter: str | None) -> pl.Series | None:
+    """`None` is every meter."""
     if meter is not None:
         return pl.Series([meter])
-    return owners.filter(sender=viewer)["meter"].unique() if viewer else None
+    return owners.filter(sender=participant)["meter"].unique() if participant else None
 
 
-def _stored(tx: Transaction, meters: pl.Series | None, start: datetime, end: datetime) -> pl.DataFrame:
-    found, room = [record.STORED.to_frame()], _MOST_ROWS
-    for day in partitions.days_held(tx):
+def _load_span(tx: Transaction, meters: pl.Series | None, start: datetime, end: datetime) -> pl.DataFrame:
+    """A day at a time, so that too large a request is refused before all of it is loaded."""
+    days, rows_left = [STORED_READINGS.to_frame()], _MAX_ROWS
+    for day in store.partition_days(tx):
         if hours := [hour for hour in Window.of_day(day).hours() if start - HOUR < hour < end]:
-            found.append(record.read(tx, hours, meters, (start, end), limit=room + 1))
-            if (room := room - found[-1].height) < 0:
+            rows = store.load_readings(tx, hours, meters, (start, end), limit=rows_left + 1)
+            if rows.height > rows_left:
                 raise RefusedError(
-                    422, f"that is over {_MOST_ROWS:,} readings; name a meter, or a shorter time"
+                    422, f"that is over {_MAX_ROWS:,} readings; name a meter, or a shorter time"
                 )
-    return pl.concat(found).filter(pl.col("start") < end)
+            days.append(rows)
+            rows_left -= rows.height
+    return pl.concat(days).filter(pl.col("start") < end)

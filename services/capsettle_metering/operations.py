@@ -1,4 +1,4 @@
-"""Prices, and units' outages and schedules."""
+"""Metering's other input tables: prices, and units' outages and schedules."""
 
 import polars as pl
 
@@ -14,12 +14,12 @@ from capsettle.validation import generators
 
 
 def _refuse_overlaps(_: Runtime, tx: Transaction, change: Change, __: Receipt) -> None:
-    """Two rows for one interval would have the resource assessed twice."""
+    """With two rows for one interval, the resource would be assessed twice."""
     if change.table is not OPERATIONS or change.withdraw:
         return
     first, end = change.rows.select(pl.col("start").min(), pl.col("end").max()).row(0)
-    held = facts.load_window(tx, OPERATIONS, first, end).join(change.rows, on="resource", how="semi")
-    if overlaps := list(generators.overlapping_operation_errors(case_of({OPERATIONS.name: held}))):
+    stored = facts.load_window(tx, OPERATIONS, first, end).join(change.rows, on="resource", how="semi")
+    if overlaps := list(generators.overlapping_operation_errors(case_of({OPERATIONS.name: stored}))):
         advice = (
             "none of these operations were stored; send the earlier row with them, cut short, or withdraw it"
         )

@@ -15,24 +15,24 @@ from capsettle.rules.frames import stack
 from capsettle.rules.measure.baseline import BASELINE_REPORT
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import UPLOAD_SCHEMA, Caller, RuntimeDep, writer_of
-from capsettle.runtime.http.listing import Day, Listing, Page, Span, matching
+from capsettle.runtime.http.listing import Day, Listing, Span, matching, page_of
 from capsettle.runtime.http.uploads import UploadDep
 from capsettle.runtime.status import admit
 from capsettle.runtime.store import snapshots
-from capsettle_metering import coverage, history, intake
+from capsettle_metering import coverage, history, ingest
 
 router = APIRouter(prefix="/v1", tags=["Meter data"])
 
 
 @router.post("/readings", openapi_extra=UPLOAD_SCHEMA, dependencies=[writer_of(READINGS)])
-def submit_readings(runtime: RuntimeDep, sender: Caller, sent: UploadDep) -> Receipt:
+def submit_readings(runtime: RuntimeDep, sender: Caller, upload: UploadDep) -> Receipt:
     """The highest version of a reading counts. One sent without a version is numbered on acceptance."""
     admit(runtime)
-    parsed, submission = sent.read(READINGS), sent.submission(sender, READINGS)
-    return runtime.database.run(lambda tx: intake.accept(runtime, tx, submission, parsed))
+    parsed, submission = upload.read(READINGS), upload.submission(sender, READINGS)
+    return runtime.database.run(lambda tx: ingest.ingest_readings(runtime, tx, submission, parsed))
 
 
-@router.get("/readings", response_model=Page)
+@router.get("/readings", response_model=page_of("ReadingVersion", history.READING_VERSIONS))
 def list_readings(
     runtime: RuntimeDep,
     caller: Caller,
@@ -45,11 +45,12 @@ def list_readings(
 ) -> Response:
     """Readings, with who sent each and when."""
     with runtime.database.transaction() as tx:
-        rows = history.versions(tx, runtime.facts.reference(tx), caller.participant, meter, *span.bounds)
+        reference = runtime.facts.reference(tx)
+        rows = history.visible_versions(tx, reference, caller.participant, meter, *span.bounds)
     return listing.answer("readings", rows if versions == "all" else rows.filter("counts"))
 
 
-@router.get("/coverage", response_model=Page)
+@router.get("/coverage", response_model=page_of("Coverage", coverage.COVERAGE))
 def list_coverage(
     runtime: RuntimeDep,
     caller: Caller,
@@ -64,12 +65,12 @@ def list_coverage(
         days = [each for each in snapshots.declared_days(tx, day, day) if day or not each.final]
         if day and not days:
             raise RefusedError(404, f"{day} is not an event day")
-        rows = stack([coverage.owed(tx, reference, each, now) for each in days], coverage.COVERAGE)
+        rows = stack([coverage.owed_data(tx, reference, each, now) for each in days], coverage.COVERAGE)
     own = matching(rows, seller=caller.participant)
     return listing.answer("coverage", own.sort("day", "seller", "resource", "meter"))
 
 
-@router.get("/baselines", response_model=Page)
+@router.get("/baselines", response_model=page_of("Baseline", BASELINE_REPORT))
 def list_baselines(
     runtime: RuntimeDep, caller: Caller, listing: Listing, day: date | None = None, meter: str | None = None
 ) -> Response:

@@ -9,26 +9,28 @@ from capsettle.contracts.tables import READINGS
 from capsettle.runtime.http.tables import table_routes
 from capsettle.runtime.service import Service, Ticker, save_snapshot
 from capsettle_metering import (
+    backpressure,
     baselines,
-    bus_keeping,
+    coverage,
     forwarding,
     handlers,
-    intake,
+    intake_topics,
     operations,
     retention,
     routes,
+    tables,
 )
-from capsettle_metering.reminders import Reminders
 
 service = Service(
     name="metering",
     migrations=Path(__file__).parent / "migrations",
+    tables=tables.metadata,
     handlers={ReferenceChanged: handlers.on_reference, DayDeclared: handlers.on_day, ClockSet: save_snapshot},
-    intake=intake.from_topic,
+    intake=intake_topics.receive_submission,
     publishes=(ReadingsAccepted, BaselinesCalculated, CoverageChanged, OperationsChanged, ChangeAudited),
     calculations=(forwarding.CATCH_UP, baselines.BASELINES),
-    tickers=(Ticker(2, Reminders()), Ticker(2, retention.Retention())),
-    tasks=(bus_keeping.create_intake_topics, bus_keeping.watch_assessment),
+    tickers=(Ticker(2, coverage.CoveragePublisher()), Ticker(2, retention.Retention())),
+    tasks=(intake_topics.create_intake_topics, backpressure.watch_assessment_lag),
     routers=(routes.router, table_routes("metering", operations.OWNED, own_routes=[READINGS])),
     resend=forwarding.resend,
     prepare=retention.check_settings,
