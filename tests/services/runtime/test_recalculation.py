@@ -1,0 +1,60 @@
+"""A change to the registry recalculates what its table's declaration says that it can touch, and no more."""
+
+import pytest
+
+from capsettle.contracts.topics import Topic
+from tests.support.provider import CENTS_PER_MW
+
+COMMITMENT = "resource,seller,first_day,last_day,owned_mw,ucap_mw,icap_mw\nDR-1,CSP-1,{},{},3,3,3"
+OUTAGE = "registration,first_day,last_day\nR-1,{0},{0}"
+
+
+def enqueued_by(product, table, text):
+    """The kinds of work that the change leaves in assessment's and billing's queues."""
+    stack = product.stack
+    with stack.holding(topic=Topic.REFERENCE):
+        assert not product.operator.submit(table, f"{text}\n".encode()).rejected
+        stack.run_until_quiet()
+    kinds = set()
+    for service in ("assessment", "billing"):
+        stack.deliver_all(service)
+        kinds |= {kind for (kind,) in stack.sql(service, "SELECT kind FROM work")}
+    return kinds
+
+
+@pytest.fixture
+def event(csp):
+    csp.register().dispatch()
+    csp.report(2000)
+    assert csp.billed_cents() == 12 * CENTS_PER_MW
+    return csp
+
+
+@pytest.mark.parametrize(
+    ("table", "text", "kinds"),
+    [
+        ("parameters", "delivery_year,area,net_cone\n2031/2032,RTO,300", set()),
+        ("commitments", COMMITMENT.format("2031-06-01", "2032-05-31"), set()),
+        ("maintenance_outages", OUTAGE.format("2028-07-20"), set()),
+        ("instalments", "event_month,bills\n2028-07,9", set()),
+        ("collections", "event_month,collected_share\n2028-07,0.5", {"price"}),
+        ("maintenance_outages", OUTAGE.format("2028-07-02"), {"measure", "assess"}),
+        ("commitments", COMMITMENT.format("2029-05-01", "2029-05-31"), {"price"}),
+        ("commitments", COMMITMENT.format("2028-06-01", "2029-05-31"), {"measure", "assess", "price"}),
+    ],
+)
+def test_what_a_change_recalculates(event, table, text, kinds):
+    assert enqueued_by(event.product, table, text) == kinds
+
+
+def test_a_new_seller_for_another_year_can_make_its_readings_of_this_one_count(csp):
+    """No one sells the resource on the event's day, so the readings are the first seller's to send."""
+    csp.register()
+    csp.operator.withdraw("commitments", csp.operator.rows("/v1/commitments"))
+    csp.dispatch()
+    csp.report(2000, client=csp.product.participant(csp.name))
+    assert csp.rows("/v1/sites/worst")["load_kw"].unique().to_list() == [None]
+
+    csp.operator.submit("commitments", COMMITMENT.format("2031-06-01", "2032-05-31").encode())
+
+    assert csp.rows("/v1/sites/worst")["load_kw"].unique().to_list() == [2000]
