@@ -2,10 +2,12 @@
 
 import pytest
 
+from capsettle.contracts.messages.facts import ReferenceChanged
 from capsettle.contracts.topics import Topic
 from tests.support.provider import CENTS_PER_MW
 
 COMMITMENT = "resource,seller,first_day,last_day,owned_mw,ucap_mw,icap_mw\nDR-1,CSP-1,{},{},3,3,3"
+SITE = "registration,resource,meter,method,plc_kw,loss_factor,summer_kw,first_day\nR-2,DR-1,M-2,fsl,9,1,0,{}"
 OUTAGE = "registration,first_day,last_day\nR-1,{0},{0}"
 
 
@@ -15,10 +17,10 @@ def enqueued_by(product, table, text):
     with stack.holding(topic=Topic.REFERENCE):
         assert not product.operator.submit(table, f"{text}\n".encode()).rejected
         stack.run_until_quiet()
-    kinds = set()
-    for service in ("assessment", "billing"):
-        stack.deliver_all(service)
-        kinds |= {kind for (kind,) in stack.sql(service, "SELECT kind FROM work")}
+        kinds = set()
+        for service in ("assessment", "billing"):
+            stack.deliver(service, stack.published(ReferenceChanged)[-1])
+            kinds |= {kind for (kind,) in stack.sql(service, "SELECT kind FROM work")}
     return kinds
 
 
@@ -35,10 +37,11 @@ def event(csp):
     [
         ("parameters", "delivery_year,area,net_cone\n2031/2032,RTO,300", set()),
         ("commitments", COMMITMENT.format("2031-06-01", "2032-05-31"), set()),
-        ("maintenance_outages", OUTAGE.format("2028-07-20"), set()),
-        ("instalments", "event_month,bills\n2028-07,9", set()),
+        ("maintenance_outages", OUTAGE.format("2028-10-21"), set()),
+        ("instalments", "event_month,bills\n2029-01,6", set()),
         ("collections", "event_month,collected_share\n2028-07,0.5", {"price"}),
-        ("maintenance_outages", OUTAGE.format("2028-07-02"), {"measure", "assess"}),
+        ("registrations", SITE.format("2028-07-02"), {"measure", "assess"}),
+("registrations", SITE.format("2028-07-03"), set()),
         ("commitments", COMMITMENT.format("2029-05-01", "2029-05-31"), {"price"}),
         ("commitments", COMMITMENT.format("2028-06-01", "2029-05-31"), {"measure", "assess", "price"}),
     ],

@@ -12,7 +12,7 @@ from capsettle.contracts.frames import pack
 from capsettle.contracts.messages.metering import VERSIONED_READINGS, ReadingsAccepted
 from capsettle.contracts.topics import intake_participant, intake_topic
 from capsettle.runtime.asyncapi import document
-from capsettle.runtime.parts import MAX_RECORD_BYTES, Part, joined, split
+from capsettle.runtime.parts import MAX_RECORD_BYTES, Part, join_parts, split_message
 from tests.support.paths import ROOT
 
 HOUR = datetime(2028, 7, 18, 18, tzinfo=UTC)
@@ -59,10 +59,10 @@ def test_what_is_no_table_of_readings_is_refused(table):
 
 def test_a_large_message_travels_in_parts_and_a_damaged_one_is_noticed():
     body = bytes(range(256)) * 10_000
-    records = split(body)
+    records = split_message(body)
     assert len(records) > 1
     assert max(map(len, records)) <= MAX_RECORD_BYTES
     parts = [Part.model_validate_json(record) for record in records]
-    assert joined(parts[0].digest, [part.data for part in parts]) == body
+    assert join_parts(parts[0].digest, [part.data for part in parts]) == body
     with pytest.raises(ValueError, match="digest"):
-        joined(parts[0].digest, [part.data for part in parts[1:]])
+        join_parts(parts[0].digest, [part.data for part in parts[1:]])

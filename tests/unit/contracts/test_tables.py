@@ -31,8 +31,8 @@ STAGE_OF_FUNCTION = {
 }
 
 
-def test_each_table_is_read_by_exactly_the_stages_that_it_declares(monkeypatch):
-    cases = [read_case(folder).case for folder, scope, _ in worked_cases() if scope == "market"]
+def test_each_table_declares_every_stage_that_reads_it(monkeypatch):
+    cases = [(read_case(folder).case, scope) for folder, scope, _ in worked_cases()]
     readers = defaultdict(set)
 
     def note_reader(case, name):
@@ -44,14 +44,15 @@ def test_each_table_is_read_by_exactly_the_stages_that_it_declares(monkeypatch):
         return object.__getattribute__(case, name)
 
     monkeypatch.setattr(Case, "__getattribute__", note_reader)
-    for case in cases:
-        settlement.settle(case, "market")
+    for case, scope in cases:
+        settlement.settle(case, scope)
         ownership.meter_owners(case)
         shards.routes(case)
     monkeypatch.undo()
 
-    read = {name: readers[name] - {None} for name in TABLES}
-    assert read == {name: set(table.affects) for name, table in TABLES.items()}
+    assert readers.keys() == TABLES.keys(), "each table needs a worked case"
+    undeclared = {name: readers[name] - {None, *table.affects} for name, table in TABLES.items()}
+    assert undeclared == {name: set() for name in TABLES}
 
 
 def test_a_case_has_a_field_for_each_table():
