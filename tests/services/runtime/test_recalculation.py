@@ -41,7 +41,7 @@ def event(csp):
         ("instalments", "event_month,bills\n2029-01,6", set()),
         ("collections", "event_month,collected_share\n2028-07,0.5", {"price"}),
         ("registrations", SITE.format("2028-07-02"), {"measure", "assess"}),
-("registrations", SITE.format("2028-07-03"), set()),
+        ("registrations", SITE.format("2028-07-03"), set()),
         ("commitments", COMMITMENT.format("2029-05-01", "2029-05-31"), {"price"}),
         ("commitments", COMMITMENT.format("2028-06-01", "2029-05-31"), {"measure", "assess", "price"}),
     ],
