@@ -4,8 +4,13 @@ INSTALLED := .venv/installed
 INSTALLER := $(BIN)/python -m pip
 PIP_INSTALL := $(INSTALLER) install --quiet --constraint requirements.lock --editable
 PREPARE := $(BIN)/python -m capsettle.local.prepare
+# A file's tests stay on one worker, since they may share an installation. tests/conftest.py orders the files.
+PYTEST := $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+QUICK_TESTS := tests/unit $(addprefix tests/services/,\
+	assessment/test_performance.py billing/test_issued_bills.py billing/test_ledger.py \
+	emergency/test_declarations.py registry/test_submissions.py alerting/test_shortfalls.py)
 
-.PHONY: install demo test test-all lint bench chaos pin-release lock packages
+.PHONY: install demo test test-quick lint bench chaos pin-release lock packages
 
 install: packages ## Install into .venv, with the servers; as wheels only if there is no other way
 	@$(BIN)/python -m compileall -q shared services
@@ -14,11 +19,11 @@ install: packages ## Install into .venv, with the servers; as wheels only if the
 demo: install ## Play a summer emergency through the whole product
 	$(BIN)/capsettle demo
 
-test: install ## Run the tests, against real servers
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+test: install ## Run every test, against real servers
+	$(PYTEST)
 
-test-all: install ## The same, with the slow ones: the demo, a restore, and every case streamed
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m ''
+test-quick: install ## The unit tests, and an event through the services with no Kafka
+	$(PYTEST) $(QUICK_TESTS)
 
 lint: packages ## Check style, types and imports
 	$(BIN)/ruff check

@@ -8,10 +8,11 @@ from capsettle.rules.calendar import EASTERN
 
 # The rate is $100 for a MW and an interval, and half of that outside a PAI.
 CENTS_PER_MW = 5_000
+PARAMETERS = b"delivery_year,area,charge_rate,clearing_price\n2028/2029,RTO,100,300\n"
 
 
 def register_market(operator):
-    operator.submit("parameters", b"delivery_year,area,charge_rate,clearing_price\n2028/2029,RTO,100,300\n")
+    operator.submit("parameters", PARAMETERS)
 
 
 class Provider:

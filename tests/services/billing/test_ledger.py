@@ -7,7 +7,7 @@ from capsettle.client.cases import write_case
 from capsettle.contracts.findings import InputError
 from capsettle.formats.case_folder import read_case
 from capsettle.rules.settlement import settle
-from tests.support.provider import CENTS_PER_MW
+from tests.support.provider import CENTS_PER_MW, PARAMETERS
 
 
 def test_a_correction_posts_only_its_difference_and_cannot_be_undone_by_a_repeat(csp):
@@ -31,8 +31,7 @@ def test_a_correction_posts_only_its_difference_and_cannot_be_undone_by_a_repeat
 
 
 def test_a_missing_parameter_holds_bills_back_until_it_is_given(csp, running):
-    parameters = b"delivery_year,area,charge_rate,clearing_price\n2028/2029,RTO,100,300\n"
-    csp.operator.withdraw("parameters", parameters)
+    csp.operator.withdraw("parameters", PARAMETERS)
     csp.register().dispatch()
     csp.report(2000)
     assert any("net_cone" in reason for status in running.caught_up() for reason in status.blocked)
@@ -40,7 +39,7 @@ def test_a_missing_parameter_holds_bills_back_until_it_is_given(csp, running):
         csp.billed_cents()
     with running.participant(csp.name) as client, pytest.raises(InputError, match="an operator can see"):
         client.rows("/v1/bills")
-    csp.operator.submit("parameters", parameters)
+    csp.operator.submit("parameters", PARAMETERS)
     assert csp.billed_cents() == 12 * CENTS_PER_MW
 
 
