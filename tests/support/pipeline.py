@@ -254,6 +254,7 @@ class Pipeline:
         if service.public:  # the console's application holds more of an installation than its runtime
             return build_app(runtime)
         app = _spare_apps[name].pop() if _spare_apps[name] else build_app(runtime)
+        app.openapi()  # here, since FastAPI's warning filters go wrong when several threads do this at once
         app.state.runtime = runtime
         cleanup.callback(_spare_apps[name].append, app)
         return app
