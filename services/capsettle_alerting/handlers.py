@@ -1,9 +1,6 @@
-"""A handler only stores what it hears and asks for a review, so that a burst is judged once."""
-
-import polars as pl
+"""A handler only stores what it receives and enqueues a check, so that a burst is evaluated once."""
 
 from capsettle.contracts.columns import Stage
-from capsettle.contracts.frames import pack
 from capsettle.contracts.messages.emergency import ClockSet, DayDeclared
 from capsettle.contracts.messages.facts import ReferenceChanged
 from capsettle.contracts.messages.metering import CoverageChanged, ReadingsAccepted
@@ -18,67 +15,52 @@ from capsettle.contracts.tables import TABLES
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.store import facts, snapshots
 from capsettle.runtime.transaction import Transaction
-from capsettle_alerting.reviews.asking import CLOCK, RESULTS, ask
-from capsettle_alerting.reviews.at_risk import IN_A_LEAD_TIME
-
-_EVENT_COLUMNS = ("event", "kind", "area", "lead_minutes", "registration", "start", "end")
-_KEEP_STOP_LOSSES = """
-    INSERT INTO stop_losses AS kept (year, participant, account, revision, used_cents, limit_cents)
-    SELECT :year, seller, account, :revision, used_cents, limit_cents
-    FROM json_to_recordset(CAST(:rows AS json))
-        AS given (seller text, account text, used_cents bigint, limit_cents bigint)
-    ON CONFLICT (year, participant, account) DO UPDATE SET revision = excluded.revision, unjudged = true,
-        used_cents = excluded.used_cents, limit_cents = excluded.limit_cents
-    WHERE kept.revision < excluded.revision
-"""
+from capsettle_alerting.evaluation.check import enqueue_checks, enqueue_due_checks
+from capsettle_alerting.store import events, intervals, readings, stop_losses
 
 
-def reference_changed(_: Runtime, tx: Transaction, message: ReferenceChanged) -> None:
+def on_reference(_: Runtime, tx: Transaction, message: ReferenceChanged) -> None:
     facts.apply(tx, message)
     table = TABLES[message.table]
     # Who is called and who is at risk follow from measuring, and from who has committed what. Figures for a
     # single interval come all through an event, and reach the alerts through that interval's results.
     if {Stage.MEASURE, Stage.ASSESS} & set(table.affects) and not isinstance(table.period, Interval):
-        ask(tx, CLOCK)
+        enqueue_due_checks(tx)
 
 
-def clock_set(_: Runtime, tx: Transaction, message: ClockSet) -> None:
+def on_clock(_: Runtime, tx: Transaction, message: ClockSet) -> None:
     if snapshots.save(tx, message):
-        ask(tx, CLOCK)
+        enqueue_due_checks(tx)
 
 
-def day_declared(_: Runtime, tx: Transaction, message: DayDeclared) -> None:
+def on_day(_: Runtime, tx: Transaction, message: DayDeclared) -> None:
     if snapshots.save(tx, message):
-        tx.execute("DELETE FROM events WHERE day = :day", day=message.day)
-        stamps = {"day": pl.lit(message.day), "revision": message.revision, "final": message.final}
-        tx.copy("events", message.events.select(*_EVENT_COLUMNS, **stamps).unique("event"))
-        ask(tx, CLOCK)
+        events.replace_day(tx, message)
+        enqueue_due_checks(tx)
 
 
-def interval_changed(_: Runtime, tx: Transaction, message: IntervalAssessed | IntervalPriced) -> None:
+def on_interval(_: Runtime, tx: Transaction, message: IntervalAssessed | IntervalPriced) -> None:
     if snapshots.save(tx, message):
-        tx.execute("INSERT INTO unread VALUES (:type, :start)", type=message.type, start=message.start)
-        ask(tx, "shortfall", because=RESULTS if isinstance(message, IntervalAssessed) else "")
+        intervals.insert_new_result(tx, message)
+        enqueue_checks(tx, "shortfall", timed=isinstance(message, IntervalAssessed))
 
 
-def stop_loss_used(_: Runtime, tx: Transaction, message: StopLossUsed) -> None:
-    rows = message.accounts.write_json()
-    tx.execute(_KEEP_STOP_LOSSES, year=message.year, revision=message.revision, rows=rows)
-    ask(tx, "stop_loss")
+def on_stop_loss(_: Runtime, tx: Transaction, message: StopLossUsed) -> None:
+    stop_losses.save_usage(tx, message)
+    enqueue_checks(tx, "stop_loss")
 
 
-def shortages_charged(_: Runtime, tx: Transaction, message: ShortagesCharged) -> None:
+def on_shortages(_: Runtime, tx: Transaction, message: ShortagesCharged) -> None:
     if snapshots.save(tx, message):
-        ask(tx, "commitment")
+        enqueue_checks(tx, "commitment")
 
 
-def coverage_changed(_: Runtime, tx: Transaction, message: CoverageChanged) -> None:
+def on_coverage(_: Runtime, tx: Transaction, message: CoverageChanged) -> None:
     if snapshots.save(tx, message):
-        ask(tx, "data_deadline")
+        enqueue_checks(tx, "data_deadline")
 
 
-def readings_accepted(runtime: Runtime, tx: Transaction, message: ReadingsAccepted) -> None:
-    sql = "INSERT INTO readings VALUES (%(hour)s, false, %(rows)b) RETURNING true"
-    tx.blobs(sql, hour=message.hour, rows=pack(message.readings))
-    if tx.execute(f"SELECT {IN_A_LEAD_TIME}", now=runtime.now(tx)).scalar_one():
-        ask(tx, "at_risk")
+def on_readings(runtime: Runtime, tx: Transaction, message: ReadingsAccepted) -> None:
+    readings.insert_unmerged(tx, message.readings, merge_after=message.hour)
+    if events.has_imminent_dispatch(tx, runtime.now(tx)):
+        enqueue_checks(tx, "at_risk")

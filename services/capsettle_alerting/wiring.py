@@ -13,30 +13,32 @@ from capsettle.contracts.messages.results import (
     StopLossUsed,
 )
 from capsettle.runtime.service import Calculation, Service, Ticker
-from capsettle_alerting import handlers
-from capsettle_alerting.delivery import courier
-from capsettle_alerting.reviews import asking, health, schedule
+from capsettle_alerting import handlers, scheduler, tables
+from capsettle_alerting.checks import health
+from capsettle_alerting.delivery import dispatcher
+from capsettle_alerting.evaluation.check import WORK_KIND
 from capsettle_alerting.routes import alerts, deliveries, destinations, rules
 
 service = Service(
     name="alerting",
     migrations=Path(__file__).parent / "migrations",
+    tables=tables.metadata,
     handlers={
-        ReferenceChanged: handlers.reference_changed,
-        ClockSet: handlers.clock_set,
-        DayDeclared: handlers.day_declared,
-        ReadingsAccepted: handlers.readings_accepted,
-        CoverageChanged: handlers.coverage_changed,
-        IntervalAssessed: handlers.interval_changed,
-        IntervalPriced: handlers.interval_changed,
-        StopLossUsed: handlers.stop_loss_used,
-        ShortagesCharged: handlers.shortages_charged,
+        ReferenceChanged: handlers.on_reference,
+        ClockSet: handlers.on_clock,
+        DayDeclared: handlers.on_day,
+        ReadingsAccepted: handlers.on_readings,
+        CoverageChanged: handlers.on_coverage,
+        IntervalAssessed: handlers.on_interval,
+        IntervalPriced: handlers.on_interval,
+        StopLossUsed: handlers.on_stop_loss,
+        ShortagesCharged: handlers.on_shortages,
     },
     publishes=(AlertChanged, ChangeAudited),
-    calculations=(Calculation(asking.KIND, schedule.review),),
-    tickers=(Ticker(2, schedule.PassingTime()),),
-    tasks=(courier.deliver, health.watch),
-    # The last has /v1/alerts/{id}, which would take the others' paths for ids.
+    calculations=(Calculation(WORK_KIND, scheduler.run_check),),
+    tickers=(Ticker(2, scheduler.ClockWatcher()),),
+    tasks=(dispatcher.run, health.watch),
+    # `alerts` comes last, or its /v1/alerts/{id} would match the others' paths.
     routers=(rules.router, destinations.router, deliveries.router, alerts.router),
-    prepare=lambda *_: health.check_settings(),
+    prepare=lambda *_: health.validate_settings(),
 )

@@ -1,1 +1,1 @@
-"""Getting alerts to people: a durable queue, and what sends from it."""
+"""Getting alerts to people: a durable queue, its dispatcher, and a sender for each kind of destination."""

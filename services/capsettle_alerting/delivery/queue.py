@@ -1,59 +1,23 @@
-"""The deliveries still owed. Each is tried until it succeeds, for a day."""
+"""Which destinations get a notice, and when it is retried. Each is tried until it succeeds, for a day."""
 
 import uuid
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
 from datetime import timedelta
 
-from pydantic_core import to_json
-
-from capsettle.contracts.messages.alerts import AlertChanged
+from capsettle.contracts.messages.alerts import Alert, AlertChanged
 from capsettle.runtime.transaction import Transaction
-from capsettle_alerting.delivery.destination import Route
+from capsettle_alerting.model.alert_rules import INSTALLATION
+from capsettle_alerting.model.lifecycle import SEVERITIES
+from capsettle_alerting.store import deliveries
+from capsettle_alerting.store.deliveries import Delivery, Notice, StoredDestination
 
-SEND_S = 10  # the longest that one attempt may take
+SEND_TIMEOUT_S = 10
 _FIRST_WAIT = timedelta(seconds=1)
 _LONGEST_WAIT = timedelta(minutes=5)
+_MAX_DOUBLINGS = 20  # far past the longest wait; without a bound, `timedelta` would overflow
 _GIVE_UP_AFTER = timedelta(days=1)
 
-_ADD = """
-    INSERT INTO deliveries (id, destination, alert, change, body)
-    SELECT id, destination, alert, change, body
-    FROM json_populate_recordset(CAST(NULL AS deliveries), CAST(:rows AS json)) WITH ORDINALITY
-    ORDER BY ordinality
-"""
-# One for each destination, and never ahead of an earlier change to the same alert. Putting off its next
-# attempt keeps other workers away, and brings it back if this one dies while sending.
-_CLAIM = """
-    WITH next AS (
-        SELECT DISTINCT ON (destination) id FROM (
-            SELECT DISTINCT ON (destination, alert) id, destination, number, next_attempt_at FROM deliveries
-            WHERE state = 'pending' AND destination <> ALL(:busy) ORDER BY destination, alert, number
-        ) AS firsts WHERE next_attempt_at <= now() ORDER BY destination, next_attempt_at, number
-    )
-    UPDATE deliveries SET attempts = attempts + 1, next_attempt_at = now() + :lease FROM next, destinations
-    WHERE deliveries.id = next.id AND name = destination AND state = 'pending' AND next_attempt_at <= now()
-    RETURNING deliveries.id, destination, kind, body, attempts, url, secret
-"""
-_FAIL = """
-    UPDATE deliveries SET error = :error,
-        state = CASE WHEN queued_at + :patience < now() THEN 'failed' ELSE 'pending' END,
-        next_attempt_at = CASE WHEN queued_at + :patience >= now() THEN now() + :wait END
-    WHERE id = :id AND state = 'pending'
-"""
-
-listeners: list[Callable[[], None]] = []  # told when this process has queued something
-
-
-@dataclass(frozen=True)
-class Delivery:
-    id: str
-    destination: str
-    kind: str
-    body: str
-    attempts: int
-    url: str = field(repr=False)
-    secret: str | None = field(repr=False)
+listeners: list[Callable[[], None]] = []  # called when this process has queued something
 
 
 def body_of(message: AlertChanged) -> str:
@@ -61,49 +25,46 @@ def body_of(message: AlertChanged) -> str:
     return message.model_dump_json(exclude={"trace"})
 
 
-def add(tx: Transaction, messages: Sequence[AlertChanged]) -> None:
+def enqueue_notices(tx: Transaction, messages: Sequence[AlertChanged]) -> None:
+    """Queue each change for every destination that accepts its alert."""
     if not messages:
         return
-    sql = "SELECT name, participant, types, min_severity FROM destinations FOR KEY SHARE"
-    routes = [Route(*row) for row in tx.execute(sql)]
-    rows = [
-        {
-            "id": uuid.uuid4().hex,
-            "destination": route.name,
-            "alert": message.alert.id,
-            "change": message.change,
-            "body": body_of(message),
-        }
+    destinations = deliveries.load_destinations(tx)
+    notices = [
+        Notice(uuid.uuid4().hex, destination.name, message.alert.id, message.change, body_of(message))
         for message in messages
-        for route in routes
-        if route.takes(message.alert)
+        for destination in destinations
+        if _accepts(destination, message.alert)
     ]
-    if rows:
-        tx.execute(_ADD, rows=to_json(rows).decode())
+    if notices:
+        deliveries.insert_notices(tx, notices)
         tx.after_commit += listeners
 
 
-def claim(tx: Transaction, busy: Collection[str], lease: timedelta) -> list[Delivery]:
-    return [Delivery(*row) for row in tx.execute(_CLAIM, busy=list(busy), lease=lease)]
+def _accepts(destination: StoredDestination, alert: Alert) -> bool:
+    if destination.participant is None:
+        # An event has an alert for each participant that it reaches. One is enough for whoever sees all.
+        is_addressed = alert.type != "event" or alert.participant is INSTALLATION
+    else:
+        is_addressed = alert.participant == destination.participant
+    is_severe_enough = SEVERITIES.index(alert.severity) >= SEVERITIES.index(destination.min_severity)
+    return is_addressed and is_severe_enough and (not destination.types or alert.type in destination.types)
 
 
-def finish(tx: Transaction, delivery: Delivery, error: str | None) -> None:
+def record_attempt(tx: Transaction, delivery: Delivery, error: str | None) -> None:
     if error:
-        tx.execute(
-            _FAIL, id=delivery.id, error=error, wait=back_off(delivery.attempts), patience=_GIVE_UP_AFTER
-        )
-        return
-    done = "state = 'delivered', delivered_at = now(), next_attempt_at = NULL, error = NULL"
-    tx.execute(f"UPDATE deliveries SET {done} WHERE id = :id", id=delivery.id)
+        wait = back_off(delivery.attempts)
+        deliveries.save_failure(tx, delivery.id, error, wait=wait, give_up_after=_GIVE_UP_AFTER)
+    else:
+        deliveries.save_success(tx, delivery.id)
 
 
 def retry_now(tx: Transaction, destination: str) -> None:
-    """Everything that a destination has not received, given up on or not, gets another day."""
-    again = "state = 'pending', queued_at = now(), next_attempt_at = now(), attempts = 0"
-    failing = "destination = :name AND state <> 'delivered' AND error IS NOT NULL"
-    tx.execute(f"UPDATE deliveries SET {again} WHERE {failing}", name=destination)
+    """Each notice that has failed to reach the destination, given up on or not, gets another day."""
+    deliveries.requeue_failing(tx, destination)
     tx.after_commit += listeners
 
 
 def back_off(attempts: int) -> timedelta:
-    return min(_FIRST_WAIT * (1 << min(attempts - 1, 20)), _LONGEST_WAIT)
+    doublings = min(attempts - 1, _MAX_DOUBLINGS)
+    return min(_FIRST_WAIT * (1 << doublings), _LONGEST_WAIT)

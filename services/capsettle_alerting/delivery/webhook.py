@@ -8,7 +8,8 @@ import time
 
 import httpx
 
-from capsettle_alerting.delivery.queue import SEND_S, Delivery
+from capsettle_alerting.delivery.queue import SEND_TIMEOUT_S
+from capsettle_alerting.store.deliveries import Delivery
 
 _PREFIX = "whsec_"
 _KEY_BYTES = range(24, 65)
@@ -18,7 +19,7 @@ def new_secret() -> str:
     return _PREFIX + base64.b64encode(secrets.token_bytes(32)).decode()
 
 
-def key_of(secret: str) -> bytes:
+def signing_key(secret: str) -> bytes:
     try:
         key = base64.b64decode(secret.removeprefix(_PREFIX), validate=True)
     except ValueError:
@@ -40,10 +41,10 @@ def target_of(url: str) -> str:
 
 
 async def send(client: httpx.AsyncClient, delivery: Delivery) -> str | None:
-    """Returns why it failed, in words that hold nothing of the URL or the answer."""
+    """Returns why it failed, or None. The reason quotes neither the URL nor the response's body."""
     timestamp = str(int(time.time()))
     signed = f"{delivery.id}.{timestamp}.{delivery.body}".encode()
-    signature = base64.b64encode(hmac.digest(key_of(delivery.secret or ""), signed, "sha256")).decode()
+    signature = base64.b64encode(hmac.digest(signing_key(delivery.secret or ""), signed, "sha256")).decode()
     headers = {
         "Content-Type": "application/json",
         "webhook-id": delivery.id,
@@ -52,13 +53,13 @@ async def send(client: httpx.AsyncClient, delivery: Delivery) -> str | None:
     }
     try:
         async with (
-            asyncio.timeout(SEND_S),
+            asyncio.timeout(SEND_TIMEOUT_S),
             client.stream(
                 "POST", delivery.url, content=delivery.body, headers=headers, timeout=None
             ) as answer,
         ):
             return None if answer.is_success else f"it answered {answer.status_code}"
     except TimeoutError:
-        return f"no answer within {SEND_S} s"
+        return f"no answer within {SEND_TIMEOUT_S} s"
     except httpx.HTTPError as error:
         return f"it could not be reached ({type(error).__name__})"

@@ -1,45 +1,28 @@
-"""What was sent, and what is still to be."""
+"""The notices that were sent, and those that are still queued."""
 
-from typing import Literal
-
-import polars as pl
 from fastapi import APIRouter
 from fastapi.responses import Response
 
-from capsettle.rules.calendar import INSTANT
 from capsettle.runtime.http.access import Caller, RuntimeDep
-from capsettle.runtime.http.listing import Listing, Page
+from capsettle.runtime.http.listing import Listing, page_of
+from capsettle_alerting.store import deliveries
+from capsettle_alerting.store.deliveries import DELIVERIES, DeliveryState
 
 router = APIRouter(prefix="/v1/alerts/deliveries", tags=["Alerts"])
 
-_DELIVERIES = pl.Schema(
-    {
-        **dict.fromkeys(("id", "destination", "alert", "change", "state"), pl.String()),
-        "attempts": pl.Int64(),
-        **dict.fromkeys(("queued_at", "next_attempt_at", "delivered_at"), INSTANT),
-        "error": pl.String(),
-    }
-)
-_LIST = f"""
-    SELECT {", ".join(_DELIVERIES)} FROM deliveries JOIN destinations ON name = destination
-    WHERE (CAST(%(own)s AS text) IS NULL OR participant = %(own)s) AND name = coalesce(%(destination)s, name)
-        AND alert = coalesce(%(alert)s, alert) AND state = coalesce(%(state)s, state)
-    ORDER BY number DESC
-"""
 
-
-@router.get("", response_model=Page)
+@router.get("", response_model=page_of("AlertDelivery", DELIVERIES))
 def list_deliveries(
     runtime: RuntimeDep,
     caller: Caller,
     listing: Listing,
     destination: str | None = None,
     alert: str | None = None,
-    state: Literal["pending", "delivered", "failed"] | None = None,
+    state: DeliveryState | None = None,
 ) -> Response:
     """Newest first. A participant sees those to its own destinations."""
     with runtime.database.transaction() as tx:
-        rows = tx.frame(
-            _LIST, _DELIVERIES, own=caller.participant, destination=destination, alert=alert, state=state
+        rows = deliveries.list_deliveries(
+            tx, participant=caller.participant, destination=destination, alert_id=alert, state=state
         )
     return listing.answer("deliveries", rows)

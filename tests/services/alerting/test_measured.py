@@ -2,14 +2,15 @@ from decimal import Decimal
 
 import pytest
 
-from capsettle_alerting.decisions import measured, wording
-from capsettle_alerting.decisions.rules import Threshold
+from capsettle_alerting.model.alert_rules import Threshold
+from capsettle_alerting.model.formatting import format_power, format_short_sites
+from capsettle_alerting.model.standings import account_costs, seller_standings
 from tests.services.alerting.messages import assessed, priced, site
 
 
 def standing(*sites):
     interval = assessed(0, *sites)
-    rows = measured.standings(interval.performance.with_columns(final=False), interval.worst_sites)
+    rows = seller_standings(interval.performance.with_columns(final=False), interval.worst_sites)
     return rows.row(0, named=True)
 
 
@@ -46,14 +47,14 @@ def test_what_is_measured_short_is_kept_apart_from_what_has_no_data(sites, short
 
 def test_the_worst_are_ranked_and_the_silent_are_not_among_them():
     found = standing(site("a", 3, 2), site("b", 9, None), site("c", 3, 0), unit("u", 10, 8))
-    assert wording.short_sites(found["worst"]) == ["c (R-c) 3 MW", "u 2 MW", "a (R-a) 1 MW"]
+    assert format_short_sites(found["worst"]) == ["c (R-c) 3 MW", "u 2 MW", "a (R-a) 1 MW"]
     assert (found["named"], found["silent_meters"]) == (["b"], 1)
 
 
 def test_missing_data_costs_nothing_firm_until_the_day_is_final():
     rows = priced(assessed(0, site("a", 5, None), site("b", 3, 1))).performance
     totals = [
-        measured.costs(rows.with_columns(final=final)).select("measured_cents", "firm_cents").sum().row(0)
+        account_costs(rows.with_columns(final=final)).select("measured_cents", "firm_cents").sum().row(0)
         for final in (False, True)
     ]
     assert totals == [(60_000, 60_000), (60_000, 210_000)]
@@ -69,4 +70,4 @@ def test_a_threshold_is_passed_on_reaching_any_of_its_figures(given):
     ("mw", "text"), [("1200", "1,200 MW"), ("1.255", "1.26 MW"), ("0.42", "420 kW"), ("0.000002", "0.002 kW")]
 )
 def test_power_is_worded_in_the_unit_that_suits_it(mw, text):
-    assert wording.power(mw) == text
+    assert format_power(mw) == text

@@ -1,13 +1,14 @@
 from datetime import timedelta
 
 from capsettle_alerting.delivery import queue
+from capsettle_alerting.store import deliveries
 from tests.services.alerting.messages import declared, event
 
 LEASE = timedelta(minutes=1)
 
 
 def claim(alerting):
-    return alerting.runtime.database.run(lambda tx: queue.claim(tx, [], LEASE))
+    return alerting.runtime.database.run(lambda tx: deliveries.claim(tx, [], LEASE))
 
 
 def test_the_wait_between_attempts_doubles_up_to_five_minutes():
@@ -28,7 +29,7 @@ def test_a_notice_is_given_up_after_a_day_until_an_operator_asks_again(alerting,
     alerting.set_time(0, declared(event()))
     alerting.sql("UPDATE deliveries SET queued_at = now() - interval '25 hours'")
     (delivery,) = claim(alerting)
-    alerting.runtime.database.run(lambda tx: queue.finish(tx, delivery, "it answered 500"))
+    alerting.runtime.database.run(lambda tx: queue.record_attempt(tx, delivery, "it answered 500"))
     assert alerting.get("/deliveries", state="failed")["total"] == 1
     alerting.operator.post("/v1/alerts/destinations/hook/retry").raise_for_status()
     assert [each.id for each in claim(alerting)] == [delivery.id]

@@ -1,1 +1,0 @@
-"""What deserves an alert, and what becomes of one. Pure functions: no database and no clock."""

@@ -1,0 +1,1 @@
+"""All of alerting's SQL, with a module for each subject."""
