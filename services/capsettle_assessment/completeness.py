@@ -1,6 +1,8 @@
-"""PRD needs data for the whole day, so one reading can change every hour. This finds out when it does."""
+"""Tracks which PRD meters have data for a whole day.
 
-from collections.abc import Collection
+PRD counts only with a complete day, so the one reading that completes a day changes every hour of it.
+"""
+
 from datetime import date
 
 from capsettle.contracts.ownership import counted, meter_owners
@@ -8,36 +10,27 @@ from capsettle.rules.calendar import Window
 from capsettle.rules.measure.loads import incomplete_meters
 from capsettle.runtime.service import Calculation, Changes, Runtime
 from capsettle.runtime.transaction import Transaction
-from capsettle_assessment import batches, marks
-
-_KEEP = """
-    INSERT INTO complete_meters AS kept VALUES (:day, :shard, :meters)
-    ON CONFLICT (day, shard) DO UPDATE SET meters = excluded.meters WHERE kept.meters <> excluded.meters
-"""
+from capsettle_assessment import store, work_items
 
 
-def shards_with_any(tx: Transaction, day: date, shards: Collection[int]) -> list[int]:
-    sql = "SELECT shard FROM complete_meters WHERE day = :day AND shard = ANY(:shards)"
-    return list(tx.execute(sql, day=day, shards=list(shards)).scalars())
-
-
-def _check(runtime: Runtime, tx: Transaction, batch: str, units: Changes) -> None:
-    day, changed = date.fromisoformat(batch), set()
-    window = Window.of_day(day)
-    for shard in map(int, units):
-        readings = batches.of_prd_day(tx, window, [shard])
-        meters = []
-        if not readings.is_empty():
-            owners = runtime.facts.reference(tx).derived(meter_owners)
-            rows = counted(readings, owners)
-            reporting = rows["meter"].unique()
-            meters = sorted(set(reporting) - set(incomplete_meters(rows, reporting, window)))
-        sql = _KEEP if meters else "DELETE FROM complete_meters WHERE day = :day AND shard = :shard"
-        if tx.execute(sql, day=day, shard=shard, meters=meters).rowcount:
+def _check_day(runtime: Runtime, tx: Transaction, batch: str, changes: Changes) -> None:
+    day = date.fromisoformat(batch)
+    window, changed = Window.of_day(day), set()
+    for shard in work_items.changed_shards(changes):
+        if store.save_complete_meters(tx, day, shard, _complete_meters(runtime, tx, window, shard)):
             changed.add(shard)
     if changed:
-        # Every hour, not only those declared so far: a declaration may be on its way in another worker.
-        marks.measure_hours(tx, window.hours(), changed)
+        # Every hour, not only those declared so far: another worker may be storing a declaration right now.
+        work_items.enqueue_measure_hours(tx, window.hours(), changed)
 
 
-COMPLETENESS = Calculation(marks.COMPLETE, _check)
+def _complete_meters(runtime: Runtime, tx: Transaction, day: Window, shard: int) -> list[str]:
+    readings = store.load_prd_day_readings(tx, day, [shard])
+    if readings.is_empty():
+        return []
+    rows = counted(readings, runtime.facts.reference(tx).derived(meter_owners))
+    reporting = rows["meter"].unique()
+    return sorted(set(reporting) - set(incomplete_meters(rows, reporting, day)))
+
+
+COMPLETENESS = Calculation(work_items.COMPLETENESS, _check_day)

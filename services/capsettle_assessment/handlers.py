@@ -1,4 +1,4 @@
-"""What each kind of news means must be calculated again. Handlers only store it and ask."""
+"""Each handler stores its message and enqueues the calculations that it affects. None calculates."""
 
 from datetime import UTC, datetime
 
@@ -10,29 +10,27 @@ from capsettle.contracts.messages.facts import OperationsChanged, ReferenceChang
 from capsettle.contracts.messages.metering import BaselinesCalculated, ReadingsAccepted
 from capsettle.contracts.ownership import meter_owners
 from capsettle.contracts.periods import Interval
-from capsettle.contracts.tables import (
-    TABLES,
-)
+from capsettle.contracts.tables import TABLES
 from capsettle.rules.calendar import HOUR, INTERVAL, eastern_day, floor_to, hour_of
+from capsettle.rules.events.declarations import Declarations
 from capsettle.rules.events.prd import LOOK_BACK
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.store import facts, snapshots
 from capsettle.runtime.store.facts import Reference
 from capsettle.runtime.transaction import Transaction
-from capsettle_assessment import batches, marks
-from capsettle_assessment.changes import changes
+from capsettle_assessment import store, work_items
 from capsettle_assessment.layout import Layout
 
 
 def on_readings(_: Runtime, tx: Transaction, message: ReadingsAccepted) -> None:
-    hour, shard = message.hour.astimezone(UTC), [message.shard]
-    starts = batches.add(tx, hour, message.shard, message.whole_day, message.readings)
+    hour, shard = message.hour.astimezone(UTC), message.shard
+    starts = store.insert_readings(tx, hour, shard, message.readings, whole_day=message.whole_day)
     if message.whole_day:
-        marks.check_complete(tx, [eastern_day(hour)], shard)
-    if None in starts:
-        marks.measure_hours(tx, [hour], shard)
+        work_items.enqueue_completeness(tx, [eastern_day(hour)], [shard])
+    if None in starts:  # a reading that is longer than an interval
+        work_items.enqueue_measure_hours(tx, [hour], [shard])
     else:
-        marks.measure_intervals(tx, filter(None, starts), shard)
+        work_items.enqueue_measure_intervals(tx, filter(None, starts), [shard])
 
 
 def on_baselines(_: Runtime, tx: Transaction, message: BaselinesCalculated) -> None:
@@ -40,8 +38,9 @@ def on_baselines(_: Runtime, tx: Transaction, message: BaselinesCalculated) -> N
     earlier = snapshots.load(tx, BaselinesCalculated, message.key)
     if snapshots.save(tx, message):
         loads = pl.concat([message.loads, earlier.loads]) if earlier else message.loads
-        hours = loads.unique(keep="none").select(hour_of(pl.col("start")))["start"]
-        marks.measure_hours(tx, set(hours), [message.shard])
+        changed = loads.unique(keep="none")
+        hours = changed.select(hour_of(pl.col("start")))["start"]
+        work_items.enqueue_measure_hours(tx, set(hours), [message.shard])
 
 
 def on_day(runtime: Runtime, tx: Transaction, day: DayDeclared) -> None:
@@ -49,17 +48,54 @@ def on_day(runtime: Runtime, tx: Transaction, day: DayDeclared) -> None:
     earlier = snapshots.load(tx, DayDeclared, day.key)
     if not snapshots.save(tx, day):
         return
-    changed = changes(day, earlier)
-    marks.measure_hours(tx, changed.hours, marks.ALL_SHARDS)
-    starts = {start for start in changed.intervals if floor_to(start, HOUR) not in changed.hours}
-    marks.measure_intervals(tx, starts, marks.ALL_SHARDS)
-    _measure_prd_after(runtime, tx, {*changed.intervals, *(hour + HOUR - INTERVAL for hour in changed.hours)})
+    hours, intervals = _declaration_changes(day, earlier)
+    work_items.enqueue_measure_hours(tx, hours, work_items.ALL_SHARDS)
+    in_other_hours = {start for start in intervals if floor_to(start, HOUR) not in hours}
+    work_items.enqueue_measure_intervals(tx, in_other_hours, work_items.ALL_SHARDS)
+    last_intervals = {hour + HOUR - INTERVAL for hour in hours}
+    _enqueue_prd_hours(runtime, tx, intervals | last_intervals)
 
 
-def _measure_prd_after(runtime: Runtime, tx: Transaction, starts: set[datetime]) -> None:
-    """Whether PRD is required in one interval bears on its whole hour, and on the allowance after it."""
-    hours = {floor_to(start + ahead, HOUR) for start in starts for ahead in (0 * LOOK_BACK, LOOK_BACK)}
-    marks.measure_hours(tx, hours, Layout.of(runtime.facts.reference(tx)).prd_shards)
+def _declaration_changes(
+    day: DayDeclared, earlier: DayDeclared | None
+) -> tuple[set[datetime], set[datetime]]:
+    """The whole hours and the single intervals that differ.
+
+    An open event is declared again at each interval, and must not be measured from its start each time.
+    """
+    if earlier is None or earlier.final != day.final:
+        return {*day.hours(), *(earlier.hours() if earlier else ())}, set()
+    old, new = declarations_of([earlier]), declarations_of([day])
+    # How long a dispatch lasts within a clock hour affects every interval of that hour.
+    hours = set(_symmetric_difference(_dispatches_by_hour(old), _dispatches_by_hour(new))["hour"])
+    intervals = {
+        *_symmetric_difference(old.pais, new.pais)["start"],
+        *_symmetric_difference(old.dispatched_intervals(), new.dispatched_intervals())["start"],
+    }
+    return hours, intervals
+
+
+def _dispatches_by_hour(declared: Declarations) -> pl.DataFrame:
+    """A row for each dispatch and each clock `hour` that it touches, cut to that hour."""
+    hours = pl.datetime_ranges(hour_of(pl.col("start")), "end", HOUR, closed="left")
+    return (
+        declared.dispatches.drop("until")
+        .with_columns(hour=hours)
+        .explode("hour")
+        .with_columns(
+            start=pl.max_horizontal("start", "hour"), end=pl.min_horizontal("end", pl.col("hour") + HOUR)
+        )
+    )
+
+
+def _symmetric_difference(one: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:
+    return pl.concat([one.unique(), other.unique()]).unique(keep="none")
+
+
+def _enqueue_prd_hours(runtime: Runtime, tx: Transaction, starts: set[datetime]) -> None:
+    """Whether PRD is required in one interval affects its whole hour, and the allowance that follows it."""
+    hours = {floor_to(instant, HOUR) for start in starts for instant in (start, start + LOOK_BACK)}
+    work_items.enqueue_measure_hours(tx, hours, Layout.of(runtime.facts.reference(tx)).prd_shards)
 
 
 def on_operations(runtime: Runtime, tx: Transaction, message: OperationsChanged) -> None:
@@ -73,10 +109,10 @@ def on_operations(runtime: Runtime, tx: Transaction, message: OperationsChanged)
     within = declared.to_frame("interval").join_where(
         spans, pl.col("interval") + INTERVAL > pl.col("start"), pl.col("interval") < pl.col("until")
     )
-    if Stage.MEASURE in TABLES[message.table].affects:  # prices, which bear only on PRD
-        _measure_prd_after(runtime, tx, set(within["interval"]))
+    if Stage.MEASURE in TABLES[message.table].affects:  # prices, which affect only PRD
+        _enqueue_prd_hours(runtime, tx, set(within["interval"]))
     else:
-        marks.assess(tx, set(within["interval"]))
+        work_items.enqueue_assess(tx, set(within["interval"]))
 
 
 def on_reference(runtime: Runtime, tx: Transaction, message: ReferenceChanged) -> None:
@@ -86,41 +122,43 @@ def on_reference(runtime: Runtime, tx: Transaction, message: ReferenceChanged) -
     if touched.is_empty():
         return
     if Stage.MEASURE in table.affects:
-        _remeasure(tx, table, touched, before, runtime.facts.reference(tx))
+        _enqueue_remeasuring(tx, table, touched, before, runtime.facts.reference(tx))
     elif Stage.ASSESS in table.affects:
         starts = set(declarations_of(_days_covered(table, touched, snapshots.declared_days(tx))).starts())
-        marks.assess(tx, starts & set(touched["start"]) if isinstance(table.period, Interval) else starts)
+        work_items.enqueue_assess(
+            tx, starts & set(touched["start"]) if isinstance(table.period, Interval) else starts
+        )
 
 
-def _remeasure(
+def _enqueue_remeasuring(
     tx: Transaction, table: Table, touched: pl.DataFrame, before: Reference, after: Reference
 ) -> None:
     days = snapshots.declared_days(tx)
-    # Readings may be here before any declaration, and whose they are may just have changed.
-    prd_days = sorted({eastern_day(hour) for hour in batches.prd_hours(tx)})
+    # PRD readings can arrive before their declaration, and their meters' owners may just have changed.
+    prd_days = sorted({eastern_day(hour) for hour in store.hours_with_prd_readings(tx)})
     if not days and not prd_days:
         return
     old, new = Layout.of(before), Layout.of(after)
-    shards, regrouped = set(marks.ALL_SHARDS), new.shards_regrouped_since(old)
+    shards, regrouped = set(work_items.ALL_SHARDS), new.shards_regrouped_since(old)
     if "resource" in table.schema:
         routes = pl.concat([old.routes, new.routes])
         meters = routes.filter(pl.col("resource").is_in(touched["resource"].implode()))
         sharing = pl.concat([touched["resource"], routes.join(meters, on="meter", how="semi")["resource"]])
         shards = old.shards_of(sharing) | new.shards_of(sharing) | regrouped
-    # Which shard a resource is in, and who may send a meter's readings, hold for days outside the period too.
-    if not regrouped and not _senders_changed(before, after):
+    # A change of shard, or of a meter's owners, also affects the days outside the changed rows' period.
+    if not regrouped and not _meter_owners_changed(before, after):
         days = _days_covered(table, touched, days)
     declared = declarations_of(days)
-    marks.check_complete(tx, prd_days, shards & new.prd_shards)
-    marks.measure_hours(tx, declared.hours(), shards)
-    marks.assess(tx, declared.starts())
+    work_items.enqueue_completeness(tx, prd_days, shards & new.prd_shards)
+    work_items.enqueue_measure_hours(tx, declared.hours(), shards)
+    work_items.enqueue_assess(tx, declared.starts())
 
 
 def _days_covered(table: Table, rows: pl.DataFrame, days: list[DayDeclared]) -> list[DayDeclared]:
     return [day for day in days if table.period.overlaps(rows, day.day, day.day)]
 
 
-def _senders_changed(before: Reference, after: Reference) -> bool:
+def _meter_owners_changed(before: Reference, after: Reference) -> bool:
     """Whether a meter that is registered both before and after has gained or lost an owner."""
     old, new = (each.derived(meter_owners).select("meter", "sender").unique() for each in (before, after))
     changed = pl.concat([old, new]).unique(keep="none")

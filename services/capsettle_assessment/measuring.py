@@ -1,92 +1,126 @@
-"""The first stage: from a shard's readings to its resources' totals."""
+"""The first stage: from a shard's readings to its resources' totals, an hour at a time."""
 
 import math
-from collections import defaultdict
 from collections.abc import Collection
+from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import Self
 
 import polars as pl
 
-from capsettle.contracts.frames import pack
-from capsettle.contracts.messages.results import WORST_SITES, WORST_SITES_KEPT
+from capsettle.contracts.messages.emergency import declarations_of
+from capsettle.contracts.messages.metering import BaselinesCalculated
+from capsettle.contracts.messages.results import WORST_SITES_KEPT
+from capsettle.contracts.ownership import counted, meter_owners
 from capsettle.contracts.shards import SHARDS
-from capsettle.rules.measure import dr_tests as testing
-from capsettle.rules.measure.measurement import TOTALS, Measured
+from capsettle.contracts.tables import PRICES, READINGS
+from capsettle.rules.calendar import Window, eastern_day
+from capsettle.rules.case import Case
+from capsettle.rules.events.declarations import Declarations
+from capsettle.rules.events.prd import LOOK_BACK
+from capsettle.rules.frames import stack
+from capsettle.rules.measure import dr_tests
+from capsettle.rules.measure.baseline import BASELINE_LOADS
+from capsettle.rules.measure.measurement import Measured, measure
 from capsettle.runtime.service import Calculation, Changes, Runtime
+from capsettle.runtime.store import facts, snapshots, work_queue
 from capsettle.runtime.store.facts import Reference
-from capsettle.runtime.store.work_queue import worker_count
 from capsettle.runtime.transaction import Transaction
-from capsettle_assessment import batches, calls, marks
-from capsettle_assessment.hours import Hour
+from capsettle_assessment import store, work_items
 from capsettle_assessment.layout import Layout
-
-_KEEP = """
-    INSERT INTO measured AS kept SELECT start, shard, %(final)s, totals, worst_sites
-    FROM unnest(%(starts)s::timestamptz[], %(shards)s::smallint[], %(totals)b::bytea[], %(worst)b::bytea[])
-        AS given (start, shard, totals, worst_sites)
-    ON CONFLICT (start, shard) DO UPDATE
-    SET final = excluded.final, totals = excluded.totals, worst_sites = excluded.worst_sites
-    WHERE (kept.final, kept.totals, kept.worst_sites)
-        <> (excluded.final, excluded.totals, excluded.worst_sites)
-    RETURNING start
-"""
-_FORGET = """
-    DELETE FROM measured WHERE start >= :start AND start < :end AND shard = ANY(:shards)
-        AND start <> ALL(CAST(:declared AS timestamptz[])) RETURNING start
-"""
-
-
-def _measure(runtime: Runtime, tx: Transaction, batch: str, units: Changes) -> None:
-    hour, reference = Hour.load(tx, datetime.fromisoformat(batch)), runtime.facts.reference(tx)
-    window, every_shard = hour.window, list(map(int, units))
-    batches.compact(tx, window.start, every_shard)
-    no_longer = tx.execute(
-        _FORGET, start=window.start, end=window.end, shards=every_shard, declared=list(hour.starts)
-    )
-    changed = set(no_longer.scalars())
-    calls.forget_all_but(tx, window, every_shard, hour.starts)
-
-    # Shards that differ only in which intervals changed go together: a call costs more than a few rows.
-    alike: dict[bool, list[int]] = defaultdict(list)
-    for unit, details in units.items():
-        alike[marks.WHOLE_HOUR in details].append(int(unit))
-    for whole_hour, shards in alike.items():
-        named = {datetime.fromisoformat(key) for shard in shards for key in units[str(shard)] if key}
-        starts = None if whole_hour else named
-        for portion in Layout.of(reference).in_portions(shards, len(starts or hour.starts)):
-            changed |= _measure_portion(tx, reference, hour, portion, starts) if hour.starts else set()
-    marks.assess(tx, changed)
-
-
-def _measure_portion(
-    tx: Transaction, reference: Reference, hour: Hour, shards: list[int], only: set[datetime] | None
-) -> set[datetime]:
-    readings = None if only is None else batches.of_intervals(tx, hour.window.start, shards, only)
-    starts = hour.starts if only is None or readings is None else hour.starts & only
-    if not starts:
-        return set()
-    if readings is None:
-        readings = batches.of_hour(tx, hour.window.start, shards)
-    layout = Layout.of(reference)
-    measured = hour.measure(tx, reference, layout.part(shards), shards, readings, starts)
-    cells = [(start, shard) for start in sorted(starts) for shard in shards]
-    kept = tx.blobs(
-        _KEEP,
-        final=hour.final,
-        starts=[start for start, _ in cells],
-        shards=[shard for _, shard in cells],
-        totals=_packed(layout.with_shard(measured.totals).sort("kind", "resource"), cells, TOTALS),
-        worst=_packed(layout.with_shard(worst_sites(measured)).sort(SITE_ORDER), cells, WORST_SITES),
-    )
-    called = layout.with_shard(testing.calls(measured.registrations)).sort("registration")
-    calls.keep(tx, hour.window, cells, _packed(called, cells, testing.CALLS))
-    return {start for (start,) in kept}
-
 
 SITE_ORDER = ("resource", "registration", "meter")
 
 
-def worst_sites(measured: Measured) -> pl.DataFrame:
+@dataclass(frozen=True)
+class DeclaredHour:
+    """A clock hour, with what has been declared around it."""
+
+    window: Window
+    declared: Declarations  # of its day, and of the day before if PRD's allowance reaches back into it
+    starts: frozenset[datetime]  # its intervals that have a PAI or a dispatch
+    final: bool
+
+    @classmethod
+    def load(cls, tx: Transaction, instant: datetime) -> Self:
+        window = Window.of_hour(instant)
+        days = snapshots.declared_days(tx, eastern_day(window.start - LOOK_BACK), window.day)
+        declared = declarations_of(days)
+        starts = declared.starts().to_frame().filter(window.holds_start)["start"]
+        final = any(day.final for day in days if day.day == window.day)
+        return cls(window, declared, frozenset(starts), final)
+
+    def measure(
+        self,
+        tx: Transaction,
+        reference: Reference,
+        case: Case,
+        shards: Collection[int],
+        readings: pl.DataFrame,
+        starts: Collection[datetime],
+    ) -> Measured:
+        """`case` has the resources of these shards, or some of them. `readings` are theirs in this hour."""
+        window = self.window
+        if prd_shards := Layout.of(reference).prd_shards.intersection(shards):
+            complete = store.shards_with_complete_meters(tx, window.day, prd_shards)
+            readings = pl.concat(
+                [readings, store.load_prd_day_readings(tx, Window.of_day(window.day), complete)]
+            )
+            case = replace(case, prices=facts.load_window(tx, PRICES, window.start - LOOK_BACK, window.end))
+        case = replace(case, readings=READINGS.conform(counted(readings, reference.derived(meter_owners))))
+        baselines = snapshots.load_many(
+            tx, BaselinesCalculated, [f"{window.day}/{shard}" for shard in shards]
+        )
+        loads = stack([each.loads for each in baselines.values()], BASELINE_LOADS).unique(["meter", "start"])
+        return measure(case, self.declared, window, final=self.final, only=list(starts), baselines=loads)
+
+
+def _measure_hour(runtime: Runtime, tx: Transaction, batch: str, changes: Changes) -> None:
+    hour, reference = DeclaredHour.load(tx, datetime.fromisoformat(batch)), runtime.facts.reference(tx)
+    shards = work_items.changed_shards(changes)
+    store.compact_readings(tx, hour.window.start, shards)
+    changed = _delete_undeclared(tx, hour, shards)
+    if hour.starts:
+        for group, only in work_items.groups_to_measure(changes):
+            for chunk in Layout.of(reference).chunks(group, len(only or hour.starts)):
+                changed |= _measure_shards(tx, reference, hour, chunk, only)
+    work_items.enqueue_assess(tx, changed)
+
+
+def _delete_undeclared(tx: Transaction, hour: DeclaredHour, shards: list[int]) -> set[datetime]:
+    """Delete the results of intervals whose event was cut short or cancelled, and return those intervals."""
+    deleted = store.delete_measured_except(tx, hour.window, shards, hour.starts)
+    if store.delete_called_except(tx, hour.window, shards, hour.starts):
+        work_items.enqueue_called(tx, hour.window.start)
+    return deleted
+
+
+def _measure_shards(
+    tx: Transaction, reference: Reference, hour: DeclaredHour, shards: list[int], only: set[datetime] | None
+) -> set[datetime]:
+    """Measure `only` these intervals if possible, or else the whole hour. Returns those that changed."""
+    readings = None if only is None else store.load_interval_readings(tx, hour.window.start, shards, only)
+    starts = hour.starts if only is None or readings is None else hour.starts & only
+    if not starts:
+        return set()
+    if readings is None:
+        readings = store.load_hour_readings(tx, hour.window.start, shards)
+
+    layout = Layout.of(reference)
+    measured = hour.measure(tx, reference, layout.case_of(shards), shards, readings, starts)
+
+    cells = [store.Cell(start, shard) for start in sorted(starts) for shard in shards]
+    totals = layout.with_shard(measured.totals).sort("kind", "resource")
+    worst_sites = layout.with_shard(_worst_sites(measured)).sort(SITE_ORDER)
+    changed = store.save_measured(tx, cells, totals, worst_sites, final=hour.final)
+    calls = layout.with_shard(dr_tests.calls(measured.registrations)).sort("registration")
+    if store.save_called(tx, cells, calls):
+        work_items.enqueue_called(tx, hour.window.start)
+    return changed
+
+
+def _worst_sites(measured: Measured) -> pl.DataFrame:
+    """In each interval, each resource's sites with the largest shortfall, and its largest without data."""
     peers = ["start", "resource", "missing"]
     size_kw = pl.when("missing").then("nominated_kw").otherwise("short_kw").cast(pl.Float64)
     return (
@@ -98,9 +132,8 @@ def worst_sites(measured: Measured) -> pl.DataFrame:
     )
 
 
-def _packed(rows: pl.DataFrame, cells: Collection[tuple[datetime, int]], schema: pl.Schema) -> list[bytes]:
-    parts = rows.select(*schema, "shard").partition_by("start", "shard", as_dict=True)
-    return [pack(parts[cell].drop("shard")) if cell in parts else b"" for cell in cells]
+def _shards_per_worker(_: Runtime, tx: Transaction) -> int:
+    return math.ceil(SHARDS / work_queue.worker_count(tx))
 
 
-MEASURING = Calculation(marks.MEASURE, _measure, max_parts=lambda _, tx: math.ceil(SHARDS / worker_count(tx)))
+MEASURING = Calculation(work_items.MEASURE, _measure_hour, max_parts=_shards_per_worker)

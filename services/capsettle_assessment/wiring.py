@@ -7,15 +7,16 @@ from capsettle.contracts.messages.facts import ChangeAudited, OperationsChanged,
 from capsettle.contracts.messages.metering import BaselinesCalculated, ReadingsAccepted
 from capsettle.contracts.messages.results import IntervalAssessed, RegistrationsCalled
 from capsettle.runtime.service import Service, save_snapshot
-from capsettle_assessment import handlers, marks, routes, workings
+from capsettle_assessment import handlers, routes, tables, work_items
 from capsettle_assessment.assessing import ASSESSING
-from capsettle_assessment.calls import CALLING
+from capsettle_assessment.called_registrations import CALLED_REGISTRATIONS
 from capsettle_assessment.completeness import COMPLETENESS
 from capsettle_assessment.measuring import MEASURING
 
 service = Service(
     name="assessment",
     migrations=Path(__file__).parent / "migrations",
+    tables=tables.metadata,
     handlers={
         ReferenceChanged: handlers.on_reference,
         ClockSet: save_snapshot,
@@ -25,7 +26,7 @@ service = Service(
         BaselinesCalculated: handlers.on_baselines,
     },
     publishes=(IntervalAssessed, RegistrationsCalled, ChangeAudited),
-    calculations=(COMPLETENESS, MEASURING, ASSESSING, CALLING),
-    live_batches=marks.live_batches,
-    routers=(routes.router, workings.router),
+    calculations=(COMPLETENESS, MEASURING, ASSESSING, CALLED_REGISTRATIONS),
+    live_batches=work_items.live_batches,
+    routers=(routes.router, routes.internal_router),
 )
