@@ -14,44 +14,46 @@ from capsettle.rules.events.declarations import Declarations, declare
 from capsettle.rules.frames import stack
 from capsettle.rules.kinds import DISPATCH, PAI, TEST
 
-_NAMED_BY = ("kind", "area", "lead_minutes", "registration", "start")
+_IDENTITY = ("kind", "area", "lead_minutes", "registration", "start")
 
 
 def events_of(case: Case, declared: Declarations, now: datetime) -> pl.DataFrame:
-    """`EVENTS`. An event keeps its name when it is extended or cut short."""
-    soon = declare(case.actions, case.dispatches.clear(), now + INTERVAL)
+    """`EVENTS`. An event keeps its id when it is extended or cut short."""
+    next_interval = declare(case.actions, case.dispatches.clear(), now + INTERVAL)
     # A run that another five minutes would lengthen is still open.
-    ended = _pai_runs(soon.pais).with_columns(ended=True)
+    ended = _pai_runs(next_interval.pais).with_columns(ended=True)
     runs = _pai_runs(declared.pais).join(ended, on=["area", "start", "end"], how="left")
     pais = runs.select("area", "start", end=pl.when("ended").then("end"), kind=pl.lit(PAI))
-    both = pl.concat([EVENTS.to_frame(), pais, _dispatches(case.dispatches)], how="diagonal")
-    names = pl.Series("event", [_name(row) for row in both.select(_NAMED_BY).to_dicts()], pl.String)
-    return stack([both.with_columns(names)], EVENTS).sort("start", "event")
+    both = pl.concat([EVENTS.to_frame(), pais, _dispatch_events(case.dispatches)], how="diagonal")
+    ids = pl.Series("event", [_event_id(row) for row in both.select(_IDENTITY).to_dicts()], pl.String)
+    return stack([both.with_columns(ids)], EVENTS).sort("start", "event")
 
 
-def _dispatches(dispatches: pl.DataFrame) -> pl.DataFrame:
+def _dispatch_events(dispatches: pl.DataFrame) -> pl.DataFrame:
     end = pl.when(pl.col("end").is_not_null().all()).then(pl.col("end").max())
     kind = pl.when(kind=TEST).then("kind").otherwise(pl.lit(DISPATCH))
-    return dispatches.with_columns(kind=kind).group_by(_NAMED_BY).agg(end)
+    return dispatches.with_columns(kind=kind).group_by(_IDENTITY).agg(end)
 
 
 def _pai_runs(pais: pl.DataFrame) -> pl.DataFrame:
     intervals = pais.group_by("start").agg("area")
-    names = pl.Series("area", map(outermost, intervals["area"].to_list()), pl.List(pl.String))
-    begins = (pl.col("start").diff().over("area") != INTERVAL).fill_null(True)
+    areas = pl.Series("area", map(outermost, intervals["area"].to_list()), pl.List(pl.String))
+    begins_run = (pl.col("start").diff().over("area") != INTERVAL).fill_null(True)
     return (
-        intervals.with_columns(names)
+        intervals.with_columns(areas)
         .explode("area")
         .drop_nulls("area")
         .sort("area", "start")
-        .group_by("area", run=begins.cum_sum())
+        .group_by("area", run=begins_run.cum_sum())
         .agg(pl.col("start").min(), end=pl.col("start").max() + INTERVAL)
         .drop("run")
     )
 
 
-def _name(event: dict[str, Any]) -> str:
+def _event_id(event: dict[str, Any]) -> str:
     parts = [event["kind"], f"{event['start']:%Y%m%dT%H%M%SZ}", event["area"], event["lead_minutes"]]
     if registration := event["registration"]:
-        parts.append(hashlib.sha256(registration.encode()).hexdigest()[:10])  # any text, made fit for a URL
+        parts.append(
+            hashlib.sha256(registration.encode()).hexdigest()[:10]
+        )  # a name may not be safe in a URL
     return "-".join(str(part) for part in parts if part)

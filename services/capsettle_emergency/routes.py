@@ -1,4 +1,4 @@
-"""Events, event days and the clock."""
+"""Events, event days, the clock, and PJM's postings."""
 
 from datetime import date, datetime
 
@@ -10,16 +10,21 @@ from pydantic import BaseModel
 from capsettle.contracts.messages.emergency import EVENTS, ClockSet, DayDeclared
 from capsettle.contracts.tables import DISPATCHES
 from capsettle.rules.calendar import EASTERN, INSTANT
+from capsettle.rules.frames import stack
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import Caller, Operator, RuntimeDep
-from capsettle.runtime.http.listing import Instant, Listing, Page, Span
+from capsettle.runtime.http.listing import Instant, Listing, Span, page_of, with_final
 from capsettle.runtime.store import facts, snapshots
 from capsettle.runtime.transaction import Transaction
-from capsettle_emergency.declaring import redeclare
+from capsettle_emergency import store
+from capsettle_emergency.declarations import redeclare
+from capsettle_emergency.postings.feed import POSTINGS
 
 router = APIRouter(prefix="/v1", tags=["Events"])
 
-_DAYS = pl.Schema(
+_LISTED_EVENTS = pl.Schema({**EVENTS, "final": pl.Boolean(), "state": pl.String()})
+_LISTED_POSTINGS = pl.Schema({name: dtype for name, dtype in POSTINGS.items() if name != "key"})
+_EVENT_DAYS = pl.Schema(
     {
         "day": pl.Date(),
         "final": pl.Boolean(),
@@ -39,13 +44,12 @@ class Clock(BaseModel):
     manual: bool
 
 
-@router.get("/events", response_model=Page)
+@router.get("/events", response_model=page_of("Event", _LISTED_EVENTS))
 def list_events(runtime: RuntimeDep, caller: Caller, listing: Listing, span: Span) -> Response:
     """Each dispatch, and each unbroken run of PAIs. `end` is blank while the event is open."""
     start, end = span.bounds
     with runtime.database.transaction() as tx:
         days, case, now = snapshots.declared_days(tx), runtime.facts.reference(tx).case, runtime.now(tx)
-    none = EVENTS.to_frame().with_columns(final=True).clear()
     state = (
         pl.when(pl.col("start") > now)
         .then(pl.lit("upcoming"))
@@ -54,7 +58,7 @@ def list_events(runtime: RuntimeDep, caller: Caller, listing: Listing, span: Spa
         .otherwise(pl.lit("active"))
     )
     events = (
-        pl.concat([none, *(day.events.with_columns(final=day.final) for day in days)])
+        stack([day.events.with_columns(final=day.final) for day in days], with_final(EVENTS))
         .group_by(EVENTS.names())
         .agg(pl.col("final").all())
         .filter(pl.col("start") < end, pl.col("end").gt(start).fill_null(True))
@@ -65,7 +69,7 @@ def list_events(runtime: RuntimeDep, caller: Caller, listing: Listing, span: Spa
     )
 
 
-@router.get("/days", response_model=Page)
+@router.get("/days", response_model=page_of("EventDay", _EVENT_DAYS))
 def list_days(runtime: RuntimeDep, caller: Caller, listing: Listing) -> Response:
     """The event days. Each is provisional until it is closed, or until its data deadline."""
     with runtime.database.transaction() as tx:
@@ -75,16 +79,16 @@ def list_days(runtime: RuntimeDep, caller: Caller, listing: Listing) -> Response
         for day in days
         if (events := DISPATCHES.visible_rows(day.events, case, caller.participant).height)
     ]
-    return listing.answer("days", pl.DataFrame(rows, _DAYS, orient="row"))
+    return listing.answer("days", pl.DataFrame(rows, _EVENT_DAYS, orient="row"))
 
 
 @router.post("/days/{day}/close", status_code=204)
 def close_day(runtime: RuntimeDep, operator: Operator, day: date) -> None:
     """Make a day's results final: data that has not come is missing. A later correction still counts."""
     with runtime.database.transaction() as tx:
-        if _event_day(tx, day).events["end"].has_nulls():
+        if _lock_event_day(tx, day).events["end"].has_nulls():
             raise RefusedError(409, f"an event of {day} is still open; give its end first")
-        if tx.execute("INSERT INTO closed_days VALUES (:day) ON CONFLICT DO NOTHING", day=day).rowcount:
+        if store.insert_closed_day(tx, day):
             tx.audit(operator, "close_day", str(day))
             redeclare(runtime, tx)
 
@@ -93,14 +97,14 @@ def close_day(runtime: RuntimeDep, operator: Operator, day: date) -> None:
 def reopen_day(runtime: RuntimeDep, operator: Operator, day: date) -> None:
     """Make a day provisional again, when it was closed too early."""
     with runtime.database.transaction() as tx:
-        if runtime.now(tx) >= _event_day(tx, day).deadline:
+        if runtime.now(tx) >= _lock_event_day(tx, day).deadline:
             raise RefusedError(409, f"the data deadline of {day} has passed")
-        if tx.execute("DELETE FROM closed_days WHERE day = :day", day=day).rowcount:
+        if store.delete_closed_day(tx, day):
             tx.audit(operator, "reopen_day", str(day))
             redeclare(runtime, tx)
 
 
-def _event_day(tx: Transaction, day: date) -> DayDeclared:
+def _lock_event_day(tx: Transaction, day: date) -> DayDeclared:
     facts.lock(tx)
     declared = snapshots.load(tx, DayDeclared, day.isoformat())
     if declared is None or declared.events.is_empty():
@@ -125,3 +129,11 @@ def set_clock(runtime: RuntimeDep, operator: Operator, time: Time) -> Clock:
         tx.audit(operator, "set_clock", time.now.astimezone(EASTERN).isoformat())
         redeclare(runtime, tx)
     return Clock(now=time.now.astimezone(EASTERN), manual=True)
+
+
+@router.get("/postings", response_model=page_of("Posting", _LISTED_POSTINGS))
+def list_postings(runtime: RuntimeDep, _: Caller, listing: Listing, span: Span) -> Response:
+    """A row for each posting of the feed and region. `effect` is `action`, `drill`, `none` or `unknown`."""
+    with runtime.database.transaction() as tx:
+        rows = store.load_postings_between(tx, *span.bounds)
+    return listing.answer("postings", rows.sort("start", "key", "region").select(_LISTED_POSTINGS.names()))

@@ -1,6 +1,7 @@
-"""One answer of the feed, as postings with the effect that each has."""
+"""Parses one answer of the feed into postings, and decides each one's effect."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 
 import polars as pl
 
@@ -24,10 +25,19 @@ POSTINGS = pl.Schema(
 _ACTION, _START, _END = pl.col("action"), pl.col("start"), pl.col("end")
 
 
+class Effect(StrEnum):
+    """What a posting means for settlement."""
+
+    ACTION = "action"  # it becomes a row of the `actions` table
+    DRILL = "drill"
+    UNKNOWN = "unknown"  # it may matter, but its type or its region is not known
+    NONE = "none"
+
+
 @dataclass(frozen=True)
 class Feed:
     postings: pl.DataFrame
-    problems: list[str]
+    problems: list[str]  # a sentence for each posting that cannot be used
 
 
 def read_feed(data: bytes) -> Feed:
@@ -42,20 +52,20 @@ def read_feed(data: bytes) -> Feed:
     )
     effect = (
         pl.when("drill")
-        .then(pl.lit("drill"))
+        .then(pl.lit(Effect.DRILL.value))
         .when((_ACTION.is_null() & IS_GRAVE) | (_ACTION.is_in(SETTLING_ACTIONS) & pl.col("area").is_null()))
-        .then(pl.lit("unknown"))
+        .then(pl.lit(Effect.UNKNOWN.value))
         .when(_ACTION.is_in(SETTLING_ACTIONS) & _START.ne_missing(_END))
-        .then(pl.lit("action"))
-        .otherwise(pl.lit("none"))
+        .then(pl.lit(Effect.ACTION.value))
+        .otherwise(pl.lit(Effect.NONE.value))
     )
-    # PJM's guidance comes zone by zone, under the id of the message that it is about.
+    # PJM's PAI guidance comes zone by zone under the id of the posting behind it, so its key adds the region.
     name = pl.coalesce("posting", pl.concat_str("type", _START.dt.epoch("s"), separator="/"))
     key = pl.when(type=DECLARED_PAI).then(pl.concat_str(name, "region", separator="/", ignore_nulls=True))
     rows = rows.with_columns(effect=effect, key=key.otherwise(name)).filter(
         ~pl.col(REJECTED).any().over("key")
     )
-    unknown = rows.filter(effect="unknown").select("posting", "type", "region").rows()
+    unknown = rows.filter(effect=Effect.UNKNOWN.value).select("posting", "type", "region").rows()
     problems = [f"a posting cannot be used: {finding}" for finding in source.rejected]
     problems += [
         f"posting {printable(one)} is left out: {quoted(kind)} in {quoted(region)} is not known"

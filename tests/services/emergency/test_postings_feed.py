@@ -11,8 +11,7 @@ import httpx
 import pytest
 
 from capsettle_emergency.postings import polling
-from capsettle_emergency.postings.health import back_off_s
-from capsettle_emergency.postings.settings import PostingsSettings
+from capsettle_emergency.postings.polling import PostingsSettings, back_off_s
 from tests.support.stack import product
 from tests.unit.formats.files import feed, guidance, posting
 
@@ -157,7 +156,7 @@ def test_a_slow_refusing_or_endless_answer_is_a_failure_with_its_reason(pjm, mon
     pjm.answering.clear()
     assert failure(timeout_s=0.1) == ("it took more than 0.1 s", 0)
     pjm.answering.set()
-    monkeypatch.setattr(polling, "MOST_BYTES", 10)
+    monkeypatch.setattr(polling, "MAX_BYTES", 10)
     assert "its answer is over" in failure()[0]
     monkeypatch.setattr(pjm, "status", 429)
     assert failure() == ("it answered HTTP 429", 120)

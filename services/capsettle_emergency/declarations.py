@@ -14,28 +14,29 @@ from capsettle.runtime.owned_tables import Change, OwnedTables
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.store import facts, snapshots
 from capsettle.runtime.transaction import Transaction
+from capsettle_emergency import store
 from capsettle_emergency.events import events_of
 
-# Longer than any emergency has lasted: an end that was never entered would be charged for ever.
+# Longer than any emergency has lasted. Without a limit, an event whose end was never entered is never over.
 LONGEST_OPEN = timedelta(days=14)
-_SUSPICIOUSLY_OPEN = timedelta(days=2)
+_WARN_IF_OPEN_FOR = timedelta(days=2)
 
 
 def redeclare(runtime: Runtime, tx: Transaction) -> None:
-    """Announce every day that differs from what was last said of it."""
+    """Publish each day whose declaration differs from the one last published."""
     facts.lock(tx)
     case, now = runtime.facts.reference(tx).case, runtime.now(tx)
     declared = declare(case.actions, case.dispatches, now)
     events = events_of(case, declared, now)
-    closed = set(tx.execute("SELECT day FROM closed_days").scalars())
+    closed = store.load_closed_days(tx)
     earlier = {message.day: message for message in snapshots.declared_days(tx)}
-    not_due_yet = events.select(day_of(pl.col("start")))["start"]
+    # An event that has not begun may have no declared interval yet, but its day is published all the same.
+    event_days = events.select(day_of(pl.col("start")))["start"]
+    # An open event reaches to the end of its first interval at least, and one interval past the present.
+    event_end = pl.col("end").fill_null(pl.max_horizontal(pl.col("start") + INTERVAL, now + INTERVAL))
     revision = tx.revision()
-    for day in sorted({*declared.days(), *not_due_yet, *earlier}):
+    for day in sorted({*declared.days(), *event_days, *earlier}):
         window, deadline = Window.of_day(day), data_deadline(day)
-        lasts_into_day = pl.col("end").fill_null(
-            pl.max_horizontal(pl.col("start") + INTERVAL, now + INTERVAL)
-        )
         message = DayDeclared(
             revision=revision,
             day=day,
@@ -43,7 +44,7 @@ def redeclare(runtime: Runtime, tx: Transaction) -> None:
             deadline=deadline,
             pais=declared.pais.filter(window.holds_start),
             dispatches=_dispatches_within(declared, window),
-            events=events.filter(pl.col("start") < window.end, lasts_into_day > window.start),
+            events=events.filter(pl.col("start") < window.end, event_end > window.start),
         )
         snapshots.publish_if_changed(tx, message, earlier.get(day))
 
@@ -62,7 +63,7 @@ def _dispatches_within(declared: Declarations, window: Window) -> pl.DataFrame:
 
 
 def _after_change(runtime: Runtime, tx: Transaction, change: Change, _: Receipt) -> None:
-    if not change.withdraw and (stale := _open_since(change.rows, runtime.now(tx) - LONGEST_OPEN)):
+    if not change.withdraw and (stale := _describe_open_ends(change.rows, runtime.now(tx) - LONGEST_OPEN)):
         advice = f"and more than {LONGEST_OPEN.days} days have passed; give its end"
         raise InputError(
             [Finding(code="open_end", column="end", message=f"{one}, {advice}") for one in stale]
@@ -73,12 +74,14 @@ def _after_change(runtime: Runtime, tx: Transaction, change: Change, _: Receipt)
 OWNED = OwnedTables(message=None, after=_after_change)
 
 
-def left_open(runtime: Runtime, tx: Transaction) -> list[str]:
-    case, since = runtime.facts.reference(tx).case, runtime.now(tx) - _SUSPICIOUSLY_OPEN
-    return _open_since(case.actions, since) + _open_since(case.dispatches, since)
+def open_end_problems(runtime: Runtime, tx: Transaction) -> list[str]:
+    """The actions and dispatches that have been open for so long that their end was probably missed."""
+    case, since = runtime.facts.reference(tx).case, runtime.now(tx) - _WARN_IF_OPEN_FOR
+    return _describe_open_ends(case.actions, since) + _describe_open_ends(case.dispatches, since)
 
 
-def _open_since(rows: pl.DataFrame, since: datetime) -> list[str]:
+def _describe_open_ends(rows: pl.DataFrame, since: datetime) -> list[str]:
+    """A sentence for each row that began before `since` and has no end."""
     if "end" not in rows.columns:
         return []
     return [
@@ -88,8 +91,8 @@ def _open_since(rows: pl.DataFrame, since: datetime) -> list[str]:
     ]
 
 
-class PassingTime:
-    """Each new interval may lengthen an open event, or pass a deadline."""
+class IntervalTicker:
+    """Redeclares once in each interval, since time alone can lengthen an open event or pass a deadline."""
 
     def __init__(self) -> None:
         self._declared_for: datetime | None = None
