@@ -7,9 +7,7 @@ from capsettle.contracts.messages.base import instant_key
 from capsettle.rules.calendar import DAY
 from capsettle.rules.steps.formatting import format_count
 from capsettle_alerting.model.alert_rules import AlertRules
-from capsettle_alerting.model.formatting import (
-    format_time,
-)
+from capsettle_alerting.model.formatting import format_time
 from capsettle_alerting.model.lifecycle import Condition, Status
 
 

@@ -13,9 +13,7 @@ from capsettle.rules.kinds import DISPATCH, PAI, TEST
 from capsettle.rules.portfolio.nomination import DEMAND_TYPES, IS_PRD, registered_sites
 from capsettle_alerting.model.alert_rules import INSTALLATION, AlertRuleSet
 from capsettle_alerting.model.episodes import Event
-from capsettle_alerting.model.formatting import (
-    format_time,
-)
+from capsettle_alerting.model.formatting import format_time
 from capsettle_alerting.model.lifecycle import Condition, Status
 
 _KIND_NAMES = {PAI: "Performance Assessment Intervals", DISPATCH: "Dispatch", TEST: "Test"}

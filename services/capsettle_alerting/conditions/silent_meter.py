@@ -10,11 +10,7 @@ from capsettle.rules.calendar import HOUR, INTERVAL, floor_to
 from capsettle.rules.steps.formatting import format_count
 from capsettle_alerting.model.alert_rules import AlertRules
 from capsettle_alerting.model.episodes import Episode
-from capsettle_alerting.model.formatting import (
-    format_names,
-    format_power,
-    format_time,
-)
+from capsettle_alerting.model.formatting import format_names, format_power, format_time
 from capsettle_alerting.model.lifecycle import Condition, Status
 from capsettle_alerting.model.standings import Gap
 
