@@ -11,38 +11,25 @@ from capsettle.contracts.messages.results import (
     ShortagesCharged,
     StopLossUsed,
 )
-from capsettle.runtime.service import Service, save_snapshot
-from capsettle_billing import (
-    analysis_routes,
-    capacity,
-    exposure_routes,
-    handlers,
-    issue_routes,
-    routes,
-    statement_routes,
-)
-from capsettle_billing.pricing import PRICING
+from capsettle.runtime.service import Calculation, Service, save_snapshot
+from capsettle_billing import capacity, handlers, pricing, queues, tables
+from capsettle_billing.routes import analysis, issuing, results, statements
 
 service = Service(
     name="billing",
     migrations=Path(__file__).parent / "migrations",
+    tables=tables.metadata,
     handlers={
         ReferenceChanged: handlers.on_reference,
         DayDeclared: save_snapshot,
         ClockSet: save_snapshot,
         IntervalAssessed: handlers.on_assessed,
-        RegistrationsCalled: capacity.on_calls,
+        RegistrationsCalled: handlers.on_registrations_called,
     },
     publishes=(IntervalPriced, ShortagesCharged, StopLossUsed, ChangeAudited),
     calculations=(
-        PRICING,
-        capacity.CAPACITY,
+        Calculation(queues.PRICING, pricing.price_intervals),
+        Calculation(queues.DAILY_CHARGES, capacity.calculate_year),
     ),
-    routers=(
-        routes.router,
-        exposure_routes.router,
-        analysis_routes.router,
-        issue_routes.router,
-        statement_routes.router,
-    ),
+    routers=(results.router, analysis.router, issuing.router, statements.router),
 )

@@ -1,4 +1,4 @@
-"""Explaining an amount, and comparing with PJM's."""
+"""Explaining an amount, and comparing it with PJM's bill and published ratios."""
 
 from decimal import Decimal
 from typing import Annotated
@@ -7,12 +7,10 @@ from fastapi import APIRouter, Query
 from fastapi.responses import Response
 
 from capsettle.contracts.receipts import Receipt
-from capsettle.contracts.tables import PUBLISHED
 from capsettle.formats.billing.column_mapping import parse_pairs
 from capsettle.formats.billing.documents import Format, ReconciliationDocument, reconciliation_file
 from capsettle.formats.billing.pjm import FIELDS, Negative, read_billed, read_ratios
 from capsettle.formats.source import Source
-from capsettle.formats.write import clean_csv
 from capsettle.rules.explain import explain
 from capsettle.rules.explain.answers import Explanation, NothingToExplainError, Question, UnsettledError
 from capsettle.rules.explain.reconciliation import TOLERANCE, WhoseBillError, reconcile
@@ -22,20 +20,19 @@ from capsettle.runtime.http.listing import Instant
 from capsettle.runtime.http.uploads import UploadDep
 from capsettle.validation.reporting import printable
 from capsettle_billing import peers
-from capsettle_billing.answers import file_answer, own_or_refuse
-from capsettle_billing.books import StoredBooks, hold_still
-from capsettle_billing.issue_routes import Month, month_or_none
+from capsettle_billing.books import StoredBooks
+from capsettle_billing.routes.common import Month, file_response, month_or_none, requested_participant
 
 router = APIRouter(prefix="/v1", tags=["Bills"])
 
-_SHEET = {
+_SHEET_BODY = {
     "requestBody": {
         "description": "A CSV or XLSX file.",
         "required": True,
         "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
     }
 }
-_COLUMN = "column=FIELD=HEADING"
+_COLUMN_USAGE = "column=FIELD=HEADING"
 
 
 @router.get("/explain")
@@ -51,24 +48,28 @@ def get_explanation(
     kind: str | None = None,
     meter: str | None = None,
 ) -> Explanation:
-    """The chain from readings to dollars, on today's data. Ask with little: each part's `ask` leads on."""
-    name, months = own_or_refuse(caller, participant), (month_or_none(event_month), month_or_none(bill_month))
-    asked = Question(name, line or None, *months, resource or None, start, kind or None, meter or None)
+    """The steps from readings to dollars, on today's data.
+
+    Start with few parameters. Each part of the answer has an `ask`: the parameters that explain it further.
+    """
+    name = requested_participant(caller, participant)
+    months = month_or_none(event_month), month_or_none(bill_month)
+    question = Question(name, line or None, *months, resource or None, start, kind or None, meter or None)
     with runtime.database.transaction() as tx:
-        hold_still(tx)
+        tx.use_repeatable_read()
         try:
-            return explain(StoredBooks(runtime, tx, name), asked, caller.participant)
+            return explain(StoredBooks(runtime, tx, name), question, caller.participant)
         except NothingToExplainError as error:
             raise RefusedError(404, str(error)) from None
         except UnsettledError as error:
             raise RefusedError(503, str(error), retry_after_s=1) from None
 
 
-@router.post("/reconciliations", response_model=ReconciliationDocument, openapi_extra=_SHEET)
+@router.post("/reconciliations", response_model=ReconciliationDocument, openapi_extra=_SHEET_BODY)
 def reconcile_with_pjm(
     runtime: RuntimeDep,
     caller: Caller,
-    sent: UploadDep,
+    upload: UploadDep,
     column: Annotated[
         list[str] | None, Query(description=f"`FIELD=HEADING`, for {', '.join(FIELDS)}.")
     ] = None,
@@ -81,48 +82,39 @@ def reconcile_with_pjm(
     format: Format = "json",
 ) -> Response:
     """PJM's billed amounts against today's calculation. Nothing is stored."""
-    name, source = own_or_refuse(caller, participant), Source(printable(sent.filename), sent.options)
+    name = requested_participant(caller, participant)
+    source = Source(printable(upload.filename), upload.options)
     billed = read_billed(
-        sent.data,
+        upload.data,
         source,
-        parse_pairs(column or (), _COLUMN),
+        parse_pairs(column or (), _COLUMN_USAGE),
         parse_pairs(line or (), "line=THEIRS=OURS"),
         negative,
     )
     with runtime.database.transaction() as tx:
-        hold_still(tx)
+        tx.use_repeatable_read()
         try:
-            found = reconcile(StoredBooks(runtime, tx, name), billed, name, tolerance)
+            compared = reconcile(StoredBooks(runtime, tx, name), billed, name, tolerance)
         except WhoseBillError as error:
             raise RefusedError(422, str(error)) from None
-    return file_answer(reconciliation_file(found, source.findings, format), "differences", format)
+    return file_response(reconciliation_file(compared, source.findings, format), "differences", format)
 
 
-@router.post("/balancing-ratios", openapi_extra=_SHEET)
+@router.post("/balancing-ratios", openapi_extra=_SHEET_BODY)
 def import_balancing_ratios(
     runtime: RuntimeDep,
     operator: Operator,
-    sent: UploadDep,
+    upload: UploadDep,
     column: Annotated[
         list[str] | None, Query(description="`FIELD=HEADING`, for start and balancing_ratio.")
     ] = None,
 ) -> Receipt:
-    """PJM's published ratios, which become rows of `published`. Credit rates that are there stay."""
-    source = Source(printable(sent.filename), sent.options)
+    """Store PJM's Balancing Ratios as rows of `published`, keeping any credit rates that those rows have."""
+    source = Source(printable(upload.filename), upload.options)
     with runtime.database.transaction() as tx:
         known = runtime.facts.reference(tx).case.published
-    rows = read_ratios(sent.data, source, parse_pairs(column or (), _COLUMN), known)
-    headers = {"Idempotency-Key": sent.idempotency_key.encode("latin-1")} if sent.idempotency_key else {}
-    answer = peers.ask(
-        runtime,
-        PUBLISHED.owner,
-        "POST",
-        "/v1/published",
-        operator,
-        content=clean_csv(rows, PUBLISHED),
-        headers=headers,
-    )
-    receipt = Receipt.model_validate_json(answer.content)
+    rows = read_ratios(upload.data, source, parse_pairs(column or (), _COLUMN_USAGE), known)
+    receipt = peers.submit_published(runtime, operator, rows, upload.idempotency_key)
     receipt.blank += source.dropped["blank"]
     receipt.findings += source.findings
     return receipt

@@ -1,0 +1,1 @@
+"""Billing's HTTP routes, with a module for each subject."""

@@ -1,0 +1,1 @@
+"""All of billing's SQL, with a module for each subject."""
