@@ -1,5 +1,6 @@
-"""Keys, of which only a digest is stored. A revoked key keeps its row, so it and its name never return."""
+"""Creating and revoking keys, so that the installation always has an operator's key that works."""
 
+import itertools
 import secrets
 
 from pydantic import Field, SecretStr
@@ -10,8 +11,10 @@ from capsettle.runtime.logs import log
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.settings import Environment
 from capsettle.runtime.transaction import Transaction
+from capsettle_registry import store
 
 _PREFIX = "cs_"
+_LOCK = "keys"
 _NO_OPERATOR = (
     "no operator's key is in force; set CAPSETTLE_OPERATOR_KEY to a new value and restart the registry"
 )
@@ -21,55 +24,48 @@ class KeySettings(Environment):
     operator_key: SecretStr | None = Field(None, min_length=24, description="The first operator's key.")
 
 
-def create(tx: Transaction, author: Principal, holder: Principal, key: str | None = None) -> str:
+def create(tx: Transaction, author: Principal, principal: Principal, key: str | None = None) -> str:
+    """Returns the key, which is random unless one is given. It cannot be read back later."""
     key = key or _PREFIX + secrets.token_urlsafe(32)
-    sql = """INSERT INTO keys (name, digest, role, participant, created_by)
-        VALUES (:name, :digest, :role, :participant, :author) ON CONFLICT (name) DO NOTHING"""
-    if not tx.execute(sql, **holder.model_dump(), digest=key_digest(key), author=author.name).rowcount:
-        raise RefusedError(409, f"a key has or had the name {holder.name}; the audit log needs a new one")
-    whose = f" of {holder.participant}" if holder.participant else ""
-    tx.audit(author, "create_key", f"{holder.name}: {holder.role}{whose}")
+    if not store.insert_key(tx, principal, key_digest(key), created_by=author.name):
+        raise RefusedError(409, f"a key has or had the name {principal.name}; the audit log needs a new one")
+    whose = f" of {principal.participant}" if principal.participant else ""
+    tx.audit(author, "create_key", f"{principal.name}: {principal.role}{whose}")
     return key
 
 
 def revoke(tx: Transaction, author: Principal, name: str) -> None:
-    tx.lock("keys")
-    key = tx.execute("SELECT revoked_at FROM keys WHERE name = :name", name=name).one_or_none()
-    if key is None:
+    tx.lock(_LOCK)  # or the last two operators could revoke each other's keys at the same moment
+    stored = store.find_key_by_name(tx, name)
+    if stored is None:
         raise RefusedError(404, f"no key is named {name}")
-    if key.revoked_at is None:
-        tx.execute("UPDATE keys SET revoked_at = now() WHERE name = :name", name=name)
-        if not _has_operator(tx):
+    if stored.revoked_at is None:
+        store.revoke_key(tx, name)
+        if not store.has_active_operator_key(tx):  # raising undoes the revocation
             raise RefusedError(409, f"{name} is the last operator's key; create another first")
         tx.audit(author, "revoke_key", name)
 
 
-def in_force(tx: Transaction) -> dict[str, Principal]:
-    """By digest."""
-    found = tx.execute("SELECT digest, name, role, participant FROM keys WHERE revoked_at IS NULL")
-    return {row["digest"]: Principal(**row) for row in found.mappings()}
-
-
-def admit_first_operator(_: Runtime, tx: Transaction) -> None:
-    """Take in `CAPSETTLE_OPERATOR_KEY`, unless it was ever known."""
-    given = KeySettings.load().operator_key
-    if given is None:
+def register_operator_key(_: Runtime, tx: Transaction) -> None:
+    """At startup, store `CAPSETTLE_OPERATOR_KEY` if it is new. A restart never restores a revoked key."""
+    setting = KeySettings.load().operator_key
+    if setting is None:
         return
-    tx.lock("keys")
-    key = given.get_secret_value().strip()
-    known = tx.execute("SELECT name, revoked_at FROM keys WHERE digest = :d", d=key_digest(key)).one_or_none()
-    if known is None:
-        taken = set(tx.execute("SELECT name FROM keys").scalars())
-        names = ("operator", *(f"operator-{number}" for number in range(2, len(taken) + 2)))
-        holder = Principal(name=next(name for name in names if name not in taken), role="operator")
-        create(tx, system("setting CAPSETTLE_OPERATOR_KEY"), holder, key)
-    elif known.revoked_at:
-        log.warning("operator_key_is_revoked", name=known.name)
+    tx.lock(_LOCK)
+    key = setting.get_secret_value().strip()
+    stored = store.find_key_by_digest(tx, key_digest(key))
+    if stored is None:
+        principal = Principal(name=_unused_operator_name(tx), role="operator")
+        create(tx, system("setting CAPSETTLE_OPERATOR_KEY"), principal, key)
+    elif stored.revoked_at:
+        log.warning("operator_key_is_revoked", name=stored.name)
 
 
-def problems(tx: Transaction) -> list[str]:
-    return [] if _has_operator(tx) else [_NO_OPERATOR]
+def list_problems(tx: Transaction) -> list[str]:
+    return [] if store.has_active_operator_key(tx) else [_NO_OPERATOR]
 
 
-def _has_operator(tx: Transaction) -> bool:
-    return bool(tx.execute("SELECT true FROM keys WHERE role = 'operator' AND revoked_at IS NULL").first())
+def _unused_operator_name(tx: Transaction) -> str:
+    used = set(store.list_keys(tx)["name"])
+    names = itertools.chain(["operator"], (f"operator-{number}" for number in itertools.count(2)))
+    return next(name for name in names if name not in used)

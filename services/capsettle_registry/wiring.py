@@ -6,20 +6,19 @@ from capsettle.contracts.messages.facts import ChangeAudited, ReferenceChanged
 from capsettle.runtime.http.tables import table_routes
 from capsettle.runtime.owned_tables import OwnedTables
 from capsettle.runtime.service import Service
-from capsettle_registry import audit, checking, key_routes, keys, participants
+from capsettle_registry import checks, handlers, keys, routes, tables
 
 service = Service(
     name="registry",
     migrations=Path(__file__).parent / "migrations",
-    handlers={ChangeAudited: audit.record},
+    tables=tables.metadata,
+    handlers={ChangeAudited: handlers.on_audited},
     publishes=(ReferenceChanged, ChangeAudited),
     routers=(
-        table_routes("registry", OwnedTables(ReferenceChanged, checking.check)),
-        participants.router,
-        key_routes.router,
-        audit.router,
-        audit.internal,
+        table_routes("registry", OwnedTables(ReferenceChanged, checks.check_change)),
+        routes.router,
+        routes.internal,
     ),
-    prepare=keys.admit_first_operator,
-    problems=lambda runtime, tx: keys.problems(tx) + checking.gaps(runtime, tx),
+    prepare=keys.register_operator_key,
+    problems=lambda runtime, tx: keys.list_problems(tx) + checks.list_problems(runtime, tx),
 )

@@ -1,0 +1,74 @@
+"""Checking a change to the input tables against everything else that is stored.
+
+A contradiction is refused. But facts may arrive in any order, so a reference to one that has not arrived yet
+is accepted, with a finding on the receipt.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from capsettle.contracts.findings import Finding, InputError
+from capsettle.contracts.receipts import Receipt
+from capsettle.rules.case import Case
+from capsettle.runtime.owned_tables import Change
+from capsettle.runtime.service import Runtime
+from capsettle.runtime.transaction import Transaction
+from capsettle.validation.checks import case_errors, case_findings
+
+# These are errors in a case folder, but here a later submission can still supply what is missing.
+_MISSING_FACT_CODES = ("unknown_resource", "transfer_uncovered", "replacement_uncovered")
+# Not worth a finding on a new resource, since its commitments and registrations are sent after it.
+_NEW_RESOURCE_CODES = ("no_commitment", "no_registration")
+_SUBJECT_COLUMNS = ("meter", "registration", "resource")
+_MAX_PROBLEMS = 5
+
+
+def check_change(runtime: Runtime, tx: Transaction, change: Change, receipt: Receipt) -> None:
+    """Run a case folder's checks on the tables with the change applied. Raising undoes all of the change."""
+    case = _with_row_numbers(runtime.facts.reference(tx).case, change)
+    errors = case_errors(case)
+    contradictions = [error for error in errors if error.code not in _MISSING_FACT_CODES]
+    if introduced := _without_existing(runtime, contradictions):
+        note = Finding(code="not_stored", message=f"none of these {change.table.name} were changed")
+        raise InputError([*introduced, note])
+
+    # The receipt gets only the findings about the rows that were sent, or about something that they name.
+    columns = [column for column in _SUBJECT_COLUMNS if column in change.rows.columns]
+    subjects = {name for column in columns for name in change.rows[column]}
+    expected = _NEW_RESOURCE_CODES if change.table.name in ("resources", "commitments") else ()
+    receipt.findings += [
+        finding
+        for finding in (*errors, *case_findings(case))
+        if finding.code not in expected and (finding.row is not None or finding.subject in subjects)
+    ]
+
+
+def list_problems(runtime: Runtime, tx: Transaction) -> list[str]:
+    """For the service's status: the errors for which `settle` would refuse the stored tables."""
+    return [error.message for error in runtime.facts.reference(tx).derived(case_errors)[:_MAX_PROBLEMS]]
+
+
+def _without_existing(runtime: Runtime, errors: list[Finding]) -> list[Finding]:
+    """Rows that an earlier release accepted may fail today's checks. They must not block other changes."""
+    if not errors:
+        return []
+    before = runtime.database.run(runtime.facts.reference)  # another transaction does not see the change
+    existing = {(error.subject, error.message) for error in before.derived(case_errors)}
+    return [error for error in errors if (error.subject, error.message) not in existing]
+
+
+def _with_row_numbers(case: Case, change: Change) -> Case:
+    """Give each row that was just sent its `row` in the file, so that a finding can point to it.
+
+    Those rows are also put first, because a check reports only the first few that fail it.
+    """
+    if "row" not in change.rows.columns:
+        return case
+    columns = change.table.schema.names()
+    sent = change.rows.select(*columns, "row").unique(columns, keep="first")
+    stored: pl.DataFrame = getattr(case, change.table.name)
+    numbered = stored.join(sent, on=columns, how="left", nulls_equal=True).sort("row", nulls_last=True)
+    changed: dict[str, Any] = {change.table.name: numbered}
+    return replace(case, **changed)
