@@ -48,10 +48,8 @@ def demo(
             client.request("PUT", "/v1/alerts/rules", json=rules)
             if webhook:
                 destination = {"kind": "webhook", "url": webhook}
-                secret = client.request("PUT", "/v1/alerts/destinations/demo", json=destination).json()[
-                    "secret"
-                ]
-                console.print(f"Alerts go to your webhook, signed with {secret}", soft_wrap=True)
+                saved = client.request("PUT", "/v1/alerts/destinations/demo", json=destination).json()
+                console.print(f"Alerts go to your webhook, signed with {saved['secret']}", soft_wrap=True)
             console.print(f"\nWatch it live: {client.sign_in_link()}\n", style="bold", soft_wrap=True)
             commentary, due = Commentary(client, console), time.monotonic()
 
