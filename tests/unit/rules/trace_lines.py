@@ -25,7 +25,7 @@ def trace(books, code):
     if participant is None:
         return traced
     stated = statement(as_issued(books.results.bills), participant, month, CORRECTIONS.to_frame(), None, [])
-    entries = ledger._entries(books.results.lines.filter(line=code).with_columns(posting=1))
+    entries = ledger._to_entries(books.results.lines.filter(line=code).with_columns(journal=1))
     steps = explain(books, Question(participant, code)).steps
     step = next((step for step in steps if step.reference.startswith("Made-up")), steps[-1])
     return traced | {
