@@ -63,12 +63,12 @@ DAILY_RULE = """
 import polars as pl
 
 from capsettle.rules.bill_lines import PAPERWORK
-from capsettle.rules.capacity.rule import DAILY_RULES, DailyAmounts
+from capsettle.rules.capacity.rule import DailyAmounts, daily_rule, years_in_force
 from capsettle.rules.capacity.workings import to_cents
 from capsettle.rules.steps.formatting import format_cents, format_mw
 
 
-@DAILY_RULES.register(PAPERWORK)
+@daily_rule(PAPERWORK, years=lambda case, _: years_in_force(case.commitments))
 def paperwork_charge(inputs):
     rows = inputs.holdings.select("resource", "day", "ucap_mw", participant="seller")
     return DailyAmounts(rows.with_columns(cents=to_cents(pl.col("ucap_mw") * 3)), _describe)
@@ -77,11 +77,11 @@ def paperwork_charge(inputs):
 def _describe(row):
     return f"{format_mw(row['ucap_mw'])} × $3 = {format_cents(row['cents'])}"
 """
-# In the one PAI, G is 2 MW short and H earns the whole pool. The price makes the year one with daily charges.
+# In the one PAI, G is 2 MW short and H earns the whole pool. No other daily charge has inputs.
 CASE = {
     "resources": "resource,type,area\nG,generation,PECO\nH,generation,PECO",
-    "commitments": "resource,seller,first_day,last_day,owned_mw,ucap_mw,clearing_price\n"
-    "G,SHORT,2026-07-01,2026-07-31,10,10,100\nH,LONG,2026-07-01,2026-07-31,10,0,",
+    "commitments": "resource,seller,first_day,last_day,owned_mw,ucap_mw\n"
+    "G,SHORT,2026-07-01,2026-07-31,10,10\nH,LONG,2026-07-01,2026-07-31,10,0",
     "parameters": "delivery_year,area,charge_rate,clearing_price\n2026/2027,RTO,100,100",
     "obligations": "lse,area,first_day,last_day,ucap_mw\nLSE,PECO,2026-07-01,2026-07-30,5",
     "actions": "action,area,start,end\n"

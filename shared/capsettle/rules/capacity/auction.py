@@ -4,13 +4,13 @@ import polars as pl
 
 from capsettle.rules import bill_lines
 from capsettle.rules.capacity.rates import describe_price, weighted_price
-from capsettle.rules.capacity.rule import DAILY_RULES, DailyAmounts, YearInputs
+from capsettle.rules.capacity.rule import DailyAmounts, YearInputs, daily_rule, years_with_priced_commitments
 from capsettle.rules.capacity.workings import to_cents
 from capsettle.rules.steps.formatting import format_cents, format_mw
 from capsettle.rules.steps.step import Row
 
 
-@DAILY_RULES.register(bill_lines.AUCTION_CREDIT)
+@daily_rule(bill_lines.AUCTION_CREDIT, years=years_with_priced_commitments)
 def auction_credit(inputs: YearInputs) -> DailyAmounts:
     """From `cleared_mw`, not `ucap_mw`: replacing a commitment does not move its revenue."""
     rows = (

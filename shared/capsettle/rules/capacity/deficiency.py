@@ -18,7 +18,13 @@ from capsettle.rules.capacity.rates import (
     penalty_rate,
     with_price,
 )
-from capsettle.rules.capacity.rule import DAILY_RULES, DailyAmounts, YearInputs
+from capsettle.rules.capacity.rule import (
+    DailyAmounts,
+    YearInputs,
+    daily_rule,
+    years_in_force,
+    years_with_priced_commitments,
+)
 from capsettle.rules.case import Case
 from capsettle.rules.exact import ZERO, at_least_one_watt, positive
 from capsettle.rules.kinds import DEMAND, PRD, TRANSMISSION_UPGRADE
@@ -80,7 +86,12 @@ def _describe_shortage(row: Row) -> str:
     return f"shortage = {format_mw(row['ucap_mw'])} committed − {position} = {format_mw(row['shortage_mw'])}"
 
 
-@DAILY_RULES.register(bill_lines.DEFICIENCY)
+def _years_with_positions(case: Case, calls: pl.DataFrame) -> set[int]:
+    """A priced commitment can have a position without a row of its own."""
+    return years_in_force(case.positions) | years_with_priced_commitments(case, calls)
+
+
+@daily_rule(bill_lines.DEFICIENCY, years=_years_with_positions)
 def deficiency_charge(inputs: YearInputs) -> DailyAmounts:
     is_plain = ACCREDITATION_AT_PLAIN_PRICE.at(pl.col("day"), inputs.case.rules_year)
     plain_mw = pl.when(is_plain).then("accreditation_mw").otherwise(ZERO)
@@ -103,7 +114,7 @@ def _describe_deficiency(row: Row) -> str:
     return "; ".join([*steps, f"{' + '.join(parts)} = {describe_amount(row)}"])
 
 
-@DAILY_RULES.register(bill_lines.UPGRADE_DELAY)
+@daily_rule(bill_lines.UPGRADE_DELAY, years=_years_with_positions)
 def upgrade_delay_charge(inputs: YearInputs) -> DailyAmounts:
     rows = with_price(
         inputs.shortages.filter(_IS_UPGRADE).select(*_COLUMNS, participant="seller"), inputs.parameters

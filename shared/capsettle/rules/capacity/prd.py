@@ -5,7 +5,7 @@ import polars as pl
 from capsettle.rules import bill_lines
 from capsettle.rules.capacity.days import with_registered
 from capsettle.rules.capacity.rates import describe_rate, penalty_rate
-from capsettle.rules.capacity.rule import DAILY_RULES, DailyAmounts, YearInputs
+from capsettle.rules.capacity.rule import DailyAmounts, YearInputs, daily_rule, years_with_zonal_prices
 from capsettle.rules.capacity.workings import to_cents
 from capsettle.rules.case import Case
 from capsettle.rules.exact import ZERO, at_least_one_watt, fraction
@@ -52,7 +52,7 @@ def provider_days(
     )
 
 
-@DAILY_RULES.register(bill_lines.PRD_CREDIT)
+@daily_rule(bill_lines.PRD_CREDIT, years=years_with_zonal_prices)
 def prd_credit(inputs: YearInputs) -> DailyAmounts:
     """Paid on the whole commitment as long as anything is registered, however little that nominates."""
     rows = with_parameters(
@@ -75,7 +75,7 @@ def _describe_credit(row: Row) -> str:
     )
 
 
-@DAILY_RULES.register(bill_lines.PRD_COMPLIANCE)
+@daily_rule(bill_lines.PRD_COMPLIANCE, years=years_with_zonal_prices)
 def compliance_charge(inputs: YearInputs) -> DailyAmounts:
     short = inputs.prd_providers.with_columns(
         penalty_rate(), shortfall_mw=at_least_one_watt(pl.col("icap_mw") - pl.col("registered_mw"))

@@ -9,7 +9,8 @@ from capsettle.rules.calendar import days_in_year, year_of
 from capsettle.rules.capacity.days import HOLDING, HOLDING_DAY
 from capsettle.rules.capacity.greater_of import above_performance_charges, describe_amount
 from capsettle.rules.capacity.rates import describe_rate, penalty_rate, with_price
-from capsettle.rules.capacity.rule import DAILY_RULES, DailyAmounts, YearInputs
+from capsettle.rules.capacity.rule import DailyAmounts, YearInputs, daily_rule
+from capsettle.rules.case import Case
 from capsettle.rules.exact import ZERO, at_least_one_watt, fraction, positive
 from capsettle.rules.kinds import SUMMER
 from capsettle.rules.steps.formatting import format_mw, format_number, format_price
@@ -18,7 +19,11 @@ from capsettle.rules.steps.step import Row
 _TERMS = ("season", "owed_mw", "achieved_mw", "part", "deficient_mw", "shortfall_mw", "ucap_factor")
 
 
-@DAILY_RULES.register(bill_lines.RATING_TEST)
+def _years_with_rating_tests(case: Case, _: pl.DataFrame) -> set[int]:
+    return set(case.rating_tests.select(year_of(pl.col("day")).unique()).to_series())
+
+
+@daily_rule(bill_lines.RATING_TEST, years=_years_with_rating_tests)
 def rating_test_charge(inputs: YearInputs) -> DailyAmounts:
     year = inputs.parameters.year
     tests = inputs.case.rating_tests.filter(year_of(pl.col("day")) == year)

@@ -3,14 +3,14 @@
 import polars as pl
 
 from capsettle.rules import bill_lines
-from capsettle.rules.capacity.rule import DAILY_RULES, DailyAmounts, YearInputs
+from capsettle.rules.capacity.rule import DailyAmounts, YearInputs, daily_rule, years_with_zonal_prices
 from capsettle.rules.capacity.workings import to_cents
 from capsettle.rules.portfolio.obligations import PEAK_LOAD_FACTORS
 from capsettle.rules.steps.formatting import format_cents, format_mw, format_number, format_price
 from capsettle.rules.steps.step import Row
 
 
-@DAILY_RULES.register(bill_lines.RELIABILITY)
+@daily_rule(bill_lines.RELIABILITY, years=years_with_zonal_prices)
 def reliability_charge(inputs: YearInputs) -> DailyAmounts:
     rows = (
         inputs.obligations.rename({"lse": "participant"})

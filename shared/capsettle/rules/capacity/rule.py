@@ -1,7 +1,7 @@
 """The form of a charge or credit that accrues by the day.
 
 To add one, define its line in `bill_lines.py` with a daily schedule, and put a module in this folder with a
-`DailyRule` under `@DAILY_RULES.register(THE_LINE)`; `auction.py` is the shortest example. A penalty is paid
+function under `@daily_rule(THE_LINE, years=...)`; `auction.py` is the shortest example. A penalty is paid
 out to its pool's recipients by `allocation.py`.
 """
 
@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from capsettle.rules.bill_lines import DAILY_RULE_LINES, RuleRegistry
+from capsettle.rules.bill_lines import DAILY_RULE_LINES, BillLine, RuleRegistry
+from capsettle.rules.calendar import year_of
 from capsettle.rules.case import Case
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.steps.step import Row
@@ -39,6 +40,39 @@ class DailyAmounts(NamedTuple):
     describe: Callable[[Row], str]
 
 
-# A rule may return None where it has nothing to charge.
-DailyRule = Callable[[YearInputs], DailyAmounts | None]
+# It may return None where it has nothing to charge.
+Calculate = Callable[[YearInputs], DailyAmounts | None]
+# The Delivery Years for which a charge has inputs, from the case and its `CALLS`.
+Years = Callable[[Case, pl.DataFrame], set[int]]
+
+
+class DailyRule(NamedTuple):
+    calculate: Calculate
+    years: Years
+
+
 DAILY_RULES = RuleRegistry[DailyRule]("capsettle.rules.capacity", DAILY_RULE_LINES)
+
+
+def daily_rule(line: BillLine, *, years: Years) -> Callable[[Calculate], Calculate]:
+    """Register a line's rule. Every rule is run for each year that any rule's `years` gives."""
+
+    def register(calculate: Calculate) -> Calculate:
+        DAILY_RULES.register(line)(DailyRule(calculate, years))
+        return calculate
+
+    return register
+
+
+def years_in_force(rows: pl.DataFrame) -> set[int]:
+    """The Delivery Years that any row touches, from its `first_day` through its `last_day`."""
+    years = pl.int_ranges(year_of(pl.col("first_day")), year_of(pl.col("last_day")) + 1)
+    return set(rows.select(years.explode().drop_nulls().unique()).to_series())
+
+
+def years_with_priced_commitments(case: Case, _: pl.DataFrame) -> set[int]:
+    return years_in_force(case.commitments.drop_nulls("clearing_price"))
+
+
+def years_with_zonal_prices(case: Case, _: pl.DataFrame) -> set[int]:
+    return {int(name[:4]) for name in case.parameters.drop_nulls("zonal_capacity_price")["delivery_year"]}

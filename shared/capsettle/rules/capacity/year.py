@@ -16,7 +16,7 @@ from capsettle.rules.capacity.dr_tests.outcomes import TESTS, outcomes
 from capsettle.rules.capacity.rule import DAILY_RULES, YearInputs
 from capsettle.rules.capacity.workings import SHORTAGES, WORKINGS, Charge
 from capsettle.rules.case import Case, Scope
-from capsettle.rules.kinds import CAPACITY, TEST
+from capsettle.rules.kinds import CAPACITY
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.portfolio.obligations import daily_obligations
 from capsettle.rules.price.pricing import LINES
@@ -67,19 +67,8 @@ class CapacityYear:
 
 def capacity_years(case: Case, calls: pl.DataFrame) -> list[int]:
     """The Delivery Years for which any of these charges has inputs."""
-    priced = case.commitments.drop_nulls("clearing_price")
-    years = [
-        *(
-            rows.select(
-                pl.int_ranges(year_of(pl.col("first_day")), year_of(pl.col("last_day")) + 1).explode()
-            )
-            for rows in (priced, case.positions)
-        ),
-        case.rating_tests.select(year_of(pl.col("day"))),
-        calls.filter(kind=TEST).select(year_of(day_of(pl.col("start")))),
-        case.parameters.drop_nulls("zonal_capacity_price").select(pl.col("delivery_year").str.head(4)),
-    ]
-    return sorted({int(year) for rows in years for year in rows.to_series().drop_nulls().unique()})
+    sources = {rule.years for rule in _RULES.values()}
+    return sorted({year for years in sources for year in years(case, calls)})
 
 
 def performance_charges(performance_lines: pl.DataFrame) -> pl.DataFrame:
@@ -109,7 +98,7 @@ def capacity_year(
         obligations=daily_obligations(case, parameters, scope),
         performance_charges=charged,
     )
-    charges = [Charge(line, *amounts) for line, rule in _RULES.items() if (amounts := rule(inputs))]
+    charges = [Charge(line, *amounts) for line, rule in _RULES.items() if (amounts := rule.calculate(inputs))]
     if scope == "market":
         charges += allocations(pl.concat(charge.daily() for charge in charges), inputs.obligations)
     workings = [charge.workings() for charge in charges if charge.rows.height]

@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 
 from capsettle.rules import bill_lines
-from capsettle.rules.calendar import DAY, each_day, year_span
+from capsettle.rules.calendar import DAY, day_of, each_day, year_of, year_span
 from capsettle.rules.capacity.days import HOLDING, HOLDING_DAY, with_registered
 from capsettle.rules.capacity.prd import describe_zonal_price, weighted_zonal_price, with_zonal_price
 from capsettle.rules.capacity.rates import (
@@ -15,10 +15,11 @@ from capsettle.rules.capacity.rates import (
     weighted_price,
     with_price,
 )
-from capsettle.rules.capacity.rule import DAILY_RULES, DailyAmounts, YearInputs
+from capsettle.rules.capacity.rule import DailyAmounts, YearInputs, daily_rule
 from capsettle.rules.capacity.workings import to_cents
+from capsettle.rules.case import Case
 from capsettle.rules.exact import ZERO, at_least_one_watt, fraction
-from capsettle.rules.kinds import DEMAND, PRD
+from capsettle.rules.kinds import DEMAND, PRD, TEST
 from capsettle.rules.parameters import Parameters, with_parameters
 from capsettle.rules.portfolio.holdings import in_season
 from capsettle.rules.steps.formatting import format_cents, format_mw, format_number, format_price
@@ -28,7 +29,11 @@ _ZONE = ["seller", "zone"]
 _DOLLARS = pl.col("shortfall_mw") * pl.col("factor") * pl.col("rate")
 
 
-@DAILY_RULES.register(bill_lines.DEMAND_TEST)
+def _years_with_tests(_: Case, calls: pl.DataFrame) -> set[int]:
+    return set(calls.filter(kind=TEST).select(year_of(day_of(pl.col("start"))).unique()).to_series())
+
+
+@daily_rule(bill_lines.DEMAND_TEST, years=_years_with_tests)
 def demand_test_charge(inputs: YearInputs) -> DailyAmounts | None:
     parameters, tested = inputs.parameters, inputs.tests.drop_nulls("reduction_mw").filter(type=DEMAND)
     if tested.is_empty():
@@ -59,7 +64,7 @@ def demand_test_charge(inputs: YearInputs) -> DailyAmounts | None:
     return DailyAmounts(days.filter(in_season(pl.col("day"))), _describe)
 
 
-@DAILY_RULES.register(bill_lines.PRD_TEST)
+@daily_rule(bill_lines.PRD_TEST, years=_years_with_tests)
 def prd_test_charge(inputs: YearInputs) -> DailyAmounts | None:
     parameters, tested = inputs.parameters, inputs.tests.drop_nulls("reduction_mw").filter(type=PRD)
     if tested.is_empty():
