@@ -1,1 +1,5 @@
-"""The console: all that users reach. It serves the pages, and passes API calls to the other services."""
+"""The console: the one public port, with the API's gateway and the web pages.
+
+Start at `wiring.py`. `gateway/` authenticates a request, applies rate limits and forwards it to the service
+that owns its route. `routes/` has the API routes that the console answers itself. `pages/` has the web pages.
+"""

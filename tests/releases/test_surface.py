@@ -10,7 +10,7 @@ from capsettle.runtime.asyncapi import document as asyncapi_document
 from capsettle.runtime.http.app import build_app
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.settings import Settings
-from capsettle_console.api.description import merged
+from capsettle_console.routes.openapi import merge_documents
 from tests.releases import RELEASES, read_json, surface
 from tests.releases.compatibility import answer_breaks, asyncapi_breaks, input_breaks, openapi_breaks
 
@@ -31,7 +31,7 @@ def openapi():
     )
     services = {entry.name: entry.load() for entry in entry_points(group="capsettle.services")}
     services = {"console": services.pop("console"), **services}  # where two have a route, the console's wins
-    return merged(
+    return merge_documents(
         {name: build_app(Runtime(each, settings, None)).openapi() for name, each in services.items()}
     )
 

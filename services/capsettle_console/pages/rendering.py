@@ -1,7 +1,7 @@
-"""Templates, links, and errors as pages."""
+"""Rendering a template, and what every page needs for it: links, pagination, forms and error pages."""
 
 import asyncio
-import hashlib
+import math
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
 from datetime import date
@@ -22,28 +22,32 @@ from capsettle.rules.assess.flags import MEANINGS
 from capsettle.rules.bill_lines import NON_PERFORMANCE
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.problems import Problem, problem_for
-from capsettle_console.pages.wording import FILTERS
-from capsettle_console.visitors import Visitor
+from capsettle_console.pages.formatting import FILTERS
+from capsettle_console.pages.page_context import PageContext, PageContextDep
+from capsettle_console.pages.static_files import STATIC_VERSION
 
+# A request with this header gets only the page's main content, for a live update.
 FRAGMENT_HEADER = "X-Capsettle-Fragment"
-STATIC = {path.name: path.read_bytes() for path in sorted((Path(__file__).parent / "static").iterdir())}
-_ROWS = 100
+_ROWS_PER_PAGE = 100
 
 PageNumber = Annotated[int, Query(ge=1, le=10**6)]
 
 
-def url(path: str, /, **params: object) -> str:
-    """Names go in the query, where a slash or a `..` is only text."""
-    given = {
+def build_url(path: str, /, **params: object) -> str:
+    """Leaves out a parameter that is `None`.
+
+    Pages put names in the query and never in the path, because a name can contain `/` or `..`.
+    """
+    query = {
         name: value.isoformat() if isinstance(value, date) else value
         for name, value in params.items()
         if value is not None
     }
-    return f"{path}?{urlencode(given, doseq=True)}" if given else path
+    return f"{path}?{urlencode(query, doseq=True)}" if query else path
 
 
-def _here(request: Request, /, **changes: object) -> str:
-    return url(request.url.path, **{**request.query_params, **changes})
+def _current_url(request: Request, /, **changes: object) -> str:
+    return build_url(request.url.path, **{**request.query_params, **changes})
 
 
 _TEMPLATES = jinja2.Environment(
@@ -55,73 +59,74 @@ _TEMPLATES = jinja2.Environment(
 )
 _TEMPLATES.filters.update(FILTERS)
 _TEMPLATES.globals.update(
-    example_line=NON_PERFORMANCE.code,
-    url=url,
-    flag_meanings=MEANINGS,
-    static_version=hashlib.sha256(b"".join(STATIC.values())).hexdigest()[:12],
+    example_line=NON_PERFORMANCE.code, url=build_url, flag_meanings=MEANINGS, static_version=STATIC_VERSION
 )
 
 
 @dataclass(frozen=True)
-class Paged:
+class TablePage:
     rows: list[dict[str, Any]]
-    number: int
-    first: int
-    total: int
+    number: int  # from 1
+    offset: int
+    total: int  # rows on all pages
 
 
-def paged(rows: pl.DataFrame, number: int = 1) -> Paged:
-    """The last page stands in for any after it, since a live list can shrink."""
-    number = min(number, max(1, -(-rows.height // _ROWS)))
-    first = (number - 1) * _ROWS
-    return Paged(rows.slice(first, _ROWS).to_dicts(), number, first, rows.height)
+def paginate(rows: pl.DataFrame, number: int = 1) -> TablePage:
+    """A number past the end gives the last page, since a live list can shrink."""
+    last = max(1, math.ceil(rows.height / _ROWS_PER_PAGE))
+    number = min(number, last)
+    offset = (number - 1) * _ROWS_PER_PAGE
+    return TablePage(rows.slice(offset, _ROWS_PER_PAGE).to_dicts(), number, offset, rows.height)
 
 
-async def render(request: Request, template: str, status: int = 200, /, **context: object) -> HTMLResponse:
-    visitor = getattr(request.state, "visitor", None)
+async def render(request: Request, template: str, status: int = 200, /, **variables: object) -> HTMLResponse:
+    context: PageContext | None = getattr(request.state, "page_context", None)
     text = await asyncio.to_thread(
         _TEMPLATES.get_template(f"{template}.html").render,
-        layout="fragment.html" if FRAGMENT_HEADER in request.headers else "frame.html",
-        me=visitor and visitor.principal,
-        csrf_token=visitor and visitor.csrf_token,
-        here=partial(_here, request),
-        **context,
+        layout="fragment.html" if FRAGMENT_HEADER in request.headers else "base.html",
+        principal=context.principal if context else None,
+        csrf_token=context.csrf_token if context else None,
+        current_url=partial(_current_url, request),
+        **variables,
     )
     return HTMLResponse(text, status)
 
 
-def go_to(path: str, /, **params: object) -> RedirectResponse:
-    return RedirectResponse(url(path, **params), 303)
+def redirect(path: str, /, **params: object) -> RedirectResponse:
+    return RedirectResponse(build_url(path, **params), 303)
 
 
-async def form_of(request: Request) -> dict[str, str]:
+async def read_form(request: Request) -> dict[str, str]:
+    """The text fields, without any file."""
     return {name: value for name, value in (await request.form()).items() if isinstance(value, str)}
 
 
 class _PageRoute(APIRoute):
+    """Renders a refusal as an error page, where the API would answer with JSON."""
+
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
 
-        async def handle_or_say_why(request: Request) -> Response:
+        async def handle_with_error_page(request: Request) -> Response:
             try:
                 return await handle(request)
             except (RefusedError, InputError, RequestValidationError) as error:
-                answer = problem_for(error)
+                response = problem_for(error)
                 if FRAGMENT_HEADER in request.headers:
-                    return answer
-                problem = Problem.model_validate_json(bytes(answer.body))
+                    return response
+                problem = Problem.model_validate_json(bytes(response.body))
                 page = await render(request, "problem", problem.status, problem=problem)
                 if problem.status == 503 and request.method == "GET":
                     page.headers["Refresh"] = "5"  # a screen on a wall has no one to reload it
                 return page
 
-        return handle_or_say_why
+        return handle_with_error_page
 
 
-async def _note_visitor(request: Request, visitor: Visitor) -> None:
-    request.state.visitor = visitor
+async def _attach_page_context(request: Request, context: PageContextDep) -> None:
+    request.state.page_context = context
 
 
 def page_router() -> APIRouter:
-    """Every route of it needs a signed-in visitor."""
-    return APIRouter(route_class=_PageRoute, dependencies=[Depends(_note_visitor)])
+    """A router whose routes all require a signed-in user."""
+    return APIRouter(route_class=_PageRoute, dependencies=[Depends(_attach_page_context)])

@@ -5,7 +5,7 @@ import pytest
 
 from capsettle.contracts.access import PRINCIPAL_HEADER
 from capsettle.runtime.settings import SERVICES
-from capsettle_console.api.description import merged
+from capsettle_console.routes.openapi import merge_documents
 
 
 def test_a_callers_claim_to_be_someone_else_is_dropped(product):
@@ -77,7 +77,9 @@ def test_two_services_may_use_one_name_for_different_schemas():
             "components": {"schemas": schemas},
         }
 
-    whole = merged({"one": document("/v1/a", "string"), "two": document("/v1/b", "integer"), "three": None})
+    whole = merge_documents(
+        {"one": document("/v1/a", "string"), "two": document("/v1/b", "integer"), "three": None}
+    )
 
     def resolved(schema):
         return (

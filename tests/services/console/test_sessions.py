@@ -4,7 +4,7 @@ import psycopg
 import pytest
 
 from capsettle.contracts.access import key_digest
-from capsettle_console.identity import Identity
+from capsettle_console.gateway.authentication import Identity
 from tests.support.two_sellers import OWN
 
 

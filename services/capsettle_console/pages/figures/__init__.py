@@ -1,1 +1,1 @@
-"""From the API's rows to what a page shows. No I/O, and none of the tariff's arithmetic."""
+"""Pure functions from the API's rows to a page's figures. No I/O, and none of the tariff's arithmetic."""

@@ -1,4 +1,4 @@
-"""Events that overlap or adjoin are one emergency to the people who live through it."""
+"""Episodes: runs of events that overlap or adjoin, which a control room treats as one emergency."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -9,7 +9,7 @@ import polars as pl
 from capsettle.rules.calendar import INTERVAL, floor_to
 from capsettle.rules.kinds import DISPATCH, NON_PAI, PAI, TEST
 
-_IMMINENT = timedelta(hours=3)  # beyond the longest lead time
+_IMMINENT = timedelta(hours=3)  # longer than any lead time
 
 
 @dataclass(frozen=True)
@@ -43,28 +43,28 @@ class Episode:
     @property
     def kinds(self) -> list[str]:
         """The kinds of result that belong to it. A dispatch's intervals can be PAIs too."""
-        own = {event["kind"] for event in self.events}
-        return [PAI, NON_PAI] if DISPATCH in own else sorted(own)
+        event_kinds = {event["kind"] for event in self.events}
+        return [PAI, NON_PAI] if DISPATCH in event_kinds else sorted(event_kinds)
 
-    def holds(self, event: str) -> bool:
+    def includes(self, event: str) -> bool:
         return any(each["event"] == event for each in self.events)
 
 
-def episodes_of(events: pl.DataFrame) -> list[Episode]:
-    """A test stays apart from real events, since its MW are not theirs."""
-    found: list[Episode] = []
+def group_episodes(events: pl.DataFrame) -> list[Episode]:
+    """Earliest first. A test never joins a real event, since their MW must not be added together."""
+    episodes: list[Episode] = []
     for _, alike in events.sort("start", "event").group_by(pl.col("kind") == TEST):
         last = None
         for event in alike.to_dicts():
             if last and (last.end is None or event["start"] <= last.end):
                 last.events.append(event)
             else:
-                found.append(last := Episode([event]))
-    return sorted(found, key=lambda episode: (episode.start, episode.name))
+                episodes.append(last := Episode([event]))
+    return sorted(episodes, key=lambda episode: (episode.start, episode.name))
 
 
-def current(episodes: list[Episode], now: datetime) -> Episode | None:
-    """What is under way, else what is about to begin, else the latest to end, else the next."""
+def current_episode(episodes: list[Episode], now: datetime) -> Episode | None:
+    """The board's default: one under way, else one about to begin, else the last ended, else the next."""
     active, upcoming, ended = (
         [each for each in episodes if each.state == state] for state in ("active", "upcoming", "ended")
     )

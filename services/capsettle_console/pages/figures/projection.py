@@ -5,9 +5,9 @@ from datetime import datetime
 import polars as pl
 
 from capsettle.rules.price.stop_loss import account
-from capsettle_console.pages.figures.standing import IS_DEMAND
+from capsettle_console.pages.figures.performance import IS_DEMAND
 
-FURTHER = pl.Schema({"seller": pl.String(), "further_cents": pl.Int64()})
+REMAINING_CHARGES = pl.Schema({"seller": pl.String(), "remaining_cents": pl.Int64()})
 _PORTFOLIO = ["seller", "type"]
 
 
@@ -15,13 +15,13 @@ def _ratio(part: str, whole: str) -> pl.Expr:
     return pl.col(part) / pl.when(pl.col(whole) > 0).then(whole)
 
 
-def further_cents(
+def project_remaining_charges(
     sellers: pl.DataFrame, resources: pl.DataFrame, stop_loss: pl.DataFrame, latest: datetime
 ) -> pl.DataFrame:
-    """`FURTHER`, from the interval after `latest` to the last one declared.
+    """`REMAINING_CHARGES` for each seller, from the interval after `latest` to the last one declared.
 
-    Demand stays short by the same share of what is expected of it. A generator stays short by the same MW,
-    since what will be expected of it waits on a Balancing Ratio. `resources` are the rows of `latest`.
+    Demand stays short by the same share of its expected MW. A generator stays short by the same MW, since its
+    expected MW depend on a Balancing Ratio that is not known yet. `resources` are the rows of `latest`.
     """
     rate = _ratio("uncapped_cents", "shortfall_mw")
     basis = (
@@ -31,22 +31,23 @@ def further_cents(
         .select(*_PORTFOLIO, short_mw="measured_mw", share=_ratio("measured_mw", "expected_mw"), rate=rate)
     )
     short_mw = pl.when(IS_DEMAND).then(pl.col("share") * pl.col("expected_mw")).otherwise("short_mw")
-    not_yet_counted = short_mw * pl.coalesce(rate, "rate") - pl.col("firm_cents")
+    uncharged_cents = short_mw * pl.coalesce(rate, "rate") - pl.col("firm_cents")
     uncapped = (
         sellers.filter(pl.col("start") > latest)
         .join(basis, on=_PORTFOLIO)
         .group_by(_PORTFOLIO)
-        .agg(cents=not_yet_counted.clip(lower_bound=0).sum())
+        .agg(cents=uncharged_cents.clip(lower_bound=0).sum())
     )
-    part = pl.col("measured_mw") / pl.col("measured_mw").sum().over(_PORTFOLIO)
-    room = (pl.col("limit_cents") - pl.col("used_cents")).clip(lower_bound=0)
+    # Split each portfolio's charge among its resources, so that each account's stop-loss can cap its share.
+    resource_share = pl.col("measured_mw") / pl.col("measured_mw").sum().over(_PORTFOLIO)
+    headroom_cents = (pl.col("limit_cents") - pl.col("used_cents")).clip(lower_bound=0)
     return (
         resources.filter(pl.col("measured_mw") > 0)
         .join(uncapped, on=_PORTFOLIO)
-        .with_columns(account(), pl.col("cents") * part)
+        .with_columns(account(), pl.col("cents") * resource_share)
         .group_by("seller", "account")
         .agg(pl.col("cents").sum())
         .join(stop_loss, on=["seller", "account"], how="left")
         .group_by("seller")
-        .agg(further_cents=pl.min_horizontal("cents", room).sum().round().cast(pl.Int64))
+        .agg(remaining_cents=pl.min_horizontal("cents", headroom_cents).sum().round().cast(pl.Int64))
     )

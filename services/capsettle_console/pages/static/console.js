@@ -1,4 +1,4 @@
-// What every page has. Each works without it.
+// The theme switch, confirmation dialogs and chart readouts. Every page also works without this script.
 "use strict";
 
 const root = document.documentElement;

@@ -1,36 +1,36 @@
-// Keeps a live page up to date, and says plainly when it is not.
+// Keeps a live page up to date, and shows a warning when it cannot.
 "use strict";
 
-const SILENCE_MS = 45_000;
+const TIMEOUT_MS = 45_000;
 const RETRY_MS = 3_000;
 const main = document.querySelector("main[data-live]");
 let stream, timer;
 
 // Changes only what differs, so that focus, scrolling and a press of a button survive an update.
-function patch(shown, wanted) {
-  const [old, fresh] = [[...shown.childNodes], [...wanted.childNodes]];
+function patch(current, wanted) {
+  const [old, fresh] = [[...current.childNodes], [...wanted.childNodes]];
   fresh.forEach((node, index) => {
-    const was = old[index];
-    if (!was) shown.append(node);
-    else if (was.isEqualNode(node) || was.classList?.contains("readout")) return;
-    else if (was.nodeType === Node.ELEMENT_NODE && was.cloneNode().isEqualNode(node.cloneNode())) patch(was, node);
-    else was.replaceWith(node);
+    const oldNode = old[index];
+    if (!oldNode) current.append(node);
+    else if (oldNode.isEqualNode(node) || oldNode.classList?.contains("readout")) return;
+    else if (oldNode.nodeType === Node.ELEMENT_NODE && oldNode.cloneNode().isEqualNode(node.cloneNode())) patch(oldNode, node);
+    else oldNode.replaceWith(node);
   });
   old.slice(fresh.length).forEach((node) => node.remove());
 }
 
-function report(trouble) {
+function showStatus(problem) {
   const [connection, stale] = ["connection", "stale"].map((id) => document.getElementById(id));
-  connection.textContent = trouble ? "Not live" : "Live";
-  connection.className = trouble ? "off" : "on";
-  stale.hidden = !trouble;
-  stale.textContent = trouble ? `These figures are not updating: ${trouble}. The page keeps trying.` : "";
+  connection.textContent = problem ? "Not live" : "Live";
+  connection.className = problem ? "off" : "on";
+  stale.hidden = !problem;
+  stale.textContent = problem ? `These figures are not updating: ${problem}. The page keeps trying.` : "";
 }
 
-function reconnectAfter(ms, trouble) {
+function reconnectAfter(ms, problem) {
   clearTimeout(timer);
   timer = setTimeout(() => {
-    report(trouble);
+    showStatus(problem);
     connect();
   }, ms);
 }
@@ -38,31 +38,31 @@ function reconnectAfter(ms, trouble) {
 function connect() {
   stream?.close();
   clearTimeout(timer);
-  // A browser has few connections to one host, so a tab out of sight gives its own up.
+  // A browser allows few connections to one host, so a hidden tab closes its stream.
   if (document.hidden) return;
   const query = new URLSearchParams(location.search);
   query.set("path", location.pathname);
   stream = new EventSource(`/live?${query}`);
-  const heard = () => reconnectAfter(SILENCE_MS, "the console has gone quiet");
-  const on = (name, act) =>
+  const resetTimeout = () => reconnectAfter(TIMEOUT_MS, "the console has gone quiet");
+  const on = (name, handle) =>
     stream.addEventListener(name, (event) => {
-      heard();
-      act(JSON.parse(event.data));
+      resetTimeout();
+      handle(JSON.parse(event.data));
     });
   on("page", (html) => {
-    const drawn = document.createElement("template");
-    drawn.innerHTML = html;
-    patch(main, drawn.content);
-    report();
+    const rendered = document.createElement("template");
+    rendered.innerHTML = html;
+    patch(main, rendered.content);
+    showStatus();
   });
-  on("trouble", report);
+  on("trouble", showStatus);
   on("pulse", () => {});
   on("signed-out", () => location.reload());
   stream.onerror = () => {
     stream.close();
     reconnectAfter(RETRY_MS, "the console cannot be reached");
   };
-  heard();
+  resetTimeout();
 }
 
 if (main) {

@@ -22,9 +22,9 @@ def drawings(fan_outs, what):
     async def ask():
         found = []
         for fan_out, each in zip(fan_outs, what, strict=True):
-            async with aclosing(fan_out.moments()) as moments:
-                await anext(moments)
-                found.append(await fan_out.shared(each, draw))
+            async with aclosing(fan_out.watch()) as changes:
+                await anext(changes)
+                found.append(await fan_out.get_or_render(each, draw))
         return found
 
     return asyncio.run(ask())

@@ -7,11 +7,11 @@ import polars as pl
 import pytest
 
 from capsettle.rules.calendar import INTERVAL
-from capsettle_console.pages import wording
-from capsettle_console.pages.figures import standing
-from capsettle_console.pages.figures.episodes import current, episodes_of
+from capsettle_console.pages import formatting
+from capsettle_console.pages.figures import performance
+from capsettle_console.pages.figures.episodes import current_episode, group_episodes
 from capsettle_console.pages.figures.plotting import Chart
-from capsettle_console.pages.figures.projection import further_cents
+from capsettle_console.pages.figures.projection import project_remaining_charges
 
 START = datetime(2028, 7, 18, 18, tzinfo=UTC)
 
@@ -38,14 +38,14 @@ def rows(*intervals, now, type="demand"):
             | {f"{name}_mw": Decimal(value) for name, value in mw.items()}
             | {f"{name}_cents": value for name, value in cents.items()}
         )
-    return standing.as_of(pl.DataFrame(made).with_columns(aggregate=pl.lit(None, pl.String)), at(now))
+    return performance.as_of(pl.DataFrame(made).with_columns(aggregate=pl.lit(None, pl.String)), at(now))
 
 
 def projected(results, room_cents=10**9):
     limits = pl.DataFrame(
         {"seller": "S", "account": "resource:R", "used_cents": 5, "limit_cents": 5 + room_cents}
     )
-    return further_cents(results, results.head(1), limits, at(0))["further_cents"].sum()
+    return project_remaining_charges(results, results.head(1), limits, at(0))["remaining_cents"].sum()
 
 
 def test_demand_is_projected_by_its_share_at_each_intervals_own_rate():
@@ -77,15 +77,15 @@ def test_a_generator_is_projected_by_its_mw_though_nothing_is_yet_expected_of_it
     ],
 )
 def test_the_latest_interval_is_the_last_with_readings(reported, now, latest):
-    intervals = standing.by_interval(rows(*((10, mw, 10 - mw, 1) for mw in reported), now=now))
-    assert standing.latest_reported(intervals, at(now)) == (None if latest is None else at(latest))
+    intervals = performance.by_interval(rows(*((10, mw, 10 - mw, 1) for mw in reported), now=now))
+    assert performance.latest_reported(intervals, at(now)) == (None if latest is None else at(latest))
 
 
 def episodes(*spans, now):
     def state(start, end):
         return "upcoming" if start > now else "ended" if end is not None and end <= now else "active"
 
-    return episodes_of(
+    return group_episodes(
         pl.DataFrame(
             {
                 "event": name,
@@ -103,12 +103,14 @@ def test_events_that_overlap_or_adjoin_are_one_episode_but_a_test_stays_apart():
     spans = ("a", "dispatch", 0, 12), ("t", "test", 1, 9), ("b", "pai", 12, 14), ("c", "dispatch", 15, None)
     found = episodes(*spans, ("d", "pai", 90, 99), now=2)
     assert [[event["event"] for event in each.events] for each in found] == [["a", "b"], ["t"], ["c", "d"]]
-    assert current(found, at(2)).name == "a"
+    assert current_episode(found, at(2)).name == "a"
 
 
 @pytest.mark.parametrize(("now", "shown"), [(-999, "a"), (13, "a"), (80, "b"), (999, "b")])
 def test_between_events_the_board_keeps_the_last_until_the_next_is_near(now, shown):
-    assert current(episodes(("a", "pai", 0, 12), ("b", "pai", 99, 120), now=now), at(now)).name == shown
+    assert (
+        current_episode(episodes(("a", "pai", 0, 12), ("b", "pai", 99, 120), now=now), at(now)).name == shown
+    )
 
 
 def test_a_line_leaves_a_gap_where_there_is_no_value():
@@ -123,6 +125,16 @@ def test_an_axis_has_a_few_labels_however_long_the_event(hours):
 
 
 def test_rounding_hides_neither_a_small_shortfall_nor_the_last_of_a_stop_loss():
-    assert [wording.mw(each) for each in (0, 0.004, 1234.567, None)] == ["0.00", "<0.01", "1,234.57", "–"]
-    assert [wording.percent(each, 1000) for each in (0, 1, 999, 1000)] == ["0%", "<1%", "99%", "100%"]
-    assert wording.money("-1234.50") == "−$1,234.50"
+    assert [formatting.format_mw(each) for each in (0, 0.004, 1234.567, None)] == [
+        "0.00",
+        "<0.01",
+        "1,234.57",
+        "–",
+    ]
+    assert [formatting.format_percent(each, 1000) for each in (0, 1, 999, 1000)] == [
+        "0%",
+        "<1%",
+        "99%",
+        "100%",
+    ]
+    assert formatting.format_dollars("-1234.50") == "−$1,234.50"

@@ -1,1 +1,0 @@
-"""The routes that the console answers itself, since they draw on several services."""

@@ -1,0 +1,79 @@
+"""One route for any supported file: it recognises the tables in it, and sends each to its owner."""
+
+import asyncio
+import io
+import uuid
+from contextlib import suppress
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Query, Request
+
+from capsettle.contracts.findings import Finding, InputError
+from capsettle.contracts.receipts import Receipt
+from capsettle.contracts.tables import READINGS, TABLES
+from capsettle.formats.options import ReadOptions
+from capsettle.formats.reading import read_file
+from capsettle.runtime.errors import RefusedError
+from capsettle.runtime.http.access import UPLOAD_SCHEMA
+from capsettle.runtime.http.uploads import Options
+from capsettle_console.gateway import GatewayDep
+from capsettle_console.gateway.authentication import PrincipalDep
+from capsettle_console.gateway.middleware import stream_upload
+from capsettle_console.gateway.peers import read_or_raise
+
+router = APIRouter(prefix="/v1", tags=["Inputs"])
+
+_HEAD_BYTES = 2**18
+
+
+@router.post("/files", openapi_extra=UPLOAD_SCHEMA)
+async def submit_file(
+    request: Request,
+    gateway: GatewayDep,
+    principal: PrincipalDep,
+    options: Options,
+    filename: Annotated[str, Query(max_length=255, description="For messages about the file.")] = "upload",
+    idempotency_key: Annotated[
+        str | None, Header(min_length=1, max_length=180, description="The submission's id.")
+    ] = None,
+) -> list[Receipt]:
+    """The file is recognised by its content. With several tables, each has a receipt, under `ID/TABLE`."""
+    if principal.role == "read_only":
+        raise RefusedError(403, "this key is read-only")
+    buffer = io.BytesIO()
+    max_mb = gateway.runtime.settings.max_upload_mb
+    async for chunk in await stream_upload(request, gateway.rate_limits, principal, max_mb):
+        buffer.write(chunk)
+    data = buffer.getvalue()
+    tables = await asyncio.to_thread(_recognise_tables, data, filename, options)
+    submission = idempotency_key or uuid.uuid4().hex
+    receipts: list[Receipt] = []
+    for table in tables:
+        owner, target = TABLES[table].owner, f"/v1/{table}?".encode() + request.scope["query_string"]
+        headers = {"Idempotency-Key": submission if len(tables) == 1 else f"{submission}/{table}"}
+        try:
+            response = await gateway.peers.send(owner, principal, "POST", target, headers=headers, body=data)
+            receipts.append(Receipt.model_validate_json(await read_or_raise(owner, response)))
+        except (InputError, RefusedError) as error:
+            if not receipts:
+                raise
+            raise _partly_stored_error(error, table, receipts) from None
+    return receipts
+
+
+def _recognise_tables(data: bytes, filename: str, options: ReadOptions) -> list[str]:
+    if len(data) > _HEAD_BYTES:
+        # The first lines are enough to recognise a long file of readings. Metering parses the rest.
+        with suppress(InputError):
+            head = data[:_HEAD_BYTES].rpartition(b"\n")[0]
+            if list(read_file(head, filename, options).tables) == [READINGS.name]:
+                return [READINGS.name]
+    found = read_file(data, filename, options).tables
+    return [name for name in TABLES if name in found]
+
+
+def _partly_stored_error(error: InputError | RefusedError, table: str, receipts: list[Receipt]) -> Exception:
+    note = f"the file's {' and '.join(each.table for each in receipts)} were stored, but not its {table}"
+    if isinstance(error, InputError):
+        return InputError([Finding(code="partly_stored", message=note), *error.problems])
+    return RefusedError(error.status, f"{note}: {error}", retry_after_s=error.retry_after_s)
