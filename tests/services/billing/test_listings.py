@@ -1,15 +1,22 @@
 """Billing's listings have the rows that OpenAPI describes, and a report shows a seller only its own."""
 
+from datetime import date
+
 import pytest
 
 from capsettle.formats.case_folder import read_case
-from capsettle.replay.player import play
+from capsettle.replay.player import close_days, play
 from capsettle_billing.reports import REPORTS
 from capsettle_billing.wiring import service
 from tests.support.paths import CASES
 from tests.support.provider import CENTS_PER_MW
 
-PAGES = {route.path: route.response_model for router in service.routers for route in router.routes}
+PAGES = {
+    route.path: route.response_model
+    for router in service.routers
+    for route in router.routes
+    if "GET" in route.methods
+}
 # A worked case in which each report has rows.
 CASE_WITH_REPORT = {
     "capacity": "capacity-deficiency",
@@ -78,3 +85,17 @@ def test_the_stop_loss_can_be_listed_as_it_stood_at_a_time(csp):
     assert used_cents("14:00") == [0]
     assert used_cents("14:20") == [4 * CENTS_PER_MW]
     assert used_cents("15:00") == [12 * CENTS_PER_MW]
+
+
+def test_an_issued_month_is_listed_with_who_issued_it(csp):
+    csp.register().dispatch()
+    csp.report(2000)
+    csp.product.caught_up()
+    close_days(csp.operator)
+    assert csp.rows("/v1/issued-bills").is_empty()
+
+    csp.operator.request("POST", "/v1/issued-bills", json={"early": True})
+
+    issues = csp.rows("/v1/issued-bills")
+    assert issues.select("bill_month", "issued_by").rows() == [(date(2028, 10, 1), "operator")]
+    assert_as_described(csp.operator, "/v1/issued-bills")
