@@ -4,6 +4,7 @@ Each folder here with a `release.json` is one release, written by `make pin-rele
 docs/compatibility.md.
 """
 
+import gzip
 import json
 from pathlib import Path
 
@@ -14,6 +15,16 @@ SERVICES = ("registry", "emergency", "metering", "assessment", "billing", "alert
 
 def read_json(path):
     return json.loads(path.read_text())
+
+
+def read_in_flight(release):
+    """Each record has its `topic`, its `body`, and the services that had not handled it."""
+    return json.loads(gzip.decompress((release / "in-flight.json.gz").read_bytes()))
+
+
+def write_in_flight(release, records):
+    """Compressed, since the bodies are mostly Arrow tables in base64."""
+    (release / "in-flight.json.gz").write_bytes(gzip.compress(_formatted(records, "").encode(), mtime=0))
 
 
 def write_json(path, value):
