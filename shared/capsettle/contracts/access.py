@@ -9,7 +9,7 @@ Role = Literal["operator", "participant", "read_only"]
 
 PRINCIPAL_HEADER = "X-Capsettle-Principal"
 CORRELATION_HEADER = "X-Correlation-Id"
-OPERATOR_SENDER = ""  # no participant has an empty name
+OPERATOR_SENDER = ""  # stored as the sender of what an operator submits; no participant has an empty name
 
 
 class Principal(BaseModel):
@@ -35,7 +35,7 @@ class Principal(BaseModel):
 
 
 def system(name: str) -> Principal:
-    """One of our own parts, acting by itself."""
+    """A service acting on its own behalf, with an operator's rights."""
     return Principal(name=name, role="operator")
 
 

@@ -15,7 +15,7 @@ from pydantic_core import core_schema
 
 def pack(rows: pl.DataFrame) -> bytes:
     buffer = io.BytesIO()
-    # The oldest layout copies just these rows; the newest drags along the buffers they were sliced from.
+    # The oldest Arrow layout writes only these rows. The newest writes the whole buffers of a sliced frame.
     rows.write_ipc_stream(buffer, compression="zstd", compat_level=pl.CompatLevel.oldest())
     return buffer.getvalue()
 

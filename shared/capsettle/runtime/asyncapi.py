@@ -32,8 +32,8 @@ def document() -> dict[str, Any]:
     )
     operations: dict[str, Any] = {}
     for service in map(load_service, SERVICES):
-        heard: list[type[Message]] = [*service.handlers, *([ReadingsSubmitted] if service.intake else [])]
-        operations |= _operations(service.name, "receive", heard)
+        received: list[type[Message]] = [*service.handlers, *([ReadingsSubmitted] if service.intake else [])]
+        operations |= _operations(service.name, "receive", received)
         operations |= _operations(service.name, "send", service.publishes)
     return {
         "asyncapi": "3.0.0",

@@ -111,12 +111,15 @@ class Runtime:
         return [hour - HOUR, hour]
 
     def note_bus(self, *, answered: bool) -> None:
+        """Track how long the bus has been failing, so that intake can be refused during an outage."""
         self.bus_failing_since = None if answered else self.bus_failing_since or time.monotonic()
 
 
 def save_snapshot(_: Runtime, tx: Transaction, message: Snapshot) -> None:
+    """The handler for a snapshot that the service only needs to store."""
     snapshots.save(tx, message)
 
 
 def save_facts(_: Runtime, tx: Transaction, message: FactsChanged) -> None:
+    """The handler for input tables that the service only needs to store."""
     facts.apply(tx, message)

@@ -71,27 +71,16 @@ class Transaction:
         self.outgoing: list[dict[str, str | bytes]] = []
 
     def execute(self, statement: Executable, /, **parameters: Any) -> "CursorResult[*tuple[Any, ...]]":
-        if isinstance(statement, str):  # LEGACY
-            statement = text(statement)
         return self.connection.execute(statement, parameters)
 
     def execute_many(self, statement: Executable, rows: Iterable[Mapping[str, Any]]) -> None:
         """Run the statement for each row of parameters, in one round trip."""
-        if isinstance(statement, str):  # LEGACY
-            with self._cursor() as cursor:
-                cursor.executemany(statement, rows)
-            return
         if parameters := list(rows):
             self.connection.execute(statement, parameters)
 
     def fetch_binary(self, query: Executable, /, **parameters: Any) -> Sequence["Row[*tuple[Any, ...]]"]:
         """Rows in PostgreSQL's binary format. Use it for large `bytea` values, which as text are doubled."""
-        if isinstance(query, str):  # LEGACY
-            with self._cursor() as cursor:
-                return list(cursor.execute(query, parameters, binary=True))
         return self.connection.execute(query, parameters, execution_options={BINARY_RESULTS: True}).all()
-
-    blobs = fetch_binary  # LEGACY
 
     def frame(self, query: ClauseElement, schema: pl.Schema, /, **parameters: Any) -> pl.DataFrame:
         """A query's rows, through `COPY`, with no Python object for each. Columns are matched by position."""
@@ -109,8 +98,6 @@ class Transaction:
         """Write rows with `COPY`, into the table's columns of the same names."""
         if rows.is_empty():
             return
-        if isinstance(table, str):  # LEGACY
-            table = Table(table, type(outbox.metadata)(), *(type(outbox.c.id)(n) for n in rows.columns))
         columns = ", ".join(f'"{table.c[name].name}"' for name in rows.columns)
         with (
             self._cursor() as cursor,
@@ -126,8 +113,6 @@ class Transaction:
         return self.connection.connection.cursor()
 
     def _compile(self, query: ClauseElement, parameters: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-        if isinstance(query, str):  # LEGACY
-            return query, parameters
         compiled = query.compile(dialect=self.connection.dialect)
         assert isinstance(compiled, SQLCompiler)
         state = compiled.construct_expanded_state(parameters)
@@ -170,8 +155,6 @@ class Transaction:
             trace = self.trace.model_dump_json()
             self.execute(_ENQUEUE, kind=kind, trace=trace, batches=batches, parts=parts, details=details)
             self.enqueued_work = True
-
-    mark = enqueue  # LEGACY
 
     def audit(self, principal: Principal, action: str, detail: str) -> None:
         self.publish(

@@ -3,6 +3,7 @@
 import json
 
 import httpx
+import jsonschema
 import pytest
 
 from capsettle.contracts.access import PRINCIPAL_HEADER
@@ -55,6 +56,32 @@ def shown(http, reads, rivals):
             if betrayed := rivals.shown_by(answer):
                 found[path, *query.items()] = betrayed
     return found, statuses
+
+
+def test_every_listing_answers_with_the_rows_that_openapi_describes(product, reads, rivals):
+    document = product.operator.request("GET", "/v1/openapi.json").json()
+    http, checked = product.http(product.stack.operator_key), []
+
+    def resolve(schema):
+        return document["components"]["schemas"][schema["$ref"].rpartition("/")[2]]
+
+    for listing in (each for each in reads if "limit" in each.parameters):
+        page = document["paths"][listing.path]["get"]["responses"]["200"]["content"]["application/json"][
+            "schema"
+        ]
+        items = resolve(page)["properties"]["items"]["items"]
+        described = [list(resolve(row)["properties"]) for row in items.get("anyOf", [items])]
+        path, query = next(listing.requests(rivals))
+        if (answer := http.get(path, params=query)).is_success:
+            jsonschema.validate(answer.json(), page | {"components": document["components"]})
+            # The header, since a listing with no rows has its columns all the same.
+            header = http.get(path, params=query | {"format": "csv"}).text.lstrip("\ufeff").splitlines()[0]
+            assert header.split(",") in described, path
+            checked.append(listing.path)
+    # These have nothing to list in this installation. Billing's own tests cover them.
+    assert {each.path for each in reads if "limit" in each.parameters} - set(checked) == {
+        "/v1/reports/{report}"
+    }
 
 
 def test_no_route_of_the_api_answers_without_a_key(product, operations):

@@ -54,9 +54,6 @@ def declared(database_url, *metadatas):
 @pytest.mark.parametrize("name", SERVICES)
 def test_a_services_migrations_and_its_declared_tables_agree(database_url, name):
     service = load_service(name)
-    if service.tables is None:  # LEGACY
-        assert declared(database_url, runtime_tables.metadata) <= migrated(database_url, service)
-        return
     assert declared(database_url, runtime_tables.metadata, service.tables) == migrated(database_url, service)
 
 

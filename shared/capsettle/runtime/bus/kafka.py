@@ -34,8 +34,8 @@ class KafkaBus:
         self._consumer: KafkaBroker | None = None
         self._producer: KafkaBroker | None = None
         self._admin: KafkaAdmin | None = None
-        self._producer_turn = asyncio.Lock()
-        self._admin_turn = asyncio.Lock()
+        self._producer_lock = asyncio.Lock()
+        self._admin_lock = asyncio.Lock()
 
     def _broker(self, **options: Any) -> KafkaBroker:
         return KafkaBroker(
@@ -51,9 +51,9 @@ class KafkaBus:
         await self.create([topic for topic in Topic if topic is not Topic.INTAKE])
         if not topics:
             return
-        # Only one live process can listen on a host's port, so a member of this name is a dead one.
+        # Only one process can listen on this host and port, so a group member of the same name has died.
         worker = f"{group}@{socket.gethostname()}:{self._settings.port or 'default'}"
-        await self._ask(lambda admin: admin.evict(self._prefix + group, worker))
+        await self._with_admin(lambda admin: admin.evict(self._prefix + group, worker))
         # A new participant's topic is noticed when metadata is next refreshed.
         refresh = {"metadata_max_age_ms": _NEW_TOPICS_MS} if Topic.INTAKE in topics else {}
         self._consumer = self._broker(consumer_only=True, client_id=worker, **refresh)
@@ -61,7 +61,7 @@ class KafkaBus:
         await self._consumer.start()
 
     async def send(self, records: Sequence[Record]) -> None:
-        async with self._producer_turn:
+        async with self._producer_lock:
             try:
                 async with asyncio.timeout(_TIMEOUT_S):
                     await self._send(records)
@@ -88,22 +88,24 @@ class KafkaBus:
             self._prefix + topic: self._settings.kafka_partitions if topic == Topic.READINGS else 1
             for topic in topics
         }
-        await self._ask(lambda admin: admin.create(partitions, self._settings.kafka_replication_factor))
+        await self._with_admin(
+            lambda admin: admin.create(partitions, self._settings.kafka_replication_factor)
+        )
 
     async def position(self, group: str, topics: Collection[Topic]) -> Position:
         own = [self._prefix + topic for topic in topics if topic is not Topic.INTAKE]
         family = f"{self._prefix}{Topic.INTAKE}." if Topic.INTAKE in topics else None
-        return await self._ask(lambda admin: admin.position(self._prefix + group, own, family))
+        return await self._with_admin(lambda admin: admin.position(self._prefix + group, own, family))
 
-    async def _ask(self, question: Callable[[KafkaAdmin], Awaitable[T]]) -> T:
-        async with self._admin_turn:
+    async def _with_admin(self, call: Callable[[KafkaAdmin], Awaitable[T]]) -> T:
+        async with self._admin_lock:
             try:
                 async with asyncio.timeout(_TIMEOUT_S):
                     if self._admin is None:
                         connection = {"bootstrap_servers": self._servers, **parse_security(self._security)}
                         self._admin = KafkaAdmin(connection)
                         await self._admin.start()
-                    return await question(self._admin)
+                    return await call(self._admin)
             except BaseException:
                 failed, self._admin = self._admin, None
                 await _close(failed)

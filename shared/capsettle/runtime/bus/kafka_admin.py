@@ -91,7 +91,11 @@ class KafkaAdmin:
         return Position(sum(ends.values()), sum(len(unread[each]) for each in unread if each not in empty))
 
     async def _empty(self, unread: set[tuple[TopicPartition, range]]) -> set[TopicPartition]:
-        """A transaction's markers take offsets that are never read, so a gap that lasts is looked into."""
+        """The partitions whose unread offsets hold no records.
+
+        A Kafka transaction's commit markers use up offsets but are never delivered, so they look like lag.
+        If a gap is the same as at the last call, read it once to see whether it has any records.
+        """
         earlier = self._gaps_hold_records
         self._gaps_hold_records = {gap: earlier.get(gap) for gap in unread}
         for gap in unread & earlier.keys():

@@ -21,16 +21,17 @@ _BATCH_RECORDS = 256
 _RETRY_S = 0.5
 # A poll returns as soon as there are records, but FastStream sleeps this long after an empty one.
 _POLL_FOR_EVER_MS = sys.maxsize
-# A partition that was still being handled when a fetch left is not asked for until that fetch returns.
+# A fetch leaves out any partition whose records are still being handled. New records on that partition wait
+# until the fetch returns, so this is the longest delay that an idle fetch can add.
 _FETCH_WAIT_MS = 200
 
 
-def _is_news(record: logging.LogRecord) -> bool:
+def _is_worth_logging(record: logging.LogRecord) -> bool:
     """A commit that meets a rebalance fails, and its records are simply delivered again."""
     return not (record.exc_info and isinstance(record.exc_info[1], CommitFailedError | IllegalStateError))
 
 
-broker_log.addFilter(_is_news)
+broker_log.addFilter(_is_worth_logging)
 
 
 def subscribe(

@@ -82,7 +82,7 @@ class StreamsBus:
                 about, groups = await describe(self._redis, stream)
                 written += about["entries-added"]
                 if ours := groups.get(group):
-                    # Redis gives no lag where trimming has hidden it, and then it is at least one.
+                    # After a trim Redis may not know the lag. A group that is behind then counts as 1.
                     is_behind = ours["last-delivered-id"] != about["last-generated-id"]
                     lag += (ours["lag"] or is_behind) + ours["pending"]
                 else:

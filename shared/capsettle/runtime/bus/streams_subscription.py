@@ -66,7 +66,7 @@ class Subscription:
         self._subscriber = subscriber
 
     async def sweep(self) -> None:
-        """Take back what was read but never acknowledged, and cut a long stream that all have handled."""
+        """Redeliver entries that were never acknowledged, and trim a stream that every group has handled."""
         while not self._busy:
             _, entries, *_ = await self._redis.xautoclaim(
                 self._stream, self._group, _CONSUMER, _STALE_MS, count=_BATCH_RECORDS
