@@ -68,7 +68,7 @@ def pjm():
 
 
 @pytest.fixture(scope="module")
-def running(servers, tmp_path_factory, pjm):
+def running(storage, tmp_path_factory, pjm):
     settings = {
         "CAPSETTLE_POSTINGS_URL": pjm.url,
         "CAPSETTLE_POSTINGS_EVERY_S": "0.05",
@@ -76,7 +76,7 @@ def running(servers, tmp_path_factory, pjm):
         "CAPSETTLE_METRICS_TOKEN": METRICS_TOKEN,
     }
     folder, services = tmp_path_factory.mktemp("stack"), ["registry", "emergency", "console"]
-    with product(servers, folder, services=services, settings=settings) as started:
+    with product(storage, folder, services=services, settings=settings) as started:
         yield started
 
 

@@ -10,6 +10,7 @@ from capsettle.contracts.messages.emergency import ClockSet
 from capsettle.runtime import inbox
 from capsettle.runtime.bus import Record
 from capsettle.runtime.service import Calculation, Runtime
+from capsettle.runtime.transaction import WorkItem
 from capsettle.runtime.work import Worker
 from capsettle_assessment.wiring import service
 from tests.support.bus import settings_from
@@ -26,7 +27,7 @@ def hours_taken(storage):
         def note(_, tx, batch, __):
             taken.append(datetime.fromisoformat(batch).hour)
             if taken[-1] == busy:
-                tx.mark("noting", [(batch, "", "")])
+                tx.enqueue("noting", [WorkItem(batch)])
 
         taken, noting = [], replace(service, calculations=[Calculation("noting", note)])
         runtime = Runtime(noting, settings_from(isolated(storage), manual_clock=True), bus=None)
@@ -34,7 +35,8 @@ def hours_taken(storage):
         clock = ClockSet(revision=1, now=NOW)
         inbox.receive(runtime, [Record(clock.topic.value, clock.model_dump_json().encode())])
         with runtime.database.transaction() as tx:
-            tx.mark("noting", [(instant_key(NOW.replace(hour=hour, minute=0)), "", "") for hour in hours])
+            starts = (NOW.replace(hour=hour, minute=0) for hour in hours)
+            tx.enqueue("noting", [WorkItem(instant_key(start)) for start in starts])
         worker = Worker(runtime)
         for _ in range(turns):
             worker.run_some()
