@@ -7,7 +7,7 @@ from prometheus_client import Histogram
 from capsettle.runtime.service import Changes, Runtime
 from capsettle.runtime.transaction import Transaction
 from capsettle_alerting.checks import CHECKS, shortfall
-from capsettle_alerting.evaluation import meters, reconcile
+from capsettle_alerting.evaluation import meters, updates
 from capsettle_alerting.evaluation.check import (
     DUE_CHECKS,
     Check,
@@ -27,7 +27,7 @@ _READING_TO_ALERT = Histogram(
 )
 # These run after the alert types' checks, so that an alert which the clock resolves does not escalate first.
 _UPKEEP = (
-    Check("escalation", reconcile.escalate_unacknowledged, is_due=lambda found: found.escalations),
+    Check("escalation", updates.escalate_unacknowledged, is_due=lambda found: found.escalations),
     Check("meters", meters.compact_readings, is_due=lambda found: found.unmerged_readings),
 )
 _BY_NAME: dict[str, Check] = {check.name: check for check in (*CHECKS, *_UPKEEP)}

@@ -124,7 +124,7 @@ def on_reference(runtime: Runtime, tx: Transaction, message: ReferenceChanged) -
     if Stage.MEASURE in table.affects:
         _enqueue_remeasuring(tx, table, touched, before, runtime.facts.reference(tx))
     elif Stage.ASSESS in table.affects:
-        starts = set(declarations_of(_days_covered(table, touched, snapshots.declared_days(tx))).starts())
+        starts = set(declarations_of(_days_affected(table, touched, snapshots.declared_days(tx))).starts())
         work_items.enqueue_assess(
             tx, starts & set(touched["start"]) if isinstance(table.period, Interval) else starts
         )
@@ -147,15 +147,15 @@ def _enqueue_remeasuring(
         shards = old.shards_of(sharing) | new.shards_of(sharing) | regrouped
     # A change of shard, or of a meter's owners, also affects the days outside the changed rows' period.
     if not regrouped and not _meter_owners_changed(before, after):
-        days = _days_covered(table, touched, days)
+        days = _days_affected(table, touched, days)
     declared = declarations_of(days)
     work_items.enqueue_completeness(tx, prd_days, shards & new.prd_shards)
     work_items.enqueue_measure_hours(tx, declared.hours(), shards)
     work_items.enqueue_assess(tx, declared.starts())
 
 
-def _days_covered(table: Table, rows: pl.DataFrame, days: list[DayDeclared]) -> list[DayDeclared]:
-    return [day for day in days if table.period.overlaps(rows, day.day, day.day)]
+def _days_affected(table: Table, rows: pl.DataFrame, days: list[DayDeclared]) -> list[DayDeclared]:
+    return [day for day in days if table.period.can_affect(rows, day.day, day.day)]
 
 
 def _meter_owners_changed(before: Reference, after: Reference) -> bool:

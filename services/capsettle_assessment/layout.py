@@ -4,13 +4,13 @@ from collections.abc import Collection, Iterator
 
 import polars as pl
 
-from capsettle.contracts.shards import SHARDS, routes
+from capsettle.contracts.shards import SHARDS, meter_shards
 from capsettle.rules.case import Case
 from capsettle.rules.portfolio.meters import part_of
 from capsettle.runtime.store.facts import Reference
 
 _SITE_INTERVALS_AT_ONCE = 150_000  # bounds a worker's memory, however large the fleet
-_MAX_CACHED_SHARDS = 2 * SHARDS  # two copies of the registry
+_MAX_CACHED_SHARDS = 2 * SHARDS  # caps the cache at twice the registry's size
 
 
 class Layout:
@@ -21,7 +21,7 @@ class Layout:
 
     def __init__(self, case: Case) -> None:
         self._case = case
-        self.routes = routes(case)
+        self.routes = meter_shards(case)
         self.prd_shards = frozenset(self.routes.filter("whole_day")["shard"])
         self._site_counts = dict(self.routes["shard"].value_counts().iter_rows())
         self._resources = self.routes.select("resource", "group", "shard").unique()

@@ -48,7 +48,7 @@ def on_reference(runtime: Runtime, tx: Transaction, message: ReferenceChanged) -
         return
     # The whole year, since one day's commitment can move the stop-loss of every interval in it.
     for year in sorted(set(map(_year_of, assessed))):
-        if table.period.overlaps(touched, *year_span(year)):
+        if table.period.can_affect(touched, *year_span(year)):
             queues.enqueue_whole_year(tx, year)
 
 

@@ -8,7 +8,7 @@ import polars as pl
 from capsettle.contracts.messages.emergency import DayDeclared, declarations_of
 from capsettle.contracts.messages.metering import BaselinesCalculated
 from capsettle.contracts.ownership import counted, meter_owners
-from capsettle.contracts.shards import routes
+from capsettle.contracts.shards import meter_shards
 from capsettle.contracts.tables import READINGS
 from capsettle.rules.calendar import DAY, Window, day_of, hour_of, in_force, midnight
 from capsettle.rules.case import Case
@@ -35,7 +35,7 @@ _METERS_AT_ONCE = 25  # months of five-minute readings for each
 def baseline_meters(case: Case) -> pl.DataFrame:
     """Each `meter` that has opted in to an estimated baseline, with its `shard`."""
     return (
-        routes(case)
+        meter_shards(case)
         .join(opted_in(case.registrations), on="meter", how="semi")
         .select("meter", "shard")
         .unique()

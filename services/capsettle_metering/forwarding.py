@@ -13,7 +13,7 @@ import polars as pl
 from capsettle.contracts.messages.base import instant_key
 from capsettle.contracts.messages.emergency import DayDeclared
 from capsettle.contracts.messages.metering import ReadingsAccepted
-from capsettle.contracts.shards import routes
+from capsettle.contracts.shards import meter_shards
 from capsettle.contracts.tables import LEAD_MINUTES
 from capsettle.rules.calendar import HOUR, Window, floor_to, hour_of
 from capsettle.rules.case import Case
@@ -49,7 +49,7 @@ def forward(tx: Transaction, reference: Reference, readings: pl.DataFrame) -> No
 
 def _destinations(case: Case) -> pl.DataFrame:
     """Each `meter` with each `shard` that measures it, and whether PRD needs its `whole_day` there."""
-    return routes(case).group_by("meter", "shard").agg(pl.col("whole_day").any())
+    return meter_shards(case).group_by("meter", "shard").agg(pl.col("whole_day").any())
 
 
 def on_day(tx: Transaction, day: DayDeclared) -> None:

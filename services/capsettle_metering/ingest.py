@@ -6,7 +6,7 @@ from capsettle.contracts.access import OPERATOR_SENDER
 from capsettle.contracts.findings import Finding
 from capsettle.contracts.ownership import authorised, meter_owners, owned
 from capsettle.contracts.receipts import Receipt
-from capsettle.contracts.shards import routes
+from capsettle.contracts.shards import meter_shards
 from capsettle.contracts.tables import READINGS, REGISTRATIONS
 from capsettle.formats.reading import Parsed
 from capsettle.rules.calendar import day_of, in_force
@@ -50,7 +50,7 @@ def ingest_readings(runtime: Runtime, tx: Transaction, submission: Submission, p
 
         _add_outcomes(classified, receipt)
         if not sender.participant:
-            unregistered = given.join(reference.derived(routes), on="meter", how="anti")
+            unregistered = given.join(reference.derived(meter_shards), on="meter", how="anti")
             receipt.findings += _unknown_meter_findings(unregistered)
         own_sites = REGISTRATIONS.visible_rows(
             reference.case.registrations, reference.case, sender.participant

@@ -1,12 +1,7 @@
 """A module for each alert type. Its check loads the inputs, evaluates its conditions and updates its alerts.
 
-To add a type:
-
-1. Name it in `AlertType`, in `capsettle.contracts.messages.alerts`.
-2. Write `conditions/NAME.py`, a pure function from the inputs to a `Condition` for each subject.
-3. Write `checks/NAME.py`, and add its `CHECK` to the list below. `commitment.py` is the shortest example.
-4. Have the handler of its input call `enqueue_checks`. If time alone can open it, `is_due` must say when,
-   from a field of `store.outstanding.Outstanding`.
+The evaluation itself is pure, in the module of the same name in `conditions/`. CONTRIBUTING.md has the steps
+for adding a type.
 
 `health.py` is not in the list. It polls the services from a task of its own, for `service` and `parked`.
 """

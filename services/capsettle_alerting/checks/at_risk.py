@@ -4,7 +4,7 @@ from capsettle.rules.kinds import PAI
 from capsettle_alerting.conditions.at_risk import evaluate, evaluate_cleared, is_watched
 from capsettle_alerting.evaluation.check import Check, Context
 from capsettle_alerting.evaluation.meters import load_latest_readings
-from capsettle_alerting.evaluation.reconcile import reconcile
+from capsettle_alerting.evaluation.updates import update_alerts
 from capsettle_alerting.store import alerts, events
 from capsettle_alerting.store.outstanding import Outstanding
 
@@ -28,7 +28,7 @@ def _run(context: Context) -> bool:
         for alert in alerts.load_unresolved(tx, "at_risk")
         if (alert.participant, alert.subject) not in at_risk
     ]
-    return reconcile(context, "at_risk", conditions)
+    return update_alerts(context, "at_risk", conditions)
 
 
 def _is_due(outstanding: Outstanding) -> bool:

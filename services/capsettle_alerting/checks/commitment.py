@@ -5,7 +5,7 @@ from capsettle.rules.calendar import eastern_day
 from capsettle.runtime.store import snapshots
 from capsettle_alerting.conditions.commitment import Shortage, evaluate
 from capsettle_alerting.evaluation.check import Check, Context
-from capsettle_alerting.evaluation.reconcile import reconcile
+from capsettle_alerting.evaluation.updates import update_alerts
 from capsettle_alerting.store.outstanding import Outstanding
 
 
@@ -16,7 +16,7 @@ def _run(context: Context) -> bool:
         for row in year.shortages.to_dicts()
     ]
     cured = "The commitment is no longer short from that day."
-    return reconcile(context, "commitment", conditions, otherwise=cured)
+    return update_alerts(context, "commitment", conditions, otherwise=cured)
 
 
 def _is_due(outstanding: Outstanding) -> bool:

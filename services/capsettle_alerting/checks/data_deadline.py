@@ -5,7 +5,7 @@ from capsettle.rules.calendar import DAY, eastern_day
 from capsettle.runtime.store import snapshots
 from capsettle_alerting.conditions.data_deadline import OwedData, evaluate
 from capsettle_alerting.evaluation.check import Check, Context
-from capsettle_alerting.evaluation.reconcile import reconcile
+from capsettle_alerting.evaluation.updates import update_alerts
 from capsettle_alerting.store import alerts, events
 from capsettle_alerting.store.outstanding import Outstanding
 
@@ -26,7 +26,9 @@ def _run(context: Context) -> bool:
     conditions = [
         evaluate(each, context.rules.of(each.participant), now, final=each.day in final_days) for each in owed
     ]
-    return reconcile(context, "data_deadline", conditions, otherwise="No more data is awaited for that day.")
+    return update_alerts(
+        context, "data_deadline", conditions, otherwise="No more data is awaited for that day."
+    )
 
 
 def _is_due(outstanding: Outstanding) -> bool:

@@ -2,7 +2,7 @@
 
 from capsettle_alerting.conditions.event import affected_sellers, evaluate, evaluate_withdrawn
 from capsettle_alerting.evaluation.check import Check, Context
-from capsettle_alerting.evaluation.reconcile import reconcile
+from capsettle_alerting.evaluation.updates import update_alerts
 from capsettle_alerting.store import alerts, events
 from capsettle_alerting.store.outstanding import Outstanding
 
@@ -25,7 +25,7 @@ def _run(context: Context) -> bool:
         for alert in unresolved
         if (alert.participant, alert.subject) not in evaluated
     ]
-    return reconcile(context, "event", [*withdrawn, *conditions])
+    return update_alerts(context, "event", [*withdrawn, *conditions])
 
 
 def _is_due(outstanding: Outstanding) -> bool:

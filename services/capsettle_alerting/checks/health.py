@@ -14,7 +14,7 @@ from capsettle.runtime.service import Runtime
 from capsettle.runtime.settings import SERVICES, Environment
 from capsettle_alerting.conditions.health import evaluate_destination, evaluate_parked, evaluate_service
 from capsettle_alerting.evaluation.check import Context
-from capsettle_alerting.evaluation.reconcile import reconcile
+from capsettle_alerting.evaluation.updates import update_alerts
 from capsettle_alerting.model.lifecycle import Condition, Status
 from capsettle_alerting.store import alerts, deliveries
 
@@ -76,8 +76,8 @@ def _update_alerts(
     with runtime.database.transaction() as tx:
         context = Context(runtime, tx, alerts.load_rules(tx), runtime.now(tx))
         destinations = _evaluate_destinations(context, timedelta(seconds=settings.alert_patience_s))
-        reconcile(context, "service", [*services, *destinations])
-        reconcile(context, "parked", parked)
+        update_alerts(context, "service", [*services, *destinations])
+        update_alerts(context, "parked", parked)
 
 
 def _evaluate_destinations(context: Context, patience: timedelta) -> list[Condition]:

@@ -8,7 +8,7 @@ from capsettle.contracts.messages.alerts import Alert
 from capsettle_alerting.conditions.shortfall import Seller, evaluate
 from capsettle_alerting.evaluation.check import Check, Context
 from capsettle_alerting.evaluation.intervals import summarise_new_results
-from capsettle_alerting.evaluation.reconcile import reconcile_by_episode
+from capsettle_alerting.evaluation.updates import update_alerts_by_episode
 from capsettle_alerting.model.episodes import Episode
 from capsettle_alerting.model.lifecycle import Condition
 from capsettle_alerting.model.standings import Standing
@@ -22,7 +22,7 @@ WINDOW = timedelta(minutes=90)
 def _run(context: Context) -> bool:
     summarise_new_results(context)
     changed_starts = intervals.load_changed_standing_starts(context.tx)
-    return reconcile_by_episode(context, "shortfall", changed_starts, _evaluate_episode)
+    return update_alerts_by_episode(context, "shortfall", changed_starts, _evaluate_episode)
 
 
 def _evaluate_episode(context: Context, episode: Episode, unresolved: Mapping[str, Alert]) -> list[Condition]:

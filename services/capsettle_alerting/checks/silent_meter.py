@@ -10,7 +10,7 @@ from capsettle.rules.calendar import HOUR
 from capsettle_alerting.conditions.silent_meter import Reading, evaluate, is_fully_overdue
 from capsettle_alerting.evaluation.check import Check, Context
 from capsettle_alerting.evaluation.meters import load_latest_readings
-from capsettle_alerting.evaluation.reconcile import reconcile_by_episode
+from capsettle_alerting.evaluation.updates import update_alerts_by_episode
 from capsettle_alerting.model.episodes import Episode
 from capsettle_alerting.model.lifecycle import Condition
 from capsettle_alerting.model.standings import Gap
@@ -25,7 +25,7 @@ def _run(context: Context) -> bool:
     # The shortfall check replaces gaps. Without the lock, a new one could be marked as evaluated unseen.
     intervals.lock_gaps(context.tx)
     changed_starts = intervals.load_changed_gap_starts(context.tx)
-    return reconcile_by_episode(context, "silent_meter", changed_starts, _evaluate_episode)
+    return update_alerts_by_episode(context, "silent_meter", changed_starts, _evaluate_episode)
 
 
 def _evaluate_episode(context: Context, episode: Episode, unresolved: Mapping[str, Alert]) -> list[Condition]:

@@ -2,7 +2,7 @@
 
 from capsettle_alerting.conditions.stop_loss import evaluate
 from capsettle_alerting.evaluation.check import Check, Context
-from capsettle_alerting.evaluation.reconcile import reconcile
+from capsettle_alerting.evaluation.updates import update_alerts
 from capsettle_alerting.store import stop_losses
 from capsettle_alerting.store.outstanding import Outstanding
 
@@ -10,7 +10,7 @@ from capsettle_alerting.store.outstanding import Outstanding
 def _run(context: Context) -> bool:
     accounts = stop_losses.claim_accounts(context.tx, context.now, context.rules.lowest_stop_loss_percent)
     conditions = [evaluate(each, context.rules.of(each.participant), context.now) for each in accounts]
-    return reconcile(context, "stop_loss", conditions)
+    return update_alerts(context, "stop_loss", conditions)
 
 
 def _is_due(outstanding: Outstanding) -> bool:

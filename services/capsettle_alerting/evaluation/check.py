@@ -36,9 +36,8 @@ class Context:
 class Check:
     name: CheckName
     run: Callable[[Context], bool]  # returns whether any alert changed state
-    is_due: Callable[
-        [Outstanding], bool
-    ]  # whether to run it when the clock, an event or the registry changes
+    # Whether to run it when the clock, an event or the registry changes.
+    is_due: Callable[[Outstanding], bool]
 
 
 def enqueue_checks(tx: Transaction, *names: CheckName, timed: bool = False) -> None:

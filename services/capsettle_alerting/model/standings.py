@@ -12,7 +12,7 @@ from typing import Any
 
 import polars as pl
 
-from capsettle.rules.assess.no_data import POOL, with_measured, with_measured_charge
+from capsettle.rules.assess.no_data import NETTING_GROUP, with_measured, with_measured_charge
 from capsettle.rules.measure.reduction import KW_PER_MW
 from capsettle.rules.price.stop_loss import account
 from capsettle_alerting.model.formatting import MAX_NAMED
@@ -64,7 +64,7 @@ def seller_standings(performance: pl.DataFrame, worst_sites: pl.DataFrame) -> pl
     rows = with_measured(performance)
     doubtful = pl.col("is_netted") & (pl.col("no_data_mw") >= pl.col("measured_mw")) & ~pl.col("final")
     sellers = (
-        rows.group_by(*POOL, "is_netted", "final")
+        rows.group_by(*NETTING_GROUP, "is_netted", "final")
         .agg(pl.col("expected_mw", "measured_mw", "no_data_mw").sum())
         .with_columns(sure=(pl.col("measured_mw") > 0) & ~doubtful)
         .group_by(*_SELLER, "final")

@@ -11,7 +11,7 @@ from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import Caller, RuntimeDep, Writer
 from capsettle.runtime.http.listing import Listing, Span, page_of
 from capsettle.runtime.transaction import Transaction
-from capsettle_alerting.evaluation.reconcile import apply_transitions
+from capsettle_alerting.evaluation.updates import apply_transitions
 from capsettle_alerting.model import lifecycle
 from capsettle_alerting.store import alerts
 from capsettle_alerting.store.alerts import ALERTS, HISTORY, AlertFilter

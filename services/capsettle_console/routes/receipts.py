@@ -12,8 +12,8 @@ from capsettle.contracts.frames import unpack
 from capsettle.contracts.receipts import Receipt
 from capsettle.contracts.tables import TABLES
 from capsettle.runtime.errors import RefusedError
+from capsettle.runtime.http.admin import TOTAL_HEADER
 from capsettle.runtime.http.listing import Listing, Span, page_of
-from capsettle.runtime.http.receipts import TOTAL_HEADER
 from capsettle.runtime.store.receipts import RECEIPT_SUMMARIES
 from capsettle_console.gateway import GatewayDep
 from capsettle_console.gateway.authentication import PrincipalDep

@@ -7,7 +7,9 @@ from datetime import date
 import polars as pl
 
 from capsettle.rules.calendar import day_of, year_of
+from capsettle.rules.kinds import SUMMER
 from capsettle.rules.portfolio.winter_peak import YEARS_BEFORE
+from capsettle.rules.tariff import WINTER_TEST_FIRST_MONTH
 
 
 class Period(ABC):
@@ -21,8 +23,8 @@ class Period(ABC):
     def last_day(self) -> pl.Expr:
         return self.bounds()[1].fill_null(date.max)
 
-    def overlaps(self, rows: pl.DataFrame, first: date, last: date) -> bool:
-        """Whether any of the rows covers a day from `first` through `last`."""
+    def can_affect(self, rows: pl.DataFrame, first: date, last: date) -> bool:
+        """Whether a change to these rows can move a result of any day from `first` through `last`."""
         return not rows.filter(self.first_day() <= last, self.last_day() >= first).is_empty()
 
 
@@ -68,6 +70,29 @@ class Days(Period):
 
     def bounds(self) -> tuple[pl.Expr, pl.Expr]:
         return pl.col("first_day"), pl.col("last_day")
+
+
+@dataclass(frozen=True)
+class DaysCarriedForward(Days):
+    """The same, for terms that can outlast the row.
+
+    A replacement or a transfer takes its ICAP ratio and price from what is committed on its own first day,
+    and keeps them to its last. So a change can affect any later day.
+    """
+
+    def can_affect(self, rows: pl.DataFrame, first: date, last: date) -> bool:
+        return not rows.filter(self.first_day() <= last).is_empty()
+
+
+@dataclass(frozen=True)
+class RatedDays(Period):
+    """The days charged for a rating test: its whole Delivery Year, or for a winter test from December."""
+
+    def bounds(self) -> tuple[pl.Expr, pl.Expr]:
+        year = year_of(pl.col("day"))
+        first, last = _delivery_years(year, year)
+        from_winter = pl.min_horizontal(pl.date(year, WINTER_TEST_FIRST_MONTH, 1), "day")
+        return pl.when(pl.col("season") == SUMMER).then(first).otherwise(from_winter), last
 
 
 @dataclass(frozen=True)

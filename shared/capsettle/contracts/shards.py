@@ -11,7 +11,7 @@ from capsettle.rules.portfolio.meters import meter_routes
 SHARDS = 16
 
 
-def routes(case: Case) -> pl.DataFrame:
+def meter_shards(case: Case) -> pl.DataFrame:
     """`meter_routes`, with the `shard` that measures each group of resources."""
     found = meter_routes(case)
     groups = found["group"].unique()

@@ -12,11 +12,13 @@ from capsettle.contracts.columns import Column, Kind, Stage, Table, Writers
 from capsettle.contracts.periods import (
     Always,
     Days,
+    DaysCarriedForward,
     DeliveryYear,
     Interval,
     LaterDeliveryYears,
     Month,
     OneDay,
+    RatedDays,
     TimeSpan,
 )
 from capsettle.contracts.visibility import Everyone, NamedIn, SellersOf
@@ -176,7 +178,7 @@ COMMITMENTS = Table(
     key=("resource", "seller", "first_day", "product"),
     many=True,
     affects=(Stage.METERING, Stage.MEASURE, Stage.ASSESS, Stage.PRICE, Stage.CAPACITY),
-    period=Days(),
+    period=DaysCarriedForward(),
     visible_to=NamedIn("seller"),
     writable_by=Writers.OPERATOR,
     columns=(
@@ -216,7 +218,7 @@ REPLACEMENTS = Table(
     key=("resource", "seller", "replacement", "first_day"),
     many=True,
     affects=(Stage.ASSESS, Stage.PRICE, Stage.CAPACITY),
-    period=Days(),
+    period=DaysCarriedForward(),
     visible_to=NamedIn("seller"),
     writable_by=Writers.OPERATOR,
     columns=(
@@ -238,7 +240,7 @@ PRD_TRANSFERS = Table(
     key=("resource", "seller", "to_resource", "buyer", "first_day"),
     many=True,
     affects=(Stage.ASSESS, Stage.PRICE, Stage.CAPACITY),
-    period=Days(),
+    period=DaysCarriedForward(),
     visible_to=NamedIn("seller"),
     writable_by=Writers.OPERATOR,
     columns=(
@@ -393,7 +395,7 @@ RATING_TESTS = Table(
     owner="registry",
     key=("resource", "day", "season"),
     affects=(Stage.CAPACITY,),
-    period=OneDay("day"),
+    period=RatedDays(),
     visible_to=SellersOf("resource"),
     writable_by=Writers.OPERATOR,
     columns=(

@@ -70,20 +70,32 @@ class SellersOf(Audience):
 
 def tenures(case: Case, asset: Asset) -> pl.DataFrame:
     """Each asset with each `seller` that it belongs to, from `first_day` through `last_day`."""
-    of_resources = _fill_gaps(case.commitments.select("resource", "seller", _FIRST, _LAST), "resource")
+    committed = case.commitments.select("resource", "seller", _FIRST, _LAST)
     if asset == "resource":
-        return of_resources
+        return _fill_gaps(committed, asset)
     links = case.registrations.select(asset, "resource", since=Days().first_day(), through=Days().last_day())
     if asset == "meter":
         links = pl.concat([links, unit_meters(case)], how="diagonal")
-    both = links.unique().join(of_resources, on="resource")
-    overlaps = both.select(
-        asset,
-        "seller",
-        first_day=pl.max_horizontal(_FIRST, "since"),
-        last_day=pl.min_horizontal(_LAST, "through"),
+    links = links.unique().with_row_index("link")
+    sold = _while_linked(links, committed)
+    # A registration can come before its year's commitments. It is then the resource's latest seller's, unless
+    # someone really sells the site in those days.
+    expected = _while_linked(links.join(sold, on="link", how="anti"), _fill_gaps(committed, "resource"))
+    taken = expected.join(sold, on=asset, suffix="_sold").filter(
+        _FIRST.le(pl.col("last_day_sold")), _LAST.ge(pl.col("first_day_sold"))
     )
-    return _fill_gaps(overlaps.filter(_FIRST <= _LAST), asset)
+    return _fill_gaps(pl.concat([sold, expected.join(taken, on="link", how="anti")]), asset)
+
+
+def _while_linked(links: pl.DataFrame, sellers: pl.DataFrame) -> pl.DataFrame:
+    """Each link with its resource's sellers, for the days that the two have in common."""
+    return (
+        links.join(sellers, on="resource")
+        .with_columns(
+            first_day=pl.max_horizontal(_FIRST, "since"), last_day=pl.min_horizontal(_LAST, "through")
+        )
+        .filter(_FIRST <= _LAST)
+    )
 
 
 def _fill_gaps(spans: pl.DataFrame, asset: Asset) -> pl.DataFrame:

@@ -130,3 +130,6 @@ MOST_INSTALMENTS = 9
 MOST_BILLS_AFTER_MAY = 6
 ELECTION_MONTH = "2022-12"  # Winter Storm Elliott
 DATA_DEADLINE_DAYS = 45  # after the month's end; Manual 18 §8.6
+
+# A winter rating test's shortfall is charged from this month to the end of the year (Manual 18 §8.5).
+WINTER_TEST_FIRST_MONTH = 12

@@ -22,7 +22,7 @@ from capsettle.runtime.status import status_of
 _RETRY_S = 0.5
 _OTHER_WORKERS_S = 0.5  # how soon work that another worker left behind is noticed
 _WATCH_S = 3
-_DEFERRED_S = 60  # during a rolling upgrade, an older worker may defer a message after this one has started
+_DEFERRED_S = 10  # during a rolling upgrade, an older worker may defer a message after this one has started
 
 
 class _Server(uvicorn.Server):

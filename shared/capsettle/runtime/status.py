@@ -4,6 +4,7 @@ import asyncio
 import time
 
 from capsettle.contracts.status import ServiceStatus
+from capsettle.contracts.tables import TABLES
 from capsettle.runtime import metrics
 from capsettle.runtime.database import is_outage
 from capsettle.runtime.errors import RefusedError
@@ -51,7 +52,14 @@ async def _add_position(runtime: Runtime, status: ServiceStatus) -> None:
 def _add_backlog(runtime: Runtime, status: ServiceStatus) -> None:
     try:
         with runtime.database.transaction() as tx:
-            status.work, status.outbox, status.parked, status.blocked = work_queue.backlog(tx)
+            status.work, status.outbox, status.parked, status.blocked, deferred = work_queue.backlog(tx)
+            # A table that this release knows was deferred by an older worker, and is about to be handled.
+            status.work += sum(table in TABLES for table in deferred)
+            status.problems += [
+                f"its results leave out {table}, a table of a later release; upgrade this service"
+                for table in sorted(deferred)
+                if table not in TABLES
+            ]
             if runtime.service.problems:
                 status.problems += runtime.service.problems(runtime, tx)
     except Exception as error:

@@ -66,7 +66,7 @@ def _run(
         seconds = time.perf_counter() - began
         metrics.CALCULATION_SECONDS.labels(calculation.kind).observe(seconds)
         log.info(
-            "calculated", kind=calculation.kind, batch=batch, units=len(changes), seconds=round(seconds, 3)
+            "calculated", kind=calculation.kind, batch=batch, parts=len(changes), seconds=round(seconds, 3)
         )
 
 

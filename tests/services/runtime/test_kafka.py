@@ -8,7 +8,7 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
 from capsettle.contracts.topics import Topic, intake_topic
-from capsettle.runtime.bus import Position, Record, kafka_subscription
+from capsettle.runtime.bus import Position, Record
 from tests.support.bus import until
 
 pytestmark = pytest.mark.anyio
@@ -95,7 +95,7 @@ async def test_a_rebalance_during_a_handler_loses_nothing_and_is_not_logged_as_a
 
 
 async def test_a_worker_takes_the_place_of_one_that_was_killed_at_its_address(kafka, monkeypatch):
-    monkeypatch.setattr(kafka_subscription, "SESSION_MS", 1_800_000)  # so waiting it out is no way to pass
+    monkeypatch.setattr("capsettle.runtime.bus.kafka.SESSION_MS", 1_800_000)  # too long to wait out
     killed = await kafka.reader(Topic.READINGS, port=8403)
     consumer = killed.bus._consumer.subscribers[0].consumer
     consumer._coordinator.generation = -1  # so it goes without a word, as after SIGKILL

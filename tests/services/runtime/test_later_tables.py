@@ -8,7 +8,7 @@ from capsettle.contracts.tables import TABLES
 from capsettle.contracts.topics import Topic
 from capsettle.formats.case_folder import read_case
 from capsettle.replay import player
-from capsettle.runtime import inbox
+from capsettle.runtime import inbox, status
 from tests.support.paths import CASES
 
 
@@ -23,13 +23,23 @@ def test_a_later_table_is_not_parked_and_counts_once_the_services_know_it(new_pi
     assert product.stack.published(ReferenceChanged)[-1].table == "collections"
 
     earlier_release = {name: table for name, table in TABLES.items() if name != "collections"}
-    with mock.patch.object(inbox, "TABLES", earlier_release):
+    with (
+        mock.patch.object(inbox, "TABLES", earlier_release),
+        mock.patch.object(status, "TABLES", earlier_release),
+    ):
         statuses = product.caught_up()
         for runtime in product.stack.services.values():
             inbox.receive_deferred(runtime)
-    assert [status.parked for status in statuses] == [0] * len(statuses)
-    assert product.differences_from_settle(without) == {}
-    assert product.differences_from_settle(case) != {}
+        assert product.differences_from_settle(without) == {}
+        assert product.differences_from_settle(case) != {}
+    assert [each.parked for each in statuses] == [0] * len(statuses)
+    [billing] = (each for each in statuses if each.service == "billing")
+    assert billing.problems == [
+        "its results leave out collections, a table of a later release; upgrade this service"
+    ]
+
+    # Upgraded, it is busy until it has handled the table, so no bill can be issued without it.
+    assert {each.service: each.idle for each in product.operator.status()}["billing"] is False
 
     for runtime in product.stack.services.values():
         inbox.receive_deferred(runtime)

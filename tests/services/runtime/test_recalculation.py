@@ -50,6 +50,23 @@ def test_what_a_change_recalculates(event, table, text, kinds):
     assert enqueued_by(event.product, table, text) == kinds
 
 
+def test_a_correction_to_june_reaches_a_later_event_through_a_replacement(csp):
+    """The replacement gives up ICAP in June's ratio to UCAP: of July's 2 MW, first 1 and then 1.5."""
+    csp.register().dispatch()
+    header = "resource,seller,first_day,last_day,owned_mw,ucap_mw,icap_mw\n"
+    june = header + "DR-1,CSP-1,2028-06-01,2028-06-30,3,2,{}\n"
+    csp.operator.submit("commitments", (june.format(2) + "DR-1,CSP-1,2028-07-01,2029-05-31,3,2,2\n").encode())
+    replacement = b"resource,seller,first_day,last_day,ucap_mw\nDR-1,CSP-1,2028-06-15,2029-05-31,1\n"
+    csp.operator.submit("replacements", replacement)
+    csp.report(3000)
+    assert csp.shortfalls_mw() == [1] * 12
+
+    csp.operator.submit("commitments", june.format(3).encode())
+
+    assert csp.shortfalls_mw() == [0.5] * 12
+    assert csp.billed_cents() == 6 * CENTS_PER_MW
+
+
 def test_a_new_seller_for_another_year_can_make_its_readings_of_this_one_count(csp):
     """No one sells the resource on the event's day, so the readings are the first seller's to send."""
     csp.register()

@@ -19,7 +19,7 @@ STAGE_OF_FUNCTION = {
     function.__code__: stage
     for stage, functions in {
         Stage.EVENTS: [settlement.assess_days],
-        Stage.METERING: [settlement.baselines, ownership.meter_owners, shards.routes],
+        Stage.METERING: [settlement.baselines, ownership.meter_owners, shards.meter_shards],
         Stage.MEASURE: [settlement.measure],
         Stage.ASSESS: [settlement.assess],
         Stage.PRICE: [settlement.price],
@@ -47,7 +47,7 @@ def test_each_table_declares_every_stage_that_reads_it(monkeypatch):
     for case, scope in cases:
         settlement.settle(case, scope)
         ownership.meter_owners(case)
-        shards.routes(case)
+        shards.meter_shards(case)
     monkeypatch.undo()
 
     assert readers.keys() == TABLES.keys(), "each table needs a worked case"

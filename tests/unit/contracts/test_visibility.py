@@ -53,6 +53,30 @@ def test_the_history_of_a_site_that_the_successor_signed_up_is_not_the_former_se
     assert reading_on("2028-05-15", case(SUCCESSION, {"NEW,DR,SITE": "2028-06-01,"})) == {"B"}
 
 
+@pytest.mark.parametrize(("old", "new"), [("2027-06-01,", "2028-06-01,"), (",", ","), ("2028-06-01,", ",")])
+def test_a_registration_left_open_does_not_show_a_former_provider_the_next_ones_readings(old, new):
+    commitments = ["DR-A,A,2027-06-01,2028-05-31", "DR-B,B,2028-06-01,2029-05-31"]
+    assert reading_on("2028-08-09", case(commitments, {"OLD,DR-A,SITE": old, "NEW,DR-B,SITE": new})) == {"B"}
+
+
+def test_a_site_registered_before_its_years_commitments_is_its_new_providers():
+    commitments = ["DR-A,A,2027-06-01,2028-05-31", "DR-B,B,2027-06-01,2028-05-31"]
+    moving = case(commitments, {"OLD,DR-A,SITE": ",", "NEW,DR-B,SITE": "2028-06-01,"})
+    assert [reading_on(f"{year}-07-01", moving) for year in (2027, 2028)] == [{"A"}, {"B"}]
+
+
+@pytest.mark.parametrize(
+    ("test", "sellers"),
+    [("2028-07-20,summer", {"A", "B"}), ("2029-01-20,winter", {"B"}), ("2029-07-20,summer", {"B"})],
+)
+def test_a_rating_test_is_for_the_sellers_that_it_can_charge(test, sellers):
+    sold_in_october = case(
+        ["GEN,A,2028-06-01,2028-09-30", "GEN,B,2028-10-01,2029-05-31"], {"REG,DR,SITE": ","}
+    )
+    text = f"resource,day,season,tested_mw,ucap_factor\nGEN,{test},1,1\n"
+    assert viewers(TABLES["rating_tests"], text, sold_in_october) == sellers
+
+
 def test_a_seller_that_comes_back_does_not_see_the_year_between():
     returned = case([*SUCCESSION, "DR,A,2029-06-01,2030-05-31"], {"REG,DR,SITE": ","})
     assert [reading_on(f"{year}-07-01", returned) for year in (2027, 2028, 2029)] == [{"A"}, {"B"}, {"A"}]

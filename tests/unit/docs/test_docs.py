@@ -5,7 +5,7 @@ import re
 import pytest
 
 from capsettle.contracts.columns import Writers
-from capsettle.contracts.periods import Always, LaterDeliveryYears
+from capsettle.contracts.periods import Always, LaterDeliveryYears, RatedDays
 from capsettle.contracts.tables import TABLES
 from capsettle.contracts.visibility import Everyone, NamedIn, SellersOf
 from tests.support.paths import ROOT
@@ -39,7 +39,11 @@ def audience_in_words(table):
         case NamedIn(column):
             return f"Rows whose `{column}` it is", ""
         case SellersOf(asset, public_if_blank):
-            days = {Always: "Any time", LaterDeliveryYears: "The two Delivery Years after that winter"}
+            days = {
+                Always: "Any time",
+                RatedDays: "Its Delivery Year; for a winter test, from December",
+                LaterDeliveryYears: "The two Delivery Years after that winter",
+            }
             blank = ", and those that name none" if public_if_blank else ""
             return f"Rows of a `{asset}` that it sells{blank}", days.get(type(table.period), "The row")
 

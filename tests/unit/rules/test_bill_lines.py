@@ -20,7 +20,7 @@ ROOT = Path(capsettle.__file__).parents[2]
 JULY = date(2028, 7, 1)
 
 # Code, side, pool, the first and last bill of an amount of July 2028, and the label.
-RELEASED = """
+EXPECTED = """
 non_performance_charge                 charge PAI      2028-10 2029-05 Non-Performance Charge
 bonus_performance_credit               credit PAI      2028-10 2029-05 Bonus Performance Credit
 non_curtailment_charge                 charge NON_PAI  2028-10 2028-10 Non-Curtailment Charge
@@ -46,7 +46,7 @@ lse_demand_test_failure_credit         credit LSES     2029-08 2029-08 LSE Deman
 prd_compliance_credit                  credit SELLERS  2028-07 2028-07 PRD Compliance Credit
 prd_test_failure_credit                credit SELLERS  2029-08 2029-08 PRD Test Failure Credit
 """
-LINES = [row.split(maxsplit=5) for row in RELEASED.strip().splitlines()]
+LINES = [row.split(maxsplit=5) for row in EXPECTED.strip().splitlines()]
 UNALLOCATED = {
     "unallocated_capacity_deficiency_charge": "2028-07",
     "unallocated_transmission_upgrade_delay_charge": "2028-07",

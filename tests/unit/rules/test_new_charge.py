@@ -8,12 +8,18 @@ import os
 import shutil
 import subprocess
 import sys
+from datetime import date
 from pathlib import Path
 
+import polars as pl
 import pytest
 
 import capsettle
+from capsettle.contracts.tables import case_of
 from capsettle.rules.bill_lines import AUCTION_CREDIT, PRD_CREDIT, RuleRegistry
+from capsettle.rules.capacity import year
+from capsettle.rules.capacity.rule import DailyAmounts, DailyRule
+from capsettle.rules.settlement import settle
 
 SOURCE = Path(capsettle.__file__).parent
 END_OF_DEFINITIONS = "# Everything below is derived from the definitions above."
@@ -140,6 +146,16 @@ def test_a_daily_penalty_gets_its_credit_and_its_unallocated_form(settled):
     assert credit["statement"] == [["LSE Late Paperwork Credit", -30 * 3000]]
     assert credit["ledger"] == [["pool:capacity", "participant:LSE"]]
     assert settled["unallocated"]["bills"] == [["2027-06", None, 3000]]
+
+
+def test_a_daily_rule_that_strays_into_another_year_is_refused(monkeypatch):
+    rows = pl.DataFrame({"participant": "A", "day": [date(2027, 5, 31), date(2027, 6, 1)], "cents": 1000})
+    monkeypatch.setitem(
+        year._RULES, AUCTION_CREDIT, DailyRule(lambda _: DailyAmounts(rows, str), lambda *_: {2026})
+    )
+
+    with pytest.raises(ValueError, match="auction_credit gave 2027-06-01 in Delivery Year 2026/2027"):
+        settle(case_of({}), "portfolio")
 
 
 def test_a_line_needs_exactly_one_rule():

@@ -11,7 +11,7 @@ from capsettle.rules.exact import ZERO, at_least_one_watt, fraction, positive, w
 from capsettle.rules.kinds import TEST
 from capsettle.rules.portfolio.nomination import DEMAND_TYPES
 
-POOL = ["start", "seller", "kind", "pool"]
+NETTING_GROUP = ["start", "seller", "kind", "netting_group"]
 _IS_DEMAND = pl.col("type").is_in(DEMAND_TYPES)
 _TEST_ZONE = pl.when(kind=TEST).then(pl.col("area").replace(ZONE_OF_SUB_ZONE))
 # What nets together. It is null for a resource that stands alone.
@@ -24,18 +24,18 @@ _NETTING_GROUP = pl.coalesce(
 def with_measured(performance: pl.DataFrame) -> pl.DataFrame:
     """Add `measured_mw`: the part of each row's shortfall that remains if meters without data performed.
 
-    `pool` names the rows that it nets with, and `is_netted` says whether there can be others.
+    `netting_group` names the rows that it nets with, and `is_netted` says whether there can be others.
     """
     beyond = pl.col("shortfall_mw") - pl.col("no_data_mw")
     own = pl.col("expected_mw") - pl.col("actual_mw") - pl.col("excused_mw") - pl.col("no_data_mw")
     return (
         performance.with_columns(
-            pool=pl.coalesce(_NETTING_GROUP, "resource:" + pl.col("resource")),
+            netting_group=pl.coalesce(_NETTING_GROUP, "resource:" + pl.col("resource")),
             is_netted=_NETTING_GROUP.is_not_null(),
             beyond=beyond,
             own=positive(own),
         )
-        .with_columns(pl.col("beyond", "own").sum().over(POOL).name.prefix("all_"))
+        .with_columns(pl.col("beyond", "own").sum().over(NETTING_GROUP).name.prefix("all_"))
         .with_columns(
             measured_mw=pl.when("is_netted")
             .then(pl.col("all_beyond") * fraction(pl.col("own"), pl.col("all_own")).fill_null(ZERO))

@@ -12,7 +12,7 @@ from capsettle.rules.bill_lines import (
     BillLine,
     Pool,
 )
-from capsettle.rules.capacity.workings import Charge
+from capsettle.rules.capacity.workings import DailyLine
 from capsettle.rules.exact import apportion
 from capsettle.rules.steps.formatting import format_cents, format_mw
 from capsettle.rules.steps.step import Row
@@ -20,7 +20,7 @@ from capsettle.rules.steps.step import Row
 _CLAIM = ["participant", "day"]
 
 
-def allocations(daily: pl.DataFrame, obligations: pl.DataFrame) -> Iterator[Charge]:
+def allocations(daily: pl.DataFrame, obligations: pl.DataFrame) -> Iterator[DailyLine]:
     """From the whole market's `DAILY` rows. Each day's pool is paid out to the cent."""
     lses = obligations.rename({"lse": "participant"}).group_by(_CLAIM).agg(weight=pl.col("ucap_mw").sum())
     cents, penalties = pl.col("cents"), [line.code for line in DAILY_PENALTIES]
@@ -39,7 +39,7 @@ def allocations(daily: pl.DataFrame, obligations: pl.DataFrame) -> Iterator[Char
 
 def _pay_out(
     daily: pl.DataFrame, line: BillLine, claims: pl.DataFrame, describe: Callable[[Row], str]
-) -> Iterator[Charge]:
+) -> Iterator[DailyLine]:
     pools = (
         daily.filter(pl.col("cents") > 0, line=line.code)
         .group_by("day")
@@ -50,9 +50,9 @@ def _pay_out(
     claims = claims.filter(pl.col("weight") > 0).join(pools, on="day")
     claims = claims.with_columns(all_weight=pl.col("weight").sum().over("day"))
     paid = apportion(claims, pool=["day"], ties=["participant"], weight="weight", into="cents")
-    yield Charge(CREDIT_OF[line], paid, describe)
+    yield DailyLine(CREDIT_OF[line], paid, describe)
     unclaimed = pools.join(claims, on="day", how="anti").rename({"pool_cents": "cents"})
-    yield Charge(UNALLOCATED_OF[line], unclaimed, _describe_unclaimed)
+    yield DailyLine(UNALLOCATED_OF[line], unclaimed, _describe_unclaimed)
 
 
 def _describe_by_obligation(row: Row) -> str:

@@ -25,7 +25,7 @@ _TERMS = (
 
 
 def daily_commitments(case: Case, year: int) -> pl.DataFrame:
-    """Each commitment row on each `day`, with `type` and `area`. Out of season, only `owned_mw`.
+    """Each commitment row on each `day`, with `type` and `area`. Out of season, committed MW are null.
 
     `ucap_mw` and `icap_mw` are RPM's alone. What is committed to an FRR plan is not charged by the day.
     """

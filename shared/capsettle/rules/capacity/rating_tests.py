@@ -15,6 +15,7 @@ from capsettle.rules.exact import ZERO, at_least_one_watt, fraction, positive
 from capsettle.rules.kinds import SUMMER
 from capsettle.rules.steps.formatting import format_mw, format_number, format_price
 from capsettle.rules.steps.step import Row
+from capsettle.rules.tariff import WINTER_TEST_FIRST_MONTH
 
 _TERMS = ("season", "owed_mw", "achieved_mw", "part", "deficient_mw", "shortfall_mw", "ucap_factor")
 
@@ -35,7 +36,7 @@ def rating_test_charge(inputs: YearInputs) -> DailyAmounts:
     )
 
     # The summer's shortfall lasts all year, unless from December the winter's is greater.
-    applies = (pl.col("season") == SUMMER) | (pl.col("day") >= date(year, 12, 1))
+    applies = (pl.col("season") == SUMMER) | (pl.col("day") >= date(year, WINTER_TEST_FIRST_MONTH, 1))
     worst = (
         days.join(_season_shortfalls(tests, days, year), on=HOLDING)
         .filter(applies)

@@ -40,9 +40,10 @@ class DailyAmounts(NamedTuple):
     describe: Callable[[Row], str]
 
 
-# It may return None where it has nothing to charge.
+# The amounts on the days of one Delivery Year, or None where there is nothing to charge.
 Calculate = Callable[[YearInputs], DailyAmounts | None]
-# The Delivery Years for which a charge has inputs, from the case and its `CALLS`.
+# The Delivery Years for which a charge has inputs, from the case and the registrations that were
+# dispatched or tested (`measure.dr_tests.CALLS`).
 Years = Callable[[Case, pl.DataFrame], set[int]]
 
 

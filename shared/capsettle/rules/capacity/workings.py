@@ -48,7 +48,7 @@ SHORTAGES = pl.Schema(
 
 
 @dataclass(frozen=True)
-class Charge:
+class DailyLine:
     """A charge or credit. `rows` has `participant`, `day`, `cents`, and the terms of its `formula`."""
 
     line: BillLine

@@ -7,14 +7,23 @@ from datetime import date
 import polars as pl
 
 from capsettle.rules.bill_lines import PERFORMANCE_CHARGE_LINES, SHORTAGE_LINES, UCAP_SHORTAGE_LINES
-from capsettle.rules.calendar import DAY, EASTERN_ZONE, INSTANT, day_of, in_force, month_of, year_of
+from capsettle.rules.calendar import (
+    DAY,
+    EASTERN_ZONE,
+    INSTANT,
+    day_of,
+    in_force,
+    month_of,
+    year_name,
+    year_of,
+)
 from capsettle.rules.capacity import prd
 from capsettle.rules.capacity.allocation import allocations
 from capsettle.rules.capacity.days import daily_commitments, daily_holdings
 from capsettle.rules.capacity.deficiency import shortages
 from capsettle.rules.capacity.dr_tests.outcomes import TESTS, outcomes
 from capsettle.rules.capacity.rule import DAILY_RULES, YearInputs
-from capsettle.rules.capacity.workings import SHORTAGES, WORKINGS, Charge
+from capsettle.rules.capacity.workings import SHORTAGES, WORKINGS, DailyLine
 from capsettle.rules.case import Case, Scope
 from capsettle.rules.kinds import CAPACITY
 from capsettle.rules.parameters import Parameters
@@ -80,6 +89,16 @@ def performance_charges(performance_lines: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def _require_days_within(charge: DailyLine, year: int) -> None:
+    """Each rule runs once for each year, so a day that belongs to another year would be billed twice."""
+    outside = charge.rows.filter(year_of(pl.col("day")) != year)
+    if not outside.is_empty():
+        raise ValueError(
+            f"the rule for {charge.line.code} gave {outside['day'][0]} in Delivery Year {year_name(year)}; "
+            "cut its inputs to the year with calendar.each_day"
+        )
+
+
 def capacity_year(
     case: Case, year: int, scope: Scope, charged: pl.DataFrame, calls: pl.DataFrame
 ) -> CapacityYear:
@@ -98,7 +117,11 @@ def capacity_year(
         obligations=daily_obligations(case, parameters, scope),
         performance_charges=charged,
     )
-    charges = [Charge(line, *amounts) for line, rule in _RULES.items() if (amounts := rule.calculate(inputs))]
+    charges = [
+        DailyLine(line, *amounts) for line, rule in _RULES.items() if (amounts := rule.calculate(inputs))
+    ]
+    for charge in charges:
+        _require_days_within(charge, year)
     if scope == "market":
         charges += allocations(pl.concat(charge.daily() for charge in charges), inputs.obligations)
     workings = [charge.workings() for charge in charges if charge.rows.height]

@@ -45,7 +45,7 @@ def reach(registrations: pl.DataFrame, dispatches: pl.DataFrame, name: str = "re
 
 
 def measured_demand(registrations: pl.DataFrame, declared: Declarations, window: Window) -> pl.DataFrame:
-    """`registration`, `start`, `kind`, `obliged`, and `n`: the hour's dispatched intervals."""
+    """`registration`, `start`, `kind`, `obliged`, and `intervals_in_hour`: how many are dispatched."""
     is_singled_out = pl.col("registration").is_in(declared.dispatches["registration"].drop_nulls().implode())
     members = registrations.with_columns(
         singled_out=pl.when(is_singled_out).then("registration").otherwise(pl.lit(_IN_GROUP))
@@ -57,7 +57,8 @@ def measured_demand(registrations: pl.DataFrame, declared: Declarations, window:
         .group_by(*_GROUP, "hour", "start")
         .agg(pl.col("until").max())
         .with_columns(
-            n=pl.len().over(*_GROUP, "hour"), obliged=_within_obligation_hours(window, declared.rules_year)
+            intervals_in_hour=pl.len().over(*_GROUP, "hour"),
+            obliged=_within_obligation_hours(window, declared.rules_year),
         )
         .filter(pl.col("start") < pl.col("until"))
     )
@@ -68,7 +69,7 @@ def measured_demand(registrations: pl.DataFrame, declared: Declarations, window:
         .join(
             members.with_row_index("member").group_by(_GROUP).agg("member"), on=_GROUP, maintain_order="left"
         )
-        .select("member", "start", "kind", "obliged", "n")
+        .select("member", "start", "kind", "obliged", "intervals_in_hour")
         .explode("member")
     )
     return rows.select(members["registration"][rows["member"]], pl.exclude("member"))
@@ -108,7 +109,7 @@ def _within_obligation_hours(window: Window, rules_year: int | None) -> pl.Expr:
 
 
 def without_outages(measured: pl.DataFrame, outages: pl.DataFrame, window: Window) -> pl.DataFrame:
-    """Drop the intervals on outage, and take them off the hour's `n`. A cancelled outage ends at once."""
+    """Drop the intervals on outage, and take them off `intervals_in_hour`. A cancellation acts at once."""
     today = outages.filter(in_force(window.day))
     if today.is_empty():
         return measured
@@ -116,7 +117,9 @@ def without_outages(measured: pl.DataFrame, outages: pl.DataFrame, window: Windo
     is_out = (pl.col("start") < pl.col("cancelled")).fill_null(False)
     return (
         measured.join(until, on="registration", how="left")
-        .with_columns(pl.col("n") - is_out.sum().over("registration", hour_of(pl.col("start"))))
+        .with_columns(
+            pl.col("intervals_in_hour") - is_out.sum().over("registration", hour_of(pl.col("start")))
+        )
         .filter(~is_out)
         .select(measured.columns)
     )

@@ -38,7 +38,7 @@ def called_prd(
 
 
 def measured_prd(called: pl.DataFrame, declared: Declarations, window: Window) -> pl.DataFrame:
-    """`registration`, `start`, `kind`, `obliged`, and `n`: the hour's measured intervals."""
+    """`registration`, `start`, `kind`, `obliged`, and `intervals_in_hour`: the hour's measured intervals."""
     allowance_began = pl.col("start").shift(tariff.PRD_ALLOWANCE_INTERVALS).over("registration")
     allowance_used = (pl.col("start") - allowance_began == LOOK_BACK).fill_null(False)
     measured = (
@@ -48,5 +48,8 @@ def measured_prd(called: pl.DataFrame, declared: Declarations, window: Window) -
         .filter(window.holds_start)
     )
     return with_kind(measured, declared.pais).select(
-        *_KEY, "kind", obliged=pl.lit(True), n=pl.len().over("registration", hour_of(pl.col("start")))
+        *_KEY,
+        "kind",
+        obliged=pl.lit(True),
+        intervals_in_hour=pl.len().over("registration", hour_of(pl.col("start"))),
     )

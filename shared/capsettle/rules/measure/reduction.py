@@ -22,7 +22,9 @@ _SECTION_OF_TYPE: dict[ResourceType, str] = {
     DEMAND: "RAA Schedule 6 §K; Manual 18 §8.6",
     PRD: "RAA Schedule 6.1 §N; Manual 18 §3A.6.2A",
 }
-_IS_SCALED = pl.col("is_hourly") & pl.col("load_kw").is_not_null() & (pl.col("n") < INTERVALS_PER_HOUR)
+_IS_SCALED = (
+    pl.col("is_hourly") & pl.col("load_kw").is_not_null() & (pl.col("intervals_in_hour") < INTERVALS_PER_HOUR)
+)
 
 
 def site_reductions(sites: pl.DataFrame) -> pl.DataFrame:
@@ -60,7 +62,7 @@ def site_steps(site: Row, readings: pl.DataFrame) -> Iterator[Step]:
     elif site["method"] == GLD:
         template = f"min({template}, ({{comparison_kw}} − {load}) × {{loss_factor}})"
     if site["scale"] != 1:
-        template += " × 12 / {n:intervals called in the hour}"
+        template += " × 12 / {intervals_in_hour:intervals called in the hour}"
     yield make_step(site, "Reduction", "reduction_kw", template, reference, note)
 
 
@@ -74,8 +76,8 @@ def _revise_where(rows: pl.DataFrame, where: pl.Expr, reduction_kw: pl.Expr) -> 
 
 
 def scale() -> pl.Expr:
-    """An hour's average reduction is spread over the `n` intervals in which it was called for."""
-    return fraction(pl.lit(INTERVALS_PER_HOUR), pl.when(_IS_SCALED).then("n")).fill_null(ONE)
+    """An hour's average reduction is spread over the called intervals in which it was called for."""
+    return fraction(pl.lit(INTERVALS_PER_HOUR), pl.when(_IS_SCALED).then("intervals_in_hour")).fill_null(ONE)
 
 
 def registration_reductions(measured: pl.DataFrame, sites: pl.DataFrame, *, final: bool) -> pl.DataFrame:

@@ -94,5 +94,5 @@ class Workings:
         rows = own_sites.with_row_index("measurement").explode("site").drop_nulls().rechunk()
         at, site = rows["measurement"], rows["site"]
         cells = self._place_of_site[site] + self._place_of_measurement[batch][at]
-        rows = rows.hstack([*self._terms[site], self._measured["n"][batch][at]])
+        rows = rows.hstack([*self._terms[site], self._measured["intervals_in_hour"][batch][at]])
         return site_reductions(rows.hstack(self._loads.at(cells, rows["is_gld"])))

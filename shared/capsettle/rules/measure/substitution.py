@@ -129,7 +129,7 @@ def substitutions(
     active = covered.join(measured, on="registration").join(
         _intervals_in_area(covered, substitutes, declared, window), on=_SWAP, how="semi"
     )
-    spans = active.group_by(_SWAP).agg(pl.col("kind").max(), pl.col("n").max())
+    spans = active.group_by(_SWAP).agg(pl.col("kind").max(), pl.col("intervals_in_hour").max())
     lent = substitutes.join(spans, on="substitution").with_columns(obliged=False)
     return Substitutions(
         roles=pl.concat(rows.select(*_ROW, "substitution", "role") for rows in (active, lent)),

@@ -1,22 +1,36 @@
-"""Routes for whoever runs a service: health, metrics, status and parked messages."""
+"""The routes that every service has: health, metrics, status, parked messages and receipts.
+
+The console joins the services' answers on the `/internal` ones into its own routes.
+"""
 
 from fastapi import APIRouter, Depends
 from fastapi.responses import Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
+from capsettle.contracts.frames import pack
+from capsettle.contracts.receipts import Receipt
 from capsettle.contracts.status import ParkedMessage, ServiceStatus
 from capsettle.runtime import inbox
 from capsettle.runtime.bus import Record
 from capsettle.runtime.database import is_outage
 from capsettle.runtime.errors import RefusedError
-from capsettle.runtime.http.access import Operator, RuntimeDep, require_metrics_token, require_service_secret
+from capsettle.runtime.http.access import (
+    Caller,
+    Operator,
+    RuntimeDep,
+    require_metrics_token,
+    require_service_secret,
+)
+from capsettle.runtime.http.listing import ARROW, Span
 from capsettle.runtime.resend import resend
 from capsettle.runtime.status import once_idle, status_of
-from capsettle.runtime.store import messages
+from capsettle.runtime.store import messages, receipts
 from capsettle.runtime.transaction import Transaction
 
 router = APIRouter(include_in_schema=False)
 _INTERNAL = [Depends(require_service_secret)]
+
+TOTAL_HEADER = "X-Total-Count"
 
 
 @router.get("/health")
@@ -79,3 +93,16 @@ def _unpark(tx: Transaction, number: int) -> Record:
     if found is None:
         raise RefusedError(404, f"{tx.service} has no parked message {number}")
     return found
+
+
+@router.get("/internal/receipts")
+def newest_receipts(runtime: RuntimeDep, caller: Caller, span: Span, most: int) -> Response:
+    with runtime.database.transaction() as tx:
+        rows, total = receipts.newest(tx, caller.participant, *span.bounds, limit=most)
+    return Response(pack(rows), headers={TOTAL_HEADER: str(total)}, media_type=ARROW)
+
+
+@router.get("/internal/receipt")
+def receipts_named(runtime: RuntimeDep, caller: Caller, submission: str) -> list[Receipt]:
+    with runtime.database.transaction() as tx:
+        return receipts.with_id(tx, caller.participant, submission)

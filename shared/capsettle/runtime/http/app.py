@@ -5,7 +5,7 @@ from typing import Any
 
 from fastapi import APIRouter, Depends, FastAPI
 
-from capsettle.runtime.http import admin, receipts
+from capsettle.runtime.http import admin
 from capsettle.runtime.http.access import Caller, require_service_secret
 from capsettle.runtime.http.middleware import ObservabilityMiddleware
 from capsettle.runtime.http.problems import Problem, answer_with_problems
@@ -27,7 +27,6 @@ def build_app(runtime: Runtime) -> FastAPI:
     app.add_middleware(ObservabilityMiddleware)
     answer_with_problems(app)
     app.include_router(admin.router)
-    app.include_router(receipts.router)
     for router in service.routers:
         app.include_router(router, dependencies=[Depends(_known_caller)], responses=PROBLEMS)
 

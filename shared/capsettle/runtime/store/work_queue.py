@@ -24,7 +24,7 @@ from sqlalchemy import (
 from capsettle.runtime.errors import BlockedError
 from capsettle.runtime.store.facts import LATEST_SEQ
 from capsettle.runtime.store.sql import is_any
-from capsettle.runtime.store.tables import outbox, parked, work
+from capsettle.runtime.store.tables import deferred, outbox, parked, work
 from capsettle.runtime.transaction import Transaction
 
 _RETRY_AFTER = timedelta(seconds=30)
@@ -48,6 +48,7 @@ _REASONS = select(work.c.blocked).where(~_IS_DUE).distinct().order_by(work.c.blo
 _BACKLOG = select(
     *(select(func.count()).select_from(rows).scalar_subquery() for rows in (_DUE_PARTS, outbox, parked)),
     func.array(_REASONS.scalar_subquery()),
+    func.array(select(deferred.c.input_table).distinct().scalar_subquery()),
 )
 _CONNECTIONS = table("pg_stat_activity", column("datname"), column("application_name"))
 
@@ -65,6 +66,7 @@ class Backlog(NamedTuple):
     outbox: int
     parked: int
     blocked: list[str]
+    deferred_tables: list[str]
 
 
 def next_batches(tx: Transaction, kinds: list[str], live: list[str]) -> list[tuple[str, str]]:

@@ -19,7 +19,7 @@ from capsettle_alerting.store import alerts, events
 _ID_BYTES = 6
 
 
-def reconcile(
+def update_alerts(
     context: Context, type_: AlertType, conditions: Sequence[Condition], *, otherwise: str | None = None
 ) -> bool:
     """Open, update and resolve one type's alerts. Returns whether any changed state.
@@ -43,7 +43,7 @@ def reconcile(
     return any(transition.change for transition in transitions)
 
 
-def reconcile_by_episode(
+def update_alerts_by_episode(
     context: Context,
     type_: AlertType,
     changed_starts: Sequence[datetime],
@@ -69,7 +69,7 @@ def reconcile_by_episode(
                 if condition.status is Status.FIRING or condition.participant not in resolved
             ]
     no_episode = "The event was withdrawn, cut short or joined to an earlier one."
-    return reconcile(context, type_, conditions, otherwise=no_episode)
+    return update_alerts(context, type_, conditions, otherwise=no_episode)
 
 
 def escalate_unacknowledged(context: Context) -> bool:
