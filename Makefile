@@ -6,9 +6,7 @@ PIP_INSTALL := $(INSTALLER) install --quiet --constraint requirements.lock --edi
 PREPARE := $(BIN)/python -m capsettle.local.prepare
 # A file's tests stay on one worker, since they may share an installation. tests/conftest.py orders the files.
 PYTEST := $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
-QUICK_TESTS := tests/unit $(addprefix tests/services/,\
-	assessment/test_performance.py billing/test_issued_bills.py billing/test_ledger.py \
-	emergency/test_declarations.py registry/test_submissions.py alerting/test_shortfalls.py)
+QUICK_TESTS := tests/unit tests/services/billing/test_ledger.py tests/services/billing/test_issued_bills.py
 
 .PHONY: install demo test test-quick lint bench chaos pin-release lock packages
 

@@ -12,6 +12,7 @@ import pytest
 from capsettle.contracts.findings import InputError
 from capsettle.formats.case_folder import read_case
 from capsettle.replay import player
+from capsettle.replay.submissions import in_random_order
 from capsettle.rules.billing.bills import BILLS
 from capsettle.runtime.errors import OperatingError
 from tests.support.paths import SETTLEMENT_EXAMPLE
@@ -37,7 +38,7 @@ def case(tmp_path_factory):
 def live(open_pipeline, case):
     with open_pipeline(services=SERVICES) as running:
         running.operator.set_clock(datetime(2026, 7, 16, tzinfo=UTC))
-        player.send(running.operator, player.shuffled(read_case(case).case, 1))
+        player.send(running.operator, in_random_order(read_case(case).case, 1))
         running.caught_up()
         yield running
 
