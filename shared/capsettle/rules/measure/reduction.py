@@ -76,7 +76,7 @@ def _revise_where(rows: pl.DataFrame, where: pl.Expr, reduction_kw: pl.Expr) -> 
 
 
 def scale() -> pl.Expr:
-    """An hour's average reduction is spread over the called intervals in which it was called for."""
+    """An hour's average reduction is spread over the intervals in which it was called for."""
     return fraction(pl.lit(INTERVALS_PER_HOUR), pl.when(_IS_SCALED).then("intervals_in_hour")).fill_null(ONE)
 
 
