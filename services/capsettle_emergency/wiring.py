@@ -4,6 +4,7 @@ from pathlib import Path
 
 from capsettle.contracts.messages.emergency import ClockSet, DayDeclared
 from capsettle.contracts.messages.facts import ChangeAudited, ReferenceChanged
+from capsettle.runtime.http.history import history_routes
 from capsettle.runtime.http.tables import table_routes
 from capsettle.runtime.service import Service, Ticker, save_facts
 from capsettle_emergency import declarations, routes, tables
@@ -17,7 +18,11 @@ service = Service(
     publishes=(DayDeclared, ClockSet, ChangeAudited),
     tickers=(Ticker(1, declarations.IntervalTicker()),),
     tasks=(polling.poll,),
-    routers=(table_routes("emergency", declarations.OWNED), routes.router),
+    routers=(
+        table_routes("emergency", declarations.OWNED),
+        history_routes(declarations.OWNED),
+        routes.router,
+    ),
     prepare=polling.poll_at_start,
     problems=lambda runtime, tx: (
         declarations.open_end_problems(runtime, tx) + polling.feed_problems(runtime, tx)

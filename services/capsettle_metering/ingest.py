@@ -11,7 +11,7 @@ from capsettle.contracts.tables import READINGS, REGISTRATIONS
 from capsettle.formats.reading import Parsed
 from capsettle.rules.calendar import day_of, in_force
 from capsettle.runtime.errors import RefusedError
-from capsettle.runtime.http.uploads import add_parse_counts
+from capsettle.runtime.http.uploads import record_parsing
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.store import facts
 from capsettle.runtime.submissions import Submission, apply_once
@@ -29,7 +29,7 @@ def ingest_readings(runtime: Runtime, tx: Transaction, submission: Submission, p
     """Store the readings and publish those that an event needs, once for each submission."""
 
     def ingest(number: int, receipt: Receipt) -> None:
-        add_parse_counts(parsed, receipt)
+        record_parsing(tx, number, parsed, receipt)
         # A declaration or registration that arrives meanwhile waits for the commit, then forwards these rows.
         facts.lock(tx, shared=True)
         reference, sender = runtime.facts.reference(tx), submission.sender

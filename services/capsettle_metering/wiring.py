@@ -6,6 +6,7 @@ from capsettle.contracts.messages.emergency import ClockSet, DayDeclared
 from capsettle.contracts.messages.facts import ChangeAudited, OperationsChanged, ReferenceChanged
 from capsettle.contracts.messages.metering import BaselinesCalculated, CoverageChanged, ReadingsAccepted
 from capsettle.contracts.tables import READINGS
+from capsettle.runtime.http.history import history_routes
 from capsettle.runtime.http.tables import table_routes
 from capsettle.runtime.service import Service, Ticker, save_snapshot
 from capsettle_metering import (
@@ -31,7 +32,11 @@ service = Service(
     calculations=(forwarding.CATCH_UP, baselines.BASELINES),
     tickers=(Ticker(2, coverage.CoveragePublisher()), Ticker(2, retention.Retention())),
     tasks=(intake_topics.create_intake_topics, backpressure.watch_assessment_lag),
-    routers=(routes.router, table_routes("metering", operations.OWNED, own_routes=[READINGS])),
+    routers=(
+        routes.router,
+        table_routes("metering", operations.OWNED, own_routes=[READINGS]),
+        history_routes(operations.OWNED),
+    ),
     resend=forwarding.resend,
     prepare=retention.check_settings,
 )

@@ -12,8 +12,9 @@ import polars as pl
 from capsettle.contracts.findings import Finding, InputError
 from capsettle.contracts.receipts import Receipt
 from capsettle.rules.case import Case
-from capsettle.runtime.owned_tables import Change
+from capsettle.runtime.owned_tables import AppliedChange, Change
 from capsettle.runtime.service import Runtime
+from capsettle.runtime.store.facts import Reference
 from capsettle.runtime.transaction import Transaction
 from capsettle.validation.checks import case_errors, case_findings
 
@@ -25,12 +26,12 @@ _SUBJECT_COLUMNS = ("meter", "registration", "resource")
 _MAX_PROBLEMS = 5
 
 
-def check_change(runtime: Runtime, tx: Transaction, change: Change, receipt: Receipt) -> None:
+def check_change(runtime: Runtime, tx: Transaction, change: AppliedChange, receipt: Receipt) -> None:
     """Run a case folder's checks on the tables with the change applied. Raising undoes all of the change."""
     case = _with_row_numbers(runtime.facts.reference(tx).case, change)
     errors = case_errors(case)
     contradictions = [error for error in errors if error.code not in _MISSING_FACT_CODES]
-    if introduced := _without_existing(runtime, contradictions):
+    if introduced := _without_existing(change.before, contradictions):
         note = Finding(code="not_stored", message=f"none of these {change.table.name} were changed")
         raise InputError([*introduced, note])
 
@@ -50,11 +51,10 @@ def list_problems(runtime: Runtime, tx: Transaction) -> list[str]:
     return [error.message for error in runtime.facts.reference(tx).derived(case_errors)[:_MAX_PROBLEMS]]
 
 
-def _without_existing(runtime: Runtime, errors: list[Finding]) -> list[Finding]:
+def _without_existing(before: Reference, errors: list[Finding]) -> list[Finding]:
     """Rows that an earlier release accepted may fail today's checks. They must not block other changes."""
     if not errors:
         return []
-    before = runtime.database.run(runtime.facts.reference)  # another transaction does not see the change
     existing = {(error.subject, error.message) for error in before.derived(case_errors)}
     return [error for error in errors if (error.subject, error.message) not in existing]
 

@@ -3,10 +3,13 @@
 from pathlib import Path
 
 from capsettle.contracts.messages.facts import ChangeAudited, ReferenceChanged
+from capsettle.runtime.http.history import history_routes
 from capsettle.runtime.http.tables import table_routes
 from capsettle.runtime.owned_tables import OwnedTables
 from capsettle.runtime.service import Service
 from capsettle_registry import checks, handlers, keys, routes, tables
+
+_OWNED = OwnedTables(ReferenceChanged, checks.check_change)
 
 service = Service(
     name="registry",
@@ -15,7 +18,8 @@ service = Service(
     handlers={ChangeAudited: handlers.on_audited},
     publishes=(ReferenceChanged, ChangeAudited),
     routers=(
-        table_routes("registry", OwnedTables(ReferenceChanged, checks.check_change)),
+        table_routes("registry", _OWNED),
+        history_routes(_OWNED),
         routes.router,
         routes.internal,
     ),

@@ -1,21 +1,25 @@
-"""Receipts, from every service that accepts submissions."""
+"""Receipts, change listings, history and undo, from every service that accepts submissions."""
 
 import asyncio
+from typing import Annotated
 from urllib.parse import urlencode
 
 import polars as pl
-from fastapi import APIRouter
+from fastapi import APIRouter, Query, Request
 from fastapi.responses import Response
 from pydantic import TypeAdapter
 
+from capsettle.contracts.access import OPERATOR_SENDER, Principal
 from capsettle.contracts.frames import unpack
-from capsettle.contracts.receipts import Receipt
-from capsettle.contracts.tables import TABLES
+from capsettle.contracts.receipts import CHANGES, HISTORY, Receipt
+from capsettle.contracts.tables import READINGS, TABLES
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.admin import TOTAL_HEADER
+from capsettle.runtime.http.history import Where
 from capsettle.runtime.http.listing import Listing, Span, page_of
+from capsettle.runtime.http.uploads import IdempotencyKey
 from capsettle.runtime.store.receipts import RECEIPT_SUMMARIES
-from capsettle_console.gateway import GatewayDep
+from capsettle_console.gateway import Gateway, GatewayDep
 from capsettle_console.gateway.authentication import PrincipalDep
 from capsettle_console.gateway.peers import read_or_raise
 
@@ -24,6 +28,13 @@ router = APIRouter(prefix="/v1", tags=["Inputs"])
 _RECEIPTS = TypeAdapter(list[Receipt])
 _OWNERS = tuple(dict.fromkeys(table.owner for table in TABLES.values()))
 _MAX_ROWS = 200_000
+_FACT_TABLES = [name for name in TABLES if name != READINGS.name]
+
+SubmissionId = Annotated[str, Query(max_length=200, description="As on its receipt.")]
+OfTable = Annotated[str | None, Query(description="Needed only if several submissions have that id.")]
+OfSender = Annotated[
+    str | None, Query(description="Likewise: the participant that sent it, or blank for an operator.")
+]
 
 
 @router.get("/receipts", response_model=page_of("ReceiptSummary", RECEIPT_SUMMARIES))
@@ -47,7 +58,8 @@ async def list_receipts(
     total = sum(count for _, count in found)
     if min(rows_needed or total, total) > _MAX_ROWS:
         raise RefusedError(422, f"only the newest {_MAX_ROWS:,} receipts can be listed; give start and end")
-    rows = pl.concat(part for part, _ in found).sort("received", "submission", descending=True)
+    rows = pl.concat([RECEIPT_SUMMARIES.to_frame(), *(part for part, _ in found)], how="diagonal")
+    rows = rows.sort("received", "submission", descending=True)
     page = rows.slice(listing.offset, listing.limit) if is_paged else rows
     return await asyncio.to_thread(listing.answer, "receipts", page, total)
 
@@ -60,3 +72,95 @@ async def get_receipts(gateway: GatewayDep, principal: PrincipalDep, submission:
     if found := [receipt for body in bodies for receipt in _RECEIPTS.validate_json(body)]:
         return found
     raise RefusedError(404, "there is no receipt with that id; a message on Kafka has one once it is handled")
+
+
+@router.get("/changes", response_model=page_of("Change", CHANGES))
+async def list_changes(
+    request: Request,
+    gateway: GatewayDep,
+    principal: PrincipalDep,
+    _: Listing,
+    submission: SubmissionId,
+    table: OfTable = None,
+    sender: OfSender = None,
+) -> Response:
+    """Every row that a submission removed, changed, rejected or added, with its old and new values."""
+    receipt = await _find_receipt(gateway, principal, submission, table, sender)
+    return await _relay(gateway, principal, "GET", receipt.table, _target("changes", request, receipt))
+
+
+@router.get("/history", response_model=page_of("History", HISTORY))
+async def list_history(
+    request: Request,
+    gateway: GatewayDep,
+    principal: PrincipalDep,
+    _: Listing,
+    __: Span,
+    table: Annotated[str, Query(json_schema_extra={"enum": [*_FACT_TABLES]})],
+    where: Where = None,
+) -> Response:
+    """Every change to a table's rows, oldest first, with its author. The times are those of receipt."""
+    if table not in _FACT_TABLES:
+        readings = "the versions of readings are at /v1/readings?versions=all"
+        raise RefusedError(422, f"a table is one of {', '.join(_FACT_TABLES)}; {readings}")
+    return await _relay(gateway, principal, "GET", table, f"/internal/history?{request.url.query}")
+
+
+@router.post("/undos", response_model=Receipt)
+async def undo_submission(
+    request: Request,
+    gateway: GatewayDep,
+    principal: PrincipalDep,
+    submission: SubmissionId,
+    table: OfTable = None,
+    sender: OfSender = None,
+    idempotency_key: IdempotencyKey = None,
+) -> Response:
+    """Put back what a submission changed, as a new one. A 409 if a later one touched the same rows."""
+    if principal.role == "read_only":
+        raise RefusedError(403, "this key is read-only")
+    receipt = await _find_receipt(gateway, principal, submission, table, sender)
+    headers = {"Idempotency-Key": idempotency_key} if idempotency_key else {}
+    return await _relay(
+        gateway, principal, "POST", receipt.table, _target("undos", request, receipt), headers
+    )
+
+
+async def _find_receipt(
+    gateway: Gateway, principal: Principal, submission: str, table: str | None, sender: str | None
+) -> Receipt:
+    found = [
+        each
+        for each in await get_receipts(gateway, principal, submission)
+        if table in (None, each.table) and sender in (None, each.sender or OPERATOR_SENDER)
+    ]
+    if not found:
+        raise RefusedError(404, "no receipt with that id has that table and sender")
+    if len(found) > 1:
+        choices = ", ".join(f"{each.table} from {each.sender or 'an operator'}" for each in found)
+        raise RefusedError(409, f"several submissions have that id ({choices}); give the table or the sender")
+    return found[0]
+
+
+def _target(route: str, request: Request, receipt: Receipt) -> str:
+    """The owner's route, with the caller's own query and the sender that was found."""
+    query = {**request.query_params, "sender": receipt.sender or OPERATOR_SENDER}
+    return f"/internal/{route}?{urlencode(query)}"
+
+
+async def _relay(
+    gateway: Gateway,
+    principal: Principal,
+    method: str,
+    table: str,
+    target: str,
+    headers: dict[str, str] | None = None,
+) -> Response:
+    """The answer of the table's owner."""
+    owner = TABLES[table].owner
+    response = await gateway.peers.send(owner, principal, method, target.encode(), headers=headers)
+    body = await read_or_raise(owner, response)
+    names = ("content-type", "content-disposition")
+    return Response(
+        body, headers={name: response.headers[name] for name in names if name in response.headers}
+    )

@@ -63,6 +63,14 @@ class Client(Connection):
         receipts = self._upload("/v1/files", data, id, None, filename, options)
         return [Receipt.model_validate(each) for each in receipts]
 
+    def undo(
+        self, submission: str, *, id: str | None = None, table: str | None = None, sender: str | None = None
+    ) -> Receipt:
+        """Put back what a submission changed. `table` and `sender` choose among several with its id."""
+        params = {"submission": submission, "table": table, "sender": sender}
+        answer = self.request("POST", "/v1/undos", params=params, headers=_idempotency_header(id))
+        return Receipt.model_validate(answer.json())
+
     def _upload(
         self,
         path: str,
@@ -72,10 +80,8 @@ class Client(Connection):
         filename: str | None,
         options: ReadOptions | None,
     ) -> Any:
-        if id is not None and not (id.isascii() and id.isprintable() and id == id.strip()):
-            raise InputError([Finding(code="bad_option", message="a submission's id must be plain ASCII")])
         params = {"version": version, "filename": filename, **(options.model_dump() if options else {})}
-        headers = {"Idempotency-Key": id or uuid.uuid4().hex, "Content-Type": "application/octet-stream"}
+        headers = {**_idempotency_header(id), "Content-Type": "application/octet-stream"}
         return self.request("POST", path, params=params, content=body, headers=headers).json()
 
     def rows(self, path: str, /, **params: object) -> pl.DataFrame:
@@ -118,6 +124,12 @@ class Client(Connection):
     def sign_in_link(self) -> str:
         """A link that signs one browser in as this key, once."""
         return f"{self.url}{self.request('POST', '/v1/sign-in-links').json()['path']}"
+
+
+def _idempotency_header(id: str | None) -> dict[str, str]:
+    if id is not None and not (id.isascii() and id.isprintable() and id == id.strip()):
+        raise InputError([Finding(code="bad_option", message="a submission's id must be plain ASCII")])
+    return {"Idempotency-Key": id or uuid.uuid4().hex}
 
 
 def _as_file(table: str, data: bytes | pl.DataFrame) -> bytes:

@@ -3,12 +3,13 @@
 from dataclasses import KW_ONLY, dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
+from typing import Literal
 
 import polars as pl
 
 from capsettle.contracts.periods import Interval, Period, TimeSpan
 from capsettle.contracts.visibility import Audience
-from capsettle.rules.calendar import INSTANT
+from capsettle.rules.calendar import INSTANT, year_of
 from capsettle.rules.case import Case
 from capsettle.rules.exact import EXACT
 
@@ -106,6 +107,33 @@ class Writers(Enum):
 
 
 @dataclass(frozen=True)
+class Identity:
+    """What makes two rows the same thing. Blanks count as equal."""
+
+    parts: tuple[pl.Expr, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [f"_identity_{place}" for place in range(len(self.parts))]
+
+    @property
+    def columns(self) -> list[pl.Expr]:
+        return [part.alias(name) for part, name in zip(self.parts, self.names, strict=True)]
+
+    def present_in(self, rows: pl.DataFrame, others: pl.DataFrame) -> pl.DataFrame:
+        return self._match(rows, others, "semi")
+
+    def absent_from(self, rows: pl.DataFrame, others: pl.DataFrame) -> pl.DataFrame:
+        return self._match(rows, others, "anti")
+
+    def _match(self, rows: pl.DataFrame, others: pl.DataFrame, how: Literal["semi", "anti"]) -> pl.DataFrame:
+        matched = rows.with_columns(self.columns).join(
+            others.select(self.columns), on=self.names, how=how, nulls_equal=True, maintain_order="left"
+        )
+        return matched.drop(self.names)
+
+
+@dataclass(frozen=True)
 class Table(RowFormat):
     """An input table. The rows that share a `key` are one fact, and are replaced together.
 
@@ -115,11 +143,22 @@ class Table(RowFormat):
     _: KW_ONLY
     owner: str  # the service that accepts it
     many: bool = False
+    row_key: tuple[str, ...] = ()  # what tells a fact's rows apart, where each is about a thing of its own
+    yearly: bool = False  # a key has a fact for each Delivery Year in which a `first_day` falls
     # These have no defaults, since a wrong guess would leave a bill stale or show a row to a rival.
     affects: tuple[Stage, ...]  # every stage that reads it
     period: Period
     visible_to: Audience
     writable_by: Writers
+
+    @property
+    def fact_identity(self) -> Identity:
+        year = [year_of(pl.col("first_day"))] if self.yearly else []
+        return Identity((*map(pl.col, self.key), *year))
+
+    @property
+    def row_identity(self) -> Identity:
+        return Identity((*self.fact_identity.parts, *map(pl.col, self.row_key)))
 
     @property
     def is_interval_data(self) -> bool:

@@ -21,3 +21,5 @@ CELL_LENGTH = 2**17
 YEARS = (1990, 2099)
 
 FINDINGS_PER_FILE = 200
+# For each cause. Wording a row's reason is slow, so later rows get only the cause's code and column.
+WORDED_REJECTIONS = 10_000

@@ -35,6 +35,7 @@ class Source:
       blank. Such rows suit the rules and the checks, but cannot be stored.
     - `findings` do not block, `rejected` gives the causes of rejected rows, and `dropped` counts the rows
       left out.
+    - `reasons` has the `file`, `row` and `reason` of every rejected row.
     """
 
     name: str
@@ -44,6 +45,7 @@ class Source:
     compact: bool = False
     findings: list[Finding] = field(default_factory=list)
     rejected: list[Finding] = field(default_factory=list)
+    reasons: list[pl.DataFrame] = field(default_factory=list)
     dropped: Counter[Literal["blank", "repeated"]] = field(default_factory=Counter)
 
     @property
@@ -93,8 +95,23 @@ class Source:
         mask = condition if isinstance(condition, pl.Series) else rows.select(condition).to_series()
         if not mask.any():
             return rows
-        self._collect(self.rejected, findings_about(rows.filter(mask), code, column, message))
+        wrong = rows.filter(mask)
+        self._collect(self.rejected, findings_about(wrong, code, column, message))
+        if "row" in wrong.columns:
+            self.reasons.append(self._describe_reasons(wrong, code, column, message))
         return rows.with_columns((is_rejected(rows) | mask.fill_null(False)).alias(REJECTED))
+
+    def _describe_reasons(
+        self, wrong: pl.DataFrame, code: str, column: str | None, message: Message
+    ) -> pl.DataFrame:
+        if isinstance(message, str):
+            reason = pl.lit(message)
+        else:
+            worded = [message(row) for row in wrong.head(limits.WORDED_REJECTIONS).iter_rows(named=True)]
+            reason = pl.lit(pl.Series(worded).extend_constant(code, wrong.height - len(worded)))
+        file = pl.col("file").cast(pl.String) if "file" in wrong.columns else pl.lit(self.name)
+        prefix = f"{column}: " if column else ""
+        return wrong.select(file=file, row=pl.col("row").cast(pl.Int64), reason=pl.lit(prefix) + reason)
 
     def _collect(self, collected: list[Finding], found: Iterator[Finding]) -> None:
         with_file = [one if one.file else one.model_copy(update={"file": self.name}) for one in found]

@@ -41,6 +41,16 @@ def to_csv(rows: pl.DataFrame) -> bytes:
     return buffer.getvalue()
 
 
+def as_plain_text(rows: pl.DataFrame) -> pl.DataFrame:
+    """Every value as the text that a case folder has for it, but with no guard against formulas."""
+    return rows.select(
+        column.cast(pl.String)
+        if column.dtype in (pl.String, pl.Categorical)
+        else _format_column(column, as_text=True).cast(pl.String)
+        for column in rows
+    )
+
+
 def to_xlsx(sheets: Mapping[str, pl.DataFrame]) -> bytes:
     """A sheet per frame. Numbers and dates are cells of their type, and text is always text."""
     from xlsxwriter import Workbook  # type: ignore[import-untyped]

@@ -2,16 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import polars as pl
 
+from capsettle.contracts.access import Principal
 from capsettle.contracts.columns import Table
 from capsettle.contracts.findings import Finding
 from capsettle.contracts.messages.facts import FACTS, FactsChanged
-from capsettle.contracts.receipts import Receipt
+from capsettle.contracts.receipts import ChangeKind, Receipt
+from capsettle.contracts.tables import TABLES
+from capsettle.runtime.changes import add_differences, compare_rows, revert_findings
+from capsettle.runtime.history import list_changes, plan_undo
 from capsettle.runtime.service import Runtime
-from capsettle.runtime.store import facts
-from capsettle.runtime.store.facts import fact_keys, to_facts
+from capsettle.runtime.store import facts, history
+from capsettle.runtime.store.facts import Reference, fact_keys, to_facts, to_rows
+from capsettle.runtime.store.receipts import StoredSubmission
+from capsettle.runtime.submissions import save_rejections
 from capsettle.runtime.transaction import Transaction
 
 _FACTS_PER_MESSAGE = 20_000
@@ -27,35 +34,111 @@ class Change:
     withdraw: bool = False
 
 
+@dataclass(frozen=True, kw_only=True)
+class AppliedChange(Change):
+    """A change that has been written in this transaction, with what stood before it."""
+
+    before: Reference
+    replaced: pl.DataFrame  # the rows that were stored under the keys that changed
+
+
 @dataclass(frozen=True)
 class OwnedTables:
     """`after` runs in the transaction that changed the facts. It may add findings, or raise to refuse."""
 
     message: type[FactsChanged] | None
-    after: Callable[[Runtime, Transaction, Change, Receipt], None] | None = None
+    after: Callable[[Runtime, Transaction, AppliedChange, Receipt], None] | None = None
 
     def change(
         self, runtime: Runtime, tx: Transaction, change: Change, number: int, receipt: Receipt
     ) -> None:
         table = change.table
         facts.lock(tx)
-        given = to_facts(change.rows, table)
-        if change.withdraw:
-            given = given.with_columns(rows=pl.lit(None, pl.String))
-        earlier = facts.load(tx, table, given["key"])
-        classified = _classify(given, earlier, change.version)
-        _count(classified, change, receipt)
+        sent = change.rows.with_columns(fact=fact_keys(change.rows, table))
+        stored = _load_facts(tx, table, sent["fact"].unique())
+        rows = sent.clear() if change.withdraw else sent
+        classified = _classify(_as_facts(table, rows, sent), stored.facts, change.version)
+        _count(tx, number, receipt, table, sent, classified)
+        differences = self._write(runtime, tx, change, number, receipt, _Facts(classified, rows), stored)
+        if ChangeKind.CHANGED in differences["change"]:
+            versions = history.load_keys(tx, table, classified.filter(outcome="corrected")["key"])
+            if not (superseded := to_rows(versions.select("key", rows="old_rows"), table)).is_empty():
+                receipt.findings[:0] = revert_findings(table, differences, stored.rows, superseded)
 
-        accepted = classified.filter(pl.col("version") > pl.col("stored_version")).select(*FACTS, "version")
+    def list_changes(
+        self, runtime: Runtime, tx: Transaction, caller: Principal, original: StoredSubmission
+    ) -> pl.DataFrame:
+        return list_changes(tx, TABLES[original.receipt.table], original.number)
+
+    def undo(
+        self,
+        runtime: Runtime,
+        tx: Transaction,
+        caller: Principal,
+        original: StoredSubmission,
+        number: int,
+        receipt: Receipt,
+    ) -> None:
+        table = TABLES[original.receipt.table]
+        facts.lock(tx)
+        keys, rows = plan_undo(tx, table, original)
+        stored = _load_facts(tx, table, keys)
+        change = (
+            Change(table, stored.rows.drop("fact"), withdraw=True) if rows.is_empty() else Change(table, rows)
+        )
+        rows = rows.with_columns(fact=fact_keys(rows, table))
+        classified = _classify(_as_facts(table, rows, stored.rows), stored.facts, version=None)
+        differences = self._write(runtime, tx, change, number, receipt, _Facts(classified, rows), stored)
+        receipt.accepted = differences.filter(change=ChangeKind.ADDED).height
+        receipt.corrected = differences.filter(change=ChangeKind.CHANGED).height
+
+    def _write(
+        self,
+        runtime: Runtime,
+        tx: Transaction,
+        change: Change,
+        number: int,
+        receipt: Receipt,
+        new: "_Facts",
+        stored: "_Facts",
+    ) -> pl.DataFrame:
+        """Store, check and publish the facts whose version is higher. Returns how their rows differ."""
+        table = change.table
+        accepted = new.facts.filter(pl.col("version") > pl.col("stored_version")).select(*FACTS, "version")
+        is_accepted = pl.col("fact").is_in(accepted["key"].implode())
+        replaced = stored.rows.filter(is_accepted).drop("fact")
+        differences = compare_rows(table, replaced, new.rows.filter(is_accepted))
         if accepted.is_empty():
-            return
+            return differences
+        before = runtime.facts.reference(tx)
         revision = tx.revision()
-        facts.save(tx, table, accepted, revision, earlier)
-        facts.save_history(tx, table, accepted, number)
+        facts.save(tx, table, accepted, revision, stored.facts)
+        history.save(tx, table, accepted, number)
+        add_differences(receipt, table, differences)
         if self.after:
-            self.after(runtime, tx, change, receipt)
+            self.after(runtime, tx, AppliedChange(**vars(change), before=before, replaced=replaced), receipt)
         if self.message:
             publish_facts(tx, self.message, table.name, revision, accepted)
+        return differences
+
+
+class _Facts(NamedTuple):
+    """The same facts in two forms: encoded, one for each `key`, and as typed rows that name their `fact`."""
+
+    facts: pl.DataFrame
+    rows: pl.DataFrame
+
+
+def _load_facts(tx: Transaction, table: Table, keys: pl.Series) -> _Facts:
+    stored = facts.load(tx, table, keys)
+    return _Facts(stored, to_rows(stored, table))
+
+
+def _as_facts(table: Table, rows: pl.DataFrame, named: pl.DataFrame) -> pl.DataFrame:
+    """`FACTS` for these rows, and a withdrawal of each fact that is `named` and has none of them."""
+    emptied = named.join(rows, on="fact", how="anti")
+    withdrawals = to_facts(emptied, table).with_columns(rows=pl.lit(None, pl.String))
+    return pl.concat([to_facts(rows, table), withdrawals])
 
 
 def publish_facts(
@@ -84,8 +167,13 @@ def _classify(given: pl.DataFrame, earlier: pl.DataFrame, version: int | None) -
     )
 
 
-def _count(classified: pl.DataFrame, change: Change, receipt: Receipt) -> None:
-    rows = fact_keys(change.rows, change.table).to_frame().join(classified, on="key")
+def _count(
+    tx: Transaction, number: int, receipt: Receipt, table: Table, sent: pl.DataFrame, classified: pl.DataFrame
+) -> None:
+    outcomes = classified.select("outcome", "stored_version", fact="key")
+    rows = sent.join(outcomes, on="fact", maintain_order="left")
+    reason = pl.format("is at version {} already", "stored_version")
+    save_rejections(tx, number, receipt, table, rows.filter(outcome="rejected").with_columns(reason=reason))
     for outcome, count in rows["outcome"].value_counts().iter_rows():
         setattr(receipt, outcome, getattr(receipt, outcome) + count)
     receipt.problems += [

@@ -19,6 +19,7 @@ PARTICIPANTS_MAY = {
     ("POST", "/v1/reconciliations"),  # stores nothing
     ("POST", "/v1/files"),
     ("POST", "/v1/readings"),
+    ("POST", "/v1/undos"),
     ("PUT", "/v1/alerts/rules"),
     ("POST", "/v1/alerts/{id}/acknowledge"),
 }
@@ -207,3 +208,7 @@ def test_what_a_participant_may_change_stops_at_its_own(product):
     assert own.post("/v1/files", content=readings).json()[0]["rejected"] == 1
     assert own.put("/v1/alerts/rules", params={"participant": RIVAL}, json={}).status_code == 403
     assert own.post(f"/v1/alerts/{alert}/acknowledge").status_code == 404
+    for others in (product.operator, product.client(product.rivals_key)):
+        theirs = {"submission": others.submit("readings", readings).submission, "sender": RIVAL}
+        assert own.post("/v1/undos", params=theirs).status_code == 404
+        assert own.get("/v1/changes", params=theirs).status_code == 404

@@ -12,7 +12,7 @@ from capsettle.contracts.receipts import Receipt
 from capsettle.contracts.tables import TABLES
 from capsettle.runtime.http.access import UPLOAD_SCHEMA, Caller, RuntimeDep, writer_of
 from capsettle.runtime.http.listing import Listing, Span, page_of
-from capsettle.runtime.http.uploads import UploadDep, add_parse_counts
+from capsettle.runtime.http.uploads import UploadDep, record_parsing
 from capsettle.runtime.owned_tables import Change, OwnedTables
 from capsettle.runtime.status import admit
 from capsettle.runtime.store import facts
@@ -56,8 +56,10 @@ def _add_change(router: APIRouter, table: Table, owned: OwnedTables, *, withdraw
         submission = sent.submission(sender, table, version, withdraw)
 
         def submit(tx: Transaction) -> Receipt:
+            facts.lock(tx)  # before the submission gets its number, by which history is ordered
+
             def store(number: int, receipt: Receipt) -> None:
-                add_parse_counts(parsed, receipt)
+                record_parsing(tx, number, parsed, receipt)
                 owned.change(runtime, tx, asked, number, receipt)
                 if withdraw:
                     tx.audit(sender, f"withdraw_{table.name}", f"{submission.id}: {receipt.corrected:,} rows")

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import polars as pl
-from sqlalchemy import Text, delete, func, select
+from sqlalchemy import ColumnElement, Text, delete, func, select
 
 from capsettle.contracts.columns import Table
 from capsettle.contracts.messages.facts import FACTS, FactsChanged
@@ -19,7 +19,7 @@ from capsettle.contracts.tables import TABLES, case_of
 from capsettle.rules.calendar import INSTANT
 from capsettle.rules.case import Case
 from capsettle.runtime.store.sql import is_any, json_text
-from capsettle.runtime.store.tables import fact_history, facts
+from capsettle.runtime.store.tables import facts
 from capsettle.runtime.store.text import as_text, from_text
 from capsettle.runtime.transaction import Transaction
 
@@ -137,11 +137,14 @@ def load_window(tx: Transaction, table: Table, start: datetime, end: datetime) -
 
 def load(tx: Transaction, table: Table, keys: pl.Series) -> pl.DataFrame:
     """What is stored under these keys: `FACTS`, with `revision` and `version`."""
+    wanted = (facts.c.name == table.name, is_among_keys(facts.c.key, keys))
+    return tx.frame(select(*facts.c[tuple(_VERSIONED)]).where(*wanted), _VERSIONED)
+
+
+def is_among_keys(column: ColumnElement[str], keys: pl.Series) -> ColumnElement[bool]:
     # The keys go as one JSON text, which Polars writes without making a Python object of each.
     as_json = keys.implode().to_frame("keys").write_ndjson().removeprefix('{"keys":').removesuffix("}\n")
-    wanted = select(func.json_array_elements_text(json_text(as_json), type_=Text).collate("C"))
-    query = select(*facts.c[tuple(_VERSIONED)]).where(facts.c.name == table.name, facts.c.key.in_(wanted))
-    return tx.frame(query, _VERSIONED)
+    return column.in_(select(func.json_array_elements_text(json_text(as_json), type_=Text).collate("C")))
 
 
 def load_page(tx: Transaction, table: Table, after_key: str | None, limit: int) -> pl.DataFrame:
@@ -159,10 +162,6 @@ def save(tx: Transaction, table: Table, new: pl.DataFrame, revision: int, earlie
     stamps = {"name": table.name, "revision": revision, "seq": tx.revision()}
     tx.copy(facts, new.with_columns(pl.lit(value).alias(name) for name, value in stamps.items()))
     tx.changed_facts = True
-
-
-def save_history(tx: Transaction, table: Table, new: pl.DataFrame, submission_number: int) -> None:
-    tx.copy(fact_history, new.select("key", "rows", name=pl.lit(table.name), submission=submission_number))
 
 
 def apply(tx: Transaction, message: FactsChanged) -> pl.DataFrame:

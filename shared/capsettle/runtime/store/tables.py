@@ -110,6 +110,19 @@ fact_history = Table(
     Column("name", Text, primary_key=True),
     Column("key", BYTE_ORDER_TEXT, primary_key=True),
     Column("rows", JSON),
+    Index(None, "name", "key", "submission"),
+)
+
+# The rows that each submission had rejected, as its change listing gives them.
+rejected_rows = Table(
+    "rejected_rows",
+    metadata,
+    Column("submission", BigInteger, primary_key=True),
+    Column("position", BigInteger, primary_key=True),
+    Column("key", Text),
+    Column("file_row", BigInteger),
+    Column("sent", Text),
+    Column("reason", Text),
 )
 
 submissions = Table(
