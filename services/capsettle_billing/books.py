@@ -17,7 +17,7 @@ from capsettle.runtime.service import Runtime
 from capsettle.runtime.store import snapshots
 from capsettle.runtime.transaction import Transaction
 from capsettle_billing import bills, peers
-from capsettle_billing.store import daily_charges, intervals, journals
+from capsettle_billing.store import daily_charges, intervals, issued, journals
 
 
 @dataclass(frozen=True)
@@ -65,3 +65,9 @@ class StoredBooks:
 
     def provisional_months(self) -> Collection[date]:
         return bills.provisional_months(self.tx)
+
+    def issued_lines(self) -> pl.DataFrame:
+        return issued.load_lines(self.tx)
+
+    def bills_when_issued(self, bill_month: date) -> pl.DataFrame:
+        return issued.load_bills_when_issued(self.tx, bill_month)

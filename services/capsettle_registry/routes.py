@@ -5,10 +5,12 @@ from fastapi.responses import Response
 from pydantic import ConfigDict, Field
 
 from capsettle.contracts.access import Principal
+from capsettle.contracts.findings import Finding
 from capsettle.contracts.frames import pack
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import Caller, Operator, RuntimeDep
 from capsettle.runtime.http.listing import ARROW, Listing, Span, matching, page_of
+from capsettle.validation.participants import unknown_participant_warnings
 from capsettle_registry import keys, store
 from capsettle_registry.participants import PARTICIPANTS, summarise_participants
 
@@ -34,6 +36,7 @@ class KeyRequest(Principal):
 
 class NewKey(Principal):
     key: str = Field(description="Shown only this once.")
+    warnings: list[Finding] = Field([], description="Such as a participant that no input names yet.")
 
 
 @router.get("/participants", response_model=page_of("Participant", PARTICIPANTS))
@@ -48,7 +51,8 @@ def list_participants(runtime: RuntimeDep, caller: Caller, listing: Listing) -> 
 @router.post("/keys", status_code=201)
 def create_key(runtime: RuntimeDep, operator: Operator, request: KeyRequest) -> NewKey:
     with runtime.database.transaction() as tx:
-        return NewKey(**request.model_dump(), key=keys.create(tx, operator, request))
+        warnings = unknown_participant_warnings(runtime.facts.reference(tx).case, request.participant)
+        return NewKey(**request.model_dump(), key=keys.create(tx, operator, request), warnings=warnings)
 
 
 @router.get("/keys", response_model=page_of("Key", store.KEYS))

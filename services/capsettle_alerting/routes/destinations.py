@@ -9,12 +9,14 @@ from fastapi.responses import Response
 from pydantic import BaseModel, ConfigDict, Field, SecretStr
 
 from capsettle.contracts.access import Principal
+from capsettle.contracts.findings import Finding
 from capsettle.contracts.messages.alerts import Alert, AlertChanged, AlertType, Severity
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import Caller, Operator, RuntimeDep
 from capsettle.runtime.http.listing import Listing, page_of
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.transaction import Transaction
+from capsettle.validation.participants import unknown_participant_warnings
 from capsettle_alerting.delivery import apprise, dispatcher, queue, webhook
 from capsettle_alerting.store import deliveries
 from capsettle_alerting.store.deliveries import DESTINATIONS, Delivery, DestinationKind, StoredDestination
@@ -45,6 +47,7 @@ class Saved(BaseModel):
     name: str
     target: str
     secret: str | None = Field(description="A secret that was made just now. It is never shown again.")
+    warnings: list[Finding] = Field([], description="Such as a participant that no input names yet.")
 
 
 class Tested(BaseModel):
@@ -83,7 +86,8 @@ def set_destination(runtime: RuntimeDep, operator: Operator, name: Name, given: 
         )
         deliveries.save_destination(tx, destination)
         tx.audit(operator, "set_destination", f"{name}: {target}, for {given.participant or 'everyone'}")
-    return Saved(name=name, target=target, secret=new_secret)
+        warnings = unknown_participant_warnings(runtime.facts.reference(tx).case, given.participant)
+    return Saved(name=name, target=target, secret=new_secret, warnings=warnings)
 
 
 @router.delete("/{name}", status_code=204)

@@ -14,10 +14,12 @@ from capsettle.formats.source import Source
 from capsettle.rules.explain import explain
 from capsettle.rules.explain.answers import Explanation, NothingToExplainError, Question, UnsettledError
 from capsettle.rules.explain.reconciliation import TOLERANCE, WhoseBillError, reconcile
+from capsettle.rules.explain.statement_line import explain_statement_line
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import Caller, Operator, RuntimeDep
 from capsettle.runtime.http.listing import Instant
 from capsettle.runtime.http.uploads import UploadDep
+from capsettle.validation.participants import require_known_participant
 from capsettle.validation.reporting import printable
 from capsettle_billing import peers
 from capsettle_billing.books import StoredBooks
@@ -47,6 +49,12 @@ def get_explanation(
     start: Instant | None = None,
     kind: str | None = None,
     meter: str | None = None,
+    statement: Annotated[
+        bool, Query(description="Explain the line as the statement of `bill_month` has it, issued or draft.")
+    ] = False,
+    adjusts_month: Annotated[
+        Month | None, Query(description="For a statement's adjustment: the earlier bill that it corrects.")
+    ] = None,
 ) -> Explanation:
     """The steps from readings to dollars, on today's data.
 
@@ -57,8 +65,13 @@ def get_explanation(
     question = Question(name, line or None, *months, resource or None, start, kind or None, meter or None)
     with runtime.database.transaction() as tx:
         tx.use_repeatable_read()
+        books = StoredBooks(runtime, tx, name)
         try:
-            return explain(StoredBooks(runtime, tx, name), question, caller.participant)
+            if statement or adjusts_month:
+                return explain_statement_line(
+                    books, question, month_or_none(adjusts_month), caller.participant
+                )
+            return explain(books, question, caller.participant)
         except NothingToExplainError as error:
             raise RefusedError(404, str(error)) from None
         except UnsettledError as error:
@@ -81,7 +94,7 @@ def reconcile_with_pjm(
     ] = TOLERANCE,
     format: Format = "json",
 ) -> Response:
-    """PJM's billed amounts against today's calculation. Nothing is stored."""
+    """PJM's billed amounts against our statements and today's calculation. Nothing is stored."""
     name = requested_participant(caller, participant)
     source = Source(printable(upload.filename), upload.options)
     billed = read_billed(
@@ -93,8 +106,10 @@ def reconcile_with_pjm(
     )
     with runtime.database.transaction() as tx:
         tx.use_repeatable_read()
+        books = StoredBooks(runtime, tx, name)
+        require_known_participant(books, billed, name, caller.participant)
         try:
-            compared = reconcile(StoredBooks(runtime, tx, name), billed, name, tolerance)
+            compared = reconcile(books, billed, name, tolerance)
         except WhoseBillError as error:
             raise RefusedError(422, str(error)) from None
     return file_response(reconciliation_file(compared, source.findings, format), "differences", format)

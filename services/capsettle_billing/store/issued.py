@@ -79,6 +79,12 @@ def load_lines(tx: Transaction) -> pl.DataFrame:
     return tx.frame(select(*issued_lines.c[tuple(ISSUED)]), ISSUED)
 
 
+def load_bills_when_issued(tx: Transaction, bill_month: date) -> pl.DataFrame:
+    """`BILLS` for all months, as they were calculated when this month was issued."""
+    [(bills,)] = tx.fetch_binary(select(issued_bills.c.bills).where(issued_bills.c.bill_month == bill_month))
+    return unpack(bills, BILLS)
+
+
 def load_corrections(tx: Transaction, bill_month: date) -> Corrections:
     """Those of a month that has been issued."""
     query = select(*issued_bills.c["corrections", "causes"]).where(issued_bills.c.bill_month == bill_month)

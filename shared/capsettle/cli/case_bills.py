@@ -1,6 +1,7 @@
 """Issuing bills and making statements from a case folder, whose results are always final."""
 
 import getpass
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -26,13 +27,21 @@ def issue(books: CaseBooks, path: Path, month: date | None) -> dict[str, object]
     return issuing.counts(rows)
 
 
+def with_issued_bills(books: CaseBooks, path: Path | None) -> CaseBooks:
+    return replace(books, issued=_open_folder(books, path))
+
+
+def _open_folder(books: CaseBooks, path: Path | None) -> IssuedFolder | None:
+    if path and not path.is_dir():
+        raise refusal(f"{path} is not a folder of issued bills; `capsettle issue` makes one")
+    return IssuedFolder(path, books.scope) if path else None
+
+
 def statement_from_bills(
     books: CaseBooks, path: Path | None, participant: str | None, month: date | None
 ) -> Statement:
     """Without a folder of issued bills, every statement is a draft."""
-    if path and not path.is_dir():
-        raise refusal(f"{path} is not a folder of issued bills; `capsettle issue` makes one")
-    folder = IssuedFolder(path, books.scope) if path else None
+    folder = _open_folder(books, path)
     issues, earlier = (folder.issues, folder.lines()) if folder else ({}, issuing.ISSUED.to_frame())
     rows = earlier if month in issues else issuing.with_drafts(books.results.bills, earlier)
     name, month = choose_statement(rows, max(issues, default=None), participant, month)

@@ -53,6 +53,9 @@ OptionalCase = Annotated[
 ]
 OptionalScope = Annotated[Scope | None, typer.Option(help="With CASE, as for `settle`. Default: portfolio.")]
 Participant = Annotated[str | None, typer.Option(metavar="NAME", help="A seller, buyer or LSE.")]
+IssuedBills = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="With CASE: the folder of issued bills.")
+]
 BillMonth = Annotated[
     str | None,
     typer.Option(metavar="MONTH", help="The bill's month, as 2028-10. Default: the next to issue."),

@@ -26,6 +26,7 @@ from capsettle.formats.source import Source
 from capsettle.formats.write import clean_csv
 from capsettle.rules.explain.books import CaseBooks
 from capsettle.rules.explain.reconciliation import reconcile
+from capsettle.validation.participants import require_known_participant
 from capsettle.validation.reporting import printable
 
 _PUBLISHED_FILE = "published.csv"
@@ -71,6 +72,7 @@ class Comparison:
 def compare_with_case(books: CaseBooks, sheet: PjmSheet, comparison: Comparison) -> bytes:
     lines = parse_pairs(comparison.line, "--line THEIRS=OURS")
     billed = read_billed(sheet.data, sheet.source, sheet.columns, lines, comparison.negative)
+    require_known_participant(books, billed, comparison.participant)
     found = reconcile(books, billed, comparison.participant, comparison.tolerance)
     return reconciliation_file(found, sheet.source.findings, comparison.format)
 

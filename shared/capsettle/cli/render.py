@@ -97,6 +97,9 @@ def print_reconciliation(document: ReconciliationDocument) -> None:
     totals = f"Net due: ours {_format_amount(document.ours)}, PJM's {_format_amount(document.pjm)}"
     _echo(f"{document.agreeing:,} of {document.compared:,} amounts by {document.by} agree. {totals}")
     _print_rows(document.differences, more=document.differences_left_out)
+    if document.agreements:
+        typer.echo("\nThese agree with the statement, adjustments included, or with today's figure:")
+        _print_rows(document.agreements, more=document.agreements_left_out)
 
 
 def _print_rows(rows: Rows, *, leave_out: Sequence[str] = (), most: int = _ROWS_SHOWN, more: int = 0) -> None:

@@ -23,6 +23,8 @@ _EXPLAIN_PARAMETERS = (
     "start",
     "kind",
     "meter",
+    "statement",
+    "adjusts_month",
 )
 
 

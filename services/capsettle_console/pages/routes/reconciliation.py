@@ -4,12 +4,14 @@ from fastapi import Request, Response
 from starlette.datastructures import UploadFile
 
 from capsettle.contracts.findings import InputError
+from capsettle.rules.explain.reconciliation import NET, SIDES
 from capsettle.runtime.errors import RefusedError
 from capsettle_console.pages.page_context import PageContextDep
 from capsettle_console.pages.rendering import page_router, read_form, render
 
 router = page_router()
 
+_SUMMED_LINES = (*SIDES, NET)  # what a sheet's column is called when it is no one bill line
 _SINGLE_FIELDS = ("participant", "tolerance", "negative", "format")
 _MULTILINE_FIELDS = ("column", "line")  # each line is one value of a repeated query parameter
 
@@ -41,7 +43,9 @@ async def reconcile(request: Request, context: PageContextDep) -> Response:
     if disposition := response.headers.get("Content-Disposition"):  # the user chose a file as the result
         headers = {"Content-Disposition": disposition}
         return Response(response.content, headers=headers, media_type=response.headers["Content-Type"])
-    return await render(request, "reconcile", form=form, problems=[], result=response.json())
+    return await render(
+        request, "reconcile", form=form, problems=[], result=response.json(), summed_lines=_SUMMED_LINES
+    )
 
 
 def _non_blank_lines(text: str) -> list[str]:

@@ -61,6 +61,8 @@ def add(
         "PUT", _destination_path(name), json={"kind": kind, "url": address, **routing}
     ).json()
     typer.echo(f"{name} sends to {saved['target']}", err=True)
+    for warning in saved.get("warnings", ()):
+        typer.echo(f"warning: {warning['message']}", err=True)
     if saved["secret"]:
         typer.echo("Its signing secret cannot be shown again:", err=True)
         typer.echo(saved["secret"])

@@ -31,11 +31,10 @@ def create(
     if role is None and participant is None:
         raise bad_option("give --participant NAME, or --role for a key that sees everyone's data")
     holder = {"name": name, "role": role or "participant", "participant": participant}
-    typer.echo(client.request("POST", "/v1/keys", json=holder).json()["key"])
-    if participant:
-        known = client.rows("/v1/participants").filter(participant=participant.strip())
-        if not known["resources"].sum() and not known["obligations"].sum():
-            typer.echo(f"note: no commitment or obligation names {participant} yet", err=True)
+    created = client.request("POST", "/v1/keys", json=holder).json()
+    typer.echo(created["key"])
+    for warning in created.get("warnings", ()):
+        typer.echo(f"warning: {warning['message']}", err=True)
 
 
 @with_client

@@ -10,6 +10,7 @@ from capsettle.cli.connection import with_client
 from capsettle.cli.errors import bad_option
 from capsettle.cli.options import (
     CASE_OR_INSTALLATION_PANEL,
+    IssuedBills,
     OptionalCase,
     OptionalScope,
     Out,
@@ -57,11 +58,12 @@ def reconcile(
     participant: Participant = None,
     tolerance: Annotated[float, typer.Option(min=0, max=1e12, help="Dollars that are no difference.")] = 0.01,
     out: Out = None,
+    bills: IssuedBills = None,
     scope: OptionalScope = None,
     until: Until = None,
 ) -> None:
     """List where PJM's billed amounts differ from ours, largest first; or import its Balancing Ratios."""
-    from capsettle.cli import reconciliation
+    from capsettle.cli import case_bills, reconciliation
     from capsettle.cli.render import print_reconciliation
     from capsettle.formats.billing.documents import ReconciliationDocument
 
@@ -73,7 +75,7 @@ def reconcile(
         line or [], negative, participant, round(Decimal(str(tolerance)), 6), kind
     )
     if client:
-        reject_case_flags(options, scope=scope, until=until)
+        reject_case_flags(options, scope=scope, until=until, bills=bills)
         if ratios:
             return reconciliation.submit_ratios(client, sheet)
         body = reconciliation.compare_on_installation(client, sheet, comparison)
@@ -81,7 +83,9 @@ def reconcile(
         with open_case_books(case or Path(), scope, until, options) as books:
             if ratios:
                 return reconciliation.write_ratios(case or Path(), sheet, options)
-            body = reconciliation.compare_with_case(books, sheet, comparison)
+            body = reconciliation.compare_with_case(
+                case_bills.with_issued_bills(books, bills), sheet, comparison
+            )
     if out:
         out.write_bytes(body)
         return typer.echo(plain(f"Wrote {out}"))

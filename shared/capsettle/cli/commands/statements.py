@@ -10,6 +10,7 @@ from capsettle.cli.errors import bad_option, refusal
 from capsettle.cli.options import (
     CASE_OR_INSTALLATION_PANEL,
     BillMonth,
+    IssuedBills,
     OptionalCase,
     OptionalScope,
     Out,
@@ -25,10 +26,6 @@ from capsettle.formats.options import ReadOptions
 
 if TYPE_CHECKING:
     from capsettle.client import Client
-
-IssuedBills = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="With CASE: the folder of issued bills.")
-]
 
 
 @with_client

@@ -18,6 +18,7 @@ from capsettle.rules.steps.formatting import plain_dollars
 Format = Literal["json", "csv", "xlsx"]
 Rows = list[dict[str, Any]]
 
+_AGREEMENT_FIELDS = {"agreements", "agreements_left_out"}
 _MOST_ROWS = 1_000  # in JSON; a file has them all
 
 
@@ -46,6 +47,12 @@ class ReconciliationDocument(BaseModel):
     findings: list[Finding]
     differences: Rows = Field(description="Largest first. `difference` is PJM's amount less ours.")
     differences_left_out: int
+    agreements: Rows = Field(
+        [],
+        description="Once a bill has been issued: each line of a month's bill that agrees. `agrees_with` is "
+        "`issued` or `draft` for the statement with its adjustments, `today`, or `issued and today`.",
+    )
+    agreements_left_out: int = 0
 
 
 def month_from(text: str) -> date:
@@ -100,8 +107,10 @@ def statement_file(statement: Statement, kind: Format) -> bytes:
 
 def reconciliation_file(found: Reconciliation, findings: Sequence[Finding], kind: Format) -> bytes:
     if kind != "json":
-        rows = for_display(found.differences)
-        return to_csv(rows) if kind == "csv" else to_xlsx({"Differences": rows})
+        sheets = {"Differences": for_display(found.differences)}
+        if found.agreements is not None:
+            sheets["Agreements"] = for_display(found.agreements)
+        return to_csv(sheets["Differences"]) if kind == "csv" else to_xlsx(sheets)
     document = ReconciliationDocument(
         by=found.by,
         compared=found.compared,
@@ -112,4 +121,7 @@ def reconciliation_file(found: Reconciliation, findings: Sequence[Finding], kind
         differences=as_rows(found.differences.head(_MOST_ROWS)),
         differences_left_out=max(0, found.differences.height - _MOST_ROWS),
     )
-    return document.model_dump_json().encode()
+    if found.agreements is not None:
+        document.agreements = as_rows(found.agreements.head(_MOST_ROWS))
+        document.agreements_left_out = max(0, found.agreements.height - _MOST_ROWS)
+    return document.model_dump_json(exclude=None if document.agreements else _AGREEMENT_FIELDS).encode()

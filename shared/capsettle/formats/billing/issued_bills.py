@@ -64,6 +64,9 @@ class IssuedFolder:
     def last_basis(self) -> Basis | None:
         return read_basis(self.path / f"{max(self.issues):%Y-%m}") if self.issues else None
 
+    def bills_when_issued(self, bill_month: date) -> pl.DataFrame:
+        return read_basis(self.path / f"{bill_month:%Y-%m}").bills
+
     def _read(self, month: date, name: str, schema: pl.Schema) -> pl.DataFrame:
         return read_results(
             self.path / f"{month:%Y-%m}" / name, [each.removesuffix("_cents") for each in schema]

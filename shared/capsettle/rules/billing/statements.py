@@ -9,6 +9,7 @@ from capsettle.rules.bill_lines import CHARGE_LINES, PENALTY_LINES, REVENUE_LINE
 from capsettle.rules.calendar import year_name, year_of
 
 DRAFT = "This is a draft on today's data. It can change until it is issued."
+ISSUED_STATUS, DRAFT_STATUS = "issued", "draft"
 _CENTS, _LINE = pl.col("amount_cents"), pl.col("line")
 _IS_CHARGE, _IS_ADJUSTMENT = _LINE.is_in(CHARGE_LINES), pl.col("adjusts_month").is_not_null()
 _IS_REVENUE = _LINE.is_in(REVENUE_LINES)
@@ -46,14 +47,18 @@ class Statement:
     corrections: pl.DataFrame
 
 
+def statement_status(last_issued: date | None) -> pl.Expr:
+    """The `status` of the statement for each row's `bill_month`."""
+    is_issued = pl.col("bill_month") <= (last_issued or date.min)
+    return pl.when(is_issued).then(pl.lit(ISSUED_STATUS)).otherwise(pl.lit(DRAFT_STATUS)).alias("status")
+
+
 def summaries(rows: pl.DataFrame, last_issued: date | None) -> pl.DataFrame:
     """A row for each statement in these `ISSUED` rows, the newest first."""
     require_defined(rows)
-    is_issued = pl.col("bill_month") <= (last_issued or date.min)
-    status = pl.when(is_issued).then(pl.lit("issued")).otherwise(pl.lit("draft")).alias("status")
     return (
         rows.drop_nulls("participant")
-        .group_by("bill_month", "participant", status)
+        .group_by("bill_month", "participant", statement_status(last_issued))
         .agg(_TOTALS)
         .sort("bill_month", "participant", descending=[True, False])
     )

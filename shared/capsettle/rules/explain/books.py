@@ -9,7 +9,8 @@ from typing import Protocol, Self
 import polars as pl
 
 from capsettle.rules.assess.assessment import PERFORMANCE, Assessed, assess
-from capsettle.rules.billing.bills import monthly_totals
+from capsettle.rules.billing.bills import BILLS, monthly_totals
+from capsettle.rules.billing.issuing import ISSUED
 from capsettle.rules.billing.results import Results
 from capsettle.rules.calendar import Window, day_of, eastern_day, year_of
 from capsettle.rules.capacity.workings import WORKINGS
@@ -80,6 +81,20 @@ class Books(Protocol):
 
     def provisional_months(self) -> Collection[date]: ...
 
+    def issued_lines(self) -> pl.DataFrame:
+        """`ISSUED`: every line of every issued bill."""
+
+    def bills_when_issued(self, bill_month: date) -> pl.DataFrame:
+        """Everyone's `BILLS` for all months, as they were calculated when this month was issued."""
+
+
+class IssuedBills(Protocol):
+    """The bills that were issued from a case."""
+
+    def lines(self) -> pl.DataFrame: ...
+
+    def bills_when_issued(self, bill_month: date) -> pl.DataFrame: ...
+
 
 @dataclass(frozen=True)
 class CaseBooks:
@@ -87,6 +102,7 @@ class CaseBooks:
 
     case: Case
     scope: Scope
+    issued: IssuedBills | None = None
 
     @cached_property
     def results(self) -> Results:
@@ -130,3 +146,9 @@ class CaseBooks:
 
     def provisional_months(self) -> Collection[date]:
         return ()
+
+    def issued_lines(self) -> pl.DataFrame:
+        return self.issued.lines() if self.issued else ISSUED.to_frame()
+
+    def bills_when_issued(self, bill_month: date) -> pl.DataFrame:
+        return self.issued.bills_when_issued(bill_month) if self.issued else BILLS.to_frame()

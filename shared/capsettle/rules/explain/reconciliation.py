@@ -6,8 +6,10 @@ from decimal import Decimal
 import polars as pl
 
 from capsettle.rules.bill_lines import CHARGE, CHARGE_LINES, CREDIT, KIND_OF_LINE, PARTICIPANT_CREDIT_LINES
+from capsettle.rules.billing import issuing
 from capsettle.rules.billing.bills import bills
 from capsettle.rules.billing.quantities import QUANTITIES, first_difference, with_ratios
+from capsettle.rules.billing.statements import ISSUED_STATUS, statement_status
 from capsettle.rules.calendar import day_of, month_of, year_of
 from capsettle.rules.exact import EXACT
 from capsettle.rules.explain.books import Books
@@ -19,9 +21,11 @@ COMPARED = (*QUANTITIES, "charge_rate")
 SIDES = (CHARGE, CREDIT)
 TOLERANCE = Decimal("0.01")
 NET = "net"  # the `line` of an interval's charge less its credit
+TODAY = "today"  # in `agrees_with`, beside a statement's status
 _KEYS = ("bill_month", "event_month", "start", "kind", "resource", "participant", "line")
 _CENTS, _LINE = pl.col("amount_cents"), pl.col("line")
 _OURS, _PJM = pl.col("ours_cents").fill_null(0), pl.col("pjm_cents").fill_null(0)
+_STATEMENT = pl.col("statement_cents").fill_null(0)
 # PJM's bill also has lines that are not ours, and only their names say which of those are credits.
 IS_CREDIT = _LINE.is_in(PARTICIPANT_CREDIT_LINES) | (
     ~_LINE.is_in(CHARGE_LINES) & _LINE.str.contains("(?i)credits?$")
@@ -34,13 +38,19 @@ class WhoseBillError(LookupError):
 
 @dataclass(frozen=True)
 class Reconciliation:
-    """The totals are net amounts due. In `differences`, `difference_cents` is PJM's amount less ours."""
+    """The totals are net amounts due. In `differences`, `difference_cents` is PJM's amount less ours.
+
+    Once a bill has been issued, a line of a month's bill has two figures of ours: today's, and the
+    statement's with its adjustments. `differences` then has both, and `agreements` says which of them each
+    other line equals. Until then `agreements` is `None`.
+    """
 
     by: str
     compared: int
     ours_cents: int
     pjm_cents: int
     differences: pl.DataFrame
+    agreements: pl.DataFrame | None = None
 
 
 def reconcile(
@@ -69,18 +79,47 @@ def reconcile(
         .then(pl.lit("pjm"))
     )
     rows = rows.with_columns(difference_cents=_PJM - _OURS, only=only)
-    size = pl.col("difference_cents").abs()
-    differs = (size > tolerance * CENTS_PER_DOLLAR) | (pl.col("only").is_not_null() & (size > 0))
-    found = pl.when(pl.col("only").is_null()).then(pl.col("quantity", "our_value", "pjm_value"))
+    differs = _differs_from("ours_cents", tolerance)
+    reason = pl.when(pl.col("only").is_null()).then(pl.col("quantity", "our_value", "pjm_value"))
+    columns = [*key, "ours_cents", "pjm_cents", "difference_cents", "only", reason, "row"]
+    ours, agreements = _OURS, None
+    if "statement_cents" in rows.columns:
+        equals_today, equals_statement = ~differs, ~_differs_from("statement_cents", tolerance)
+        differs &= ~equals_statement
+        ours = pl.when(equals_statement & ~equals_today).then(_STATEMENT).otherwise(_OURS)
+        columns += ["status", "statement_cents"]
+        agreements = _list_agreements(rows.filter(~differs), key, equals_today, equals_statement)
     sign = pl.when(IS_CREDIT).then(-1).otherwise(1)
     return Reconciliation(
         "interval" if "start" in key else "month",
         rows.height,
-        rows.select((sign * _OURS).sum()).item(),
+        rows.select((sign * ours).sum()).item(),
         rows.select((sign * _PJM).sum()).item(),
-        rows.filter(differs)
-        .sort(-size, *key)
-        .select(*key, "ours_cents", "pjm_cents", "difference_cents", "only", found, "row"),
+        rows.filter(differs).sort(-pl.col("difference_cents").abs(), *key).select(columns),
+        agreements,
+    )
+
+
+def _differs_from(our_column: str, tolerance: Decimal) -> pl.Expr:
+    """No tolerance applies to an amount that only one side has."""
+    size = (_PJM - pl.col(our_column).fill_null(0)).abs()
+    is_one_sided = pl.col("row").is_null() | pl.col(our_column).is_null()
+    return (size > tolerance * CENTS_PER_DOLLAR) | (is_one_sided & (size > 0))
+
+
+def _list_agreements(
+    rows: pl.DataFrame, key: list[str], equals_today: pl.Expr, equals_statement: pl.Expr
+) -> pl.DataFrame:
+    # A draft without adjustments is today's figure, so it is not named beside it.
+    names_statement = equals_statement & ((pl.col("status") == ISSUED_STATUS) | ~equals_today)
+    agrees_with = pl.concat_str(
+        pl.when(names_statement).then("status"),
+        pl.when(equals_today).then(pl.lit(TODAY)),
+        separator=" and ",
+        ignore_nulls=True,
+    )
+    return rows.sort(key).select(
+        *key, "pjm_cents", "status", "statement_cents", today_cents="ours_cents", agrees_with=agrees_with
     )
 
 
@@ -109,11 +148,22 @@ def _join_totals(ours: pl.DataFrame, theirs: pl.DataFrame, key: list[str]) -> pl
 def _by_month(
     books: Books, theirs: pl.DataFrame, key: list[str], participant: str | None, tolerance_cents: Decimal
 ) -> pl.DataFrame:
-    everything = _of_participants(bills(books.case, books.totals(), books.scope), theirs, participant)
-    ours = everything.join(theirs, on="bill_month" if "bill_month" in key else "event_month", how="semi")
-    if "participant" not in key and len(names := ours["participant"].unique().sort()) > 1:
+    current, issued = bills(books.case, books.totals(), books.scope), books.issued_lines()
+    month = "bill_month" if "bill_month" in key else "event_month"
+    everything = _of_participants(current, theirs, participant)
+    ours = everything.join(theirs, on=month, how="semi")
+    statements = _of_participants(issuing.with_drafts(current, issued), theirs, participant)
+    statements = statements.join(theirs, on=month, how="semi")
+    names = pl.concat([ours["participant"], statements["participant"]]).unique().sort()
+    if "participant" not in key and len(names) > 1:
         raise WhoseBillError(f"say whose bill this is: {', '.join(names.head(20))}")
     rows = _join_totals(ours, theirs, key)
+    # Over all of its bills a line comes to today's total, so only a single bill can have another figure.
+    if issued.height and "bill_month" in key:
+        on_statements = statements.group_by(key).agg(statement_cents=_CENTS.sum())
+        rows = rows.join(on_statements, on=key, how="left").with_columns(
+            statement_status(issuing.last_month(issued))
+        )
     # Where all of a line's bills agree in total, the two sides only spread it differently.
     line = [name for name in key if name != "bill_month"]
     totals = everything.group_by(line).agg(total_cents=_CENTS.sum())

@@ -176,3 +176,17 @@ def test_imported_ratios_keep_the_credit_rates_and_the_other_rows(example, run):
         "2026-07-15T17:00:00-04:00,pai,0.92,99",
         "2026-07-15T17:05:00-04:00,pai,0.7,",
     ]
+
+
+def test_a_case_folders_statement_agrees_with_its_issued_bills(example, run):
+    run("issue case --bills bills")
+    Path("correction.csv").rename("case/correction.csv")
+    run("issue case --bills bills")
+    run("statement case --bills bills --month 2026-11 --out november.csv")
+
+    printed = run("reconcile case --billed november.csv --bills bills")
+
+    assert printed.startswith("1 of 1 amounts by month agree. Net due: ours $764.40, PJM's $764.40")
+    assert printed.split()[-5:] == ["764.40", "issued", "764.40", "790.83", "issued"]
+    with pytest.raises(InputError, match="did you mean 'CSP-A'"):
+        run("reconcile case --billed november.csv --participant CSPA")
