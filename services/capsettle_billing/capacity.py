@@ -7,11 +7,12 @@ import polars as pl
 from capsettle.contracts.messages.base import instant_key
 from capsettle.contracts.messages.results import RegistrationsCalled, ShortagesCharged
 from capsettle.rules.bill_lines import UNPOOLED_LINES
-from capsettle.rules.calendar import midnight, year_name, year_span
+from capsettle.rules.calendar import SUMMER_MONTHS, eastern_day, midnight, year_name, year_span
 from capsettle.rules.capacity.dr_tests.outcomes import TESTS
 from capsettle.rules.capacity.workings import WORKINGS
 from capsettle.rules.capacity.year import CapacityYear, capacity_year, capacity_years
 from capsettle.rules.case import Case, Scope
+from capsettle.rules.kinds import SUMMER, WINTER
 from capsettle.rules.measure.dr_tests import CALLS, compact_calls
 from capsettle.runtime.errors import BlockedError
 from capsettle.runtime.service import Changes, Runtime
@@ -58,9 +59,12 @@ def calculate_year(runtime: Runtime, tx: Transaction, batch: str, changes: Chang
 
 def _apply_rules(tx: Transaction, case: Case, scope: Scope, year: int) -> CapacityYear:
     start, end = midnight(year_span(year)[0]), midnight(year_span(year + 1)[0])
-    calls = CALLS.to_frame()
+    # The seasons are compacted apart, since a winter event excuses less of a test than a summer one.
+    by_season = {SUMMER: CALLS.to_frame(), WINTER: CALLS.to_frame()}
     for hour in snapshots.between(tx, RegistrationsCalled, instant_key(start), instant_key(end)):
-        calls = compact_calls(pl.concat([calls, hour.calls]))
+        season = SUMMER if eastern_day(hour.hour).month in SUMMER_MONTHS else WINTER
+        by_season[season] = compact_calls(pl.concat([by_season[season], hour.calls]))
+    calls = pl.concat(by_season.values())
     if year not in capacity_years(case, calls):
         return CapacityYear(WORKINGS.to_frame(), TESTS.to_frame())
     return capacity_year(case, year, scope, journals.load_performance_charges(tx, start, end), calls)

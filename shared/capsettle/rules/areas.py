@@ -24,6 +24,11 @@ RESERVE_ZONES: dict[str, tuple[str, ...]] = {"RTO": ("RTO",), "MAD": ("MAAC", "D
 PARENT = {child: parent for parent, children in CHILDREN.items() for child in children}
 ZONE_OF_SUB_ZONE = {area: zone for area, zone in PARENT.items() if zone in LARGER_THAN_THEIR_SUB_ZONE}
 AREAS = ("RTO", *PARENT)
+ZONES = tuple(
+    area
+    for area in AREAS
+    if area in LARGER_THAN_THEIR_SUB_ZONE or (area not in CHILDREN and area not in ZONE_OF_SUB_ZONE)
+)
 EVENT_AREAS = (*AREAS, "MAD")
 
 

@@ -47,7 +47,7 @@ def replacement_errors(case: Case) -> Iterator[Finding]:
         "{replacement} is of type {type_of_replacement}, which cannot replace {resource}",
     )
     yield from errors_where(
-        IS_IN_EFFECT & pl.col("is_known") & ~pl.col("is_held"),
+        IS_IN_EFFECT & replacement_type.is_not_null() & ~pl.col("is_held"),
         UNCOVERED,
         "replacement",
         "{seller} has no row in commitments for {replacement} on {first_day}",
@@ -102,14 +102,15 @@ def _with_resource_details(case: Case) -> pl.DataFrame:
     return (
         rows.join(resources, on="resource", how="left")
         .join(resources, left_on="replacement", right_on="resource", how="left", suffix="_of_replacement")
-        .join(holdings.with_columns(is_known=True), on="_move", how="left")
+        .join(holdings, on="_move", how="left")
+        .with_columns(pl.col("is_held").fill_null(False))
         .sort("_move")
     )
 
 
 def _overdrawn_errors(case: Case) -> Iterator[Finding]:
     """The first day on which more of a commitment is replaced than the seller has."""
-    moves = case.replacements.filter(IS_IN_EFFECT).join(case.commitments, on="resource", how="semi")
+    moves = case.replacements.filter(IS_IN_EFFECT).join(case.resources, on="resource", how="semi")
     rows = commitments_of(case).join(moves, on=_COMMITMENT_KEY, how="semi")
     balances = (
         pl.concat(

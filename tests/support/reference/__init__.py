@@ -7,7 +7,7 @@ and one site at a time, in exact fractions, so that each line can be read agains
 from dataclasses import dataclass
 
 from tests.support.reference import assessment, money
-from tests.support.reference.case import Folder, MissingParameterError, physical_part
+from tests.support.reference.case import Folder, MissingParameterError, plan_part
 
 __all__ = ["MissingParameterError", "Settlement", "settle"]
 
@@ -29,9 +29,9 @@ def settle(path, scope):
         rows += curtailed
         if emergency:
             ratios[start] = assessment.balancing_ratio(case, start, curtailed, scope)
-            rows += assessment.assess_supply(case, start, ratios[start])
-    for row in rows:
-        row.physical = physical_part(case, row)
+            for row in assessment.assess_supply(case, start, ratios[start]):
+                row.physical = plan_part(case, row, ["frr_physical"])
+                rows.append(row)
     money.charge(case, rows)
     if scope == "market":
         others = money.pool(case, rows)

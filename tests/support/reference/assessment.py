@@ -7,7 +7,7 @@ from fractions import Fraction
 from math import floor
 
 from tests.support.reference import clock
-from tests.support.reference.case import capacity, is_inside, owners
+from tests.support.reference.case import capacity, is_inside, owners, plan_part
 
 ZERO = Fraction(0)
 
@@ -28,6 +28,7 @@ class Row:
     charge: int = 0
     credit: int = 0
     physical: Fraction = ZERO  # the part that is under FRR's physical option
+    frr: Fraction = ZERO  # the part that nets apart from RPM, which only PRD has
 
     @property
     def charged_mw(self):
@@ -233,13 +234,17 @@ def assess_demand(case, start):
             delivered = sum(r.reduction(start, spread[r]) for r in measured) / 1000
             if kind == "pai" and resource.type == "demand":
                 delivered += case.operation(name, start).reserve_mw or 0
-            called = sum(r.nominated(day) for r in measured if is_obliged(r, start))
-            nominated = sum(r.nominated(day) for r in registrations)
+            weight = {r: r.nominated(day) for r in registrations}
+            if not any(weight.values()):
+                weight = dict.fromkeys(registrations, 1)
+            called = sum(weight[r] for r in measured if is_obliged(r, start))
             for owner in owners(case, resource, day):
                 if kind == "non_pai" and not owner.icap:
                     continue
-                expected = owner.icap * called / nominated if nominated else ZERO
+                expected = owner.icap * called / sum(weight.values())
                 row = Row(start, kind, name, owner.seller, expected, owner.share * delivered)
+                row.physical = plan_part(case, row, ["frr_physical"])
+                row.frr = plan_part(case, row, ["frr", "frr_physical"]) if resource.type == "prd" else ZERO
                 group = (owner.seller, kind, resource.type, None if owner.icap else name)
                 netted_together.setdefault(group, []).append(row)
 
@@ -249,13 +254,19 @@ def assess_demand(case, start):
 
 
 def _net(rows):
-    short = sum(max(0, row.expected - row.actual) for row in rows)
-    over = sum(max(0, row.actual - row.expected) for row in rows)
-    for row in rows:
-        if short > over and row.expected > row.actual:
-            row.shortfall = a_watt_or_more((short - over) * (row.expected - row.actual) / short)
-        if over > short and row.actual > row.expected:
-            row.bonus = a_watt_or_more((over - short) * (row.actual - row.expected) / over)
+    under_rpm = _netted([(row.expected - row.actual) * (1 - row.frr) for row in rows])
+    under_frr = _netted([(row.expected - row.actual) * row.frr for row in rows])
+    for row, rpm, frr in zip(rows, under_rpm, under_frr, strict=True):
+        row.shortfall, row.bonus = a_watt_or_more(rpm + frr), a_watt_or_more(-rpm - frr)
+        if row.frr and rpm + frr:
+            row.physical = frr * (row.physical / row.frr) / (rpm + frr)
+
+
+def _netted(gaps):
+    """What is left of each gap, which is positive for a shortfall and negative for a surplus."""
+    net = sum(gaps)
+    same_side = sum(gap for gap in gaps if gap * net > 0)
+    return [net * gap / same_side if gap * net > 0 else ZERO for gap in gaps]
 
 
 UNITS = ("generation", "storage")

@@ -167,14 +167,14 @@ def owners(case, resource, day):
         )
 
 
-def physical_part(case, row):
+def plan_part(case, row, plans):
     day = clock.day_of(row.start)
     rows = _rows(case, case.resource[row.resource], day)
     own = [
         one for one in rows if one.seller == row.seller and one.product in (None, "annual", clock.season(day))
     ]
-    physical = sum(one.ucap_mw for one in own if one.plan == "frr_physical")
-    return physical and physical / sum(one.ucap_mw for one in own)
+    in_plans = sum(one.ucap_mw for one in own if one.plan in plans)
+    return in_plans and in_plans / sum(one.ucap_mw for one in own)
 
 
 def _rows(case, resource, day):

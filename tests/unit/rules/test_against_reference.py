@@ -35,7 +35,7 @@ def differences_from_reference(folder, scope):
     added = got.extra.get("frr_obligations", FRR_OBLIGATIONS.to_frame()).rows()
     assert (len(rows), len(bills)) == (got.performance.height, got.bills.height)
     return [
-        *_unlike(rows, {astuple(row)[:4]: astuple(row)[4:-1] for row in wanted.rows}),
+        *_unlike(rows, {astuple(row)[:4]: astuple(row)[4:-2] for row in wanted.rows}),
         *_unlike(ratios, {start: [ratio] for start, ratio in wanted.ratios.items()}),
         *_unlike(bills, {key: [cents] for key, cents in wanted.bills.items()}),
         *_unlike({row[:2]: row[2:] for row in added}, {key: [mw] for key, mw in wanted.added_mw.items()}),

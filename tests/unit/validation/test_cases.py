@@ -39,6 +39,7 @@ REFUSED = [
         "column ucap_mw: on 2029-03-06 this replaces 5 MW more",
     ),
     ("replacement", "replacements", "FAR,", "FARR,", "row 5, column replacement: FARR is not among"),
+    ("replacement", "commitments", "SPARE,ASH", "FAR,BAY", "ASH has no row in commitments for SPARE"),
     ("replacement", "commitments", "SPARE,ASH", "SPARE,BAY", "row 3, column replacement: ASH has no row"),
     (
         "maintenance-outage",

@@ -27,7 +27,7 @@ PERFORMANCE = pl.Schema(
         **dict.fromkeys(MW_COLUMNS, EXACT),
         "no_data_mw": EXACT,  # the part of expected_mw that rests on meters without data
         "base_part": EXACT,  # the fraction of shortfall_mw that is Base Capacity's
-        "physical_part": EXACT,  # the fraction of the commitment under FRR's physical option
+        "physical_part": EXACT,  # the fraction of the shortfall or bonus under FRR's physical option
         "aggregate": pl.String(),
         "flags": pl.String(),
     }

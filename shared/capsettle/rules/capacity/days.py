@@ -8,7 +8,7 @@ from capsettle.rules.calendar import each_day, is_summer, within
 from capsettle.rules.capacity.rates import weighted_price
 from capsettle.rules.case import Case
 from capsettle.rules.exact import ONE, ZERO, fraction, positive
-from capsettle.rules.kinds import RPM
+from capsettle.rules.kinds import RPM, SUMMER, WINTER, Season
 from capsettle.rules.measure.reduction import KW_PER_MW
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.portfolio.commitments import commitments_of
@@ -45,7 +45,7 @@ def daily_holdings(case: Case, commitments: pl.DataFrame) -> pl.DataFrame:
     return (
         commitments.group_by(*HOLDING_DAY, "type", "area")
         .agg(pl.col("owned_mw", "ucap_mw", "icap_mw", "frr_ucap_mw", "frr_icap_mw").sum(), weighted_price())
-        .join(case.resources.select("resource", "capacity_mw", "in_service"), on="resource")
+        .join(case.resources.select("resource", "capacity_mw", "in_service", "approved_mw"), on="resource")
         .with_columns(share=pl.coalesce(fraction(pl.col("owned_mw"), capacity), equal))
     )
 
@@ -61,14 +61,35 @@ def nominations(case: Case, parameters: Parameters, resources: pl.DataFrame, day
     )
 
 
+def daily_nominations(
+    case: Case, parameters: Parameters, resources: pl.DataFrame, season: Season
+) -> pl.DataFrame:
+    """Each of these resources' `nominated_mw` by that season's figures, on each `day` of the year."""
+    day_in_season = date(parameters.year, 6 if season == SUMMER else 12, 1)
+    spans = nominations(case, parameters, resources, day_in_season).group_by(
+        "resource", "first_day", "last_day"
+    )
+    return (
+        each_day(spans.agg(pl.col("nominated_mw").sum()), parameters.year).group_by("resource", "day").sum()
+    )
+
+
 def with_registered(holdings: pl.DataFrame, case: Case, parameters: Parameters) -> pl.DataFrame:
-    """Add `registered_mw`: the seller's share of what is nominated that day, less its FRR commitment."""
-    year, seasons = parameters.year, []
-    summer = is_summer(pl.col("day"))
-    for is_in_season, day in ((summer, date(year, 6, 1)), (~summer, date(year, 12, 1))):
-        rows = holdings.filter(is_in_season)
-        spans = nominations(case, parameters, rows, day).group_by("resource", "first_day", "last_day")
-        daily = each_day(spans.agg(pl.col("nominated_mw").sum()), year).group_by("resource", "day").sum()
-        seasons.append(rows.join(daily, on=["resource", "day"], how="left"))
-    registered = positive(pl.col("nominated_mw").fill_null(ZERO) * pl.col("share") - pl.col("frr_icap_mw"))
-    return pl.concat(seasons).with_columns(registered_mw=registered).drop("nominated_mw")
+    """Add `registered_mw`: the seller's share of what is nominated that day, less its FRR commitment.
+
+    In winter a resource nominates the lesser of its summer and winter totals (RAA Schedule 6 §J).
+    `by_summer_total` marks the winter days on which the summer's is the lesser.
+    """
+    is_winter, key = ~is_summer(pl.col("day")), ["resource", "day"]
+    summer = daily_nominations(case, parameters, holdings, SUMMER)
+    winter = daily_nominations(case, parameters, holdings.filter(is_winter), WINTER).filter(is_winter)
+    nominated = pl.min_horizontal("summer_mw", "winter_mw").fill_null(ZERO)
+    return (
+        holdings.join(summer.rename({"nominated_mw": "summer_mw"}), on=key, how="left")
+        .join(winter.rename({"nominated_mw": "winter_mw"}), on=key, how="left")
+        .with_columns(
+            registered_mw=positive(nominated * pl.col("share") - pl.col("frr_icap_mw")),
+            by_summer_total=(pl.col("summer_mw") < pl.col("winter_mw")).fill_null(False),
+        )
+        .drop("summer_mw", "winter_mw")
+    )

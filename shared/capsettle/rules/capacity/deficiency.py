@@ -27,13 +27,18 @@ from capsettle.rules.capacity.rule import (
 )
 from capsettle.rules.case import Case
 from capsettle.rules.exact import ZERO, at_least_one_watt, positive
-from capsettle.rules.kinds import DEMAND, PRD, TRANSMISSION_UPGRADE
+from capsettle.rules.kinds import DEMAND, EFFICIENCY, PRD, TRANSMISSION_UPGRADE
 from capsettle.rules.parameters import Parameters, with_parameters
 from capsettle.rules.steps.formatting import format_mw, format_number, format_price
 from capsettle.rules.steps.step import Row
 
 _IS_UPGRADE = pl.col("type") == TRANSMISSION_UPGRADE
-_TERMS = ("ucap_mw", "position_mw", "shortage_mw", "registered_mw", "factor", "factor_name")
+_POOL_REQUIREMENT = "forecast_pool_requirement"
+# The words with which a formula says where a derived position's MW come from.
+REGISTERED = "registered"
+REGISTERED_FOR_SUMMER = "registered (the summer total, which is less than the winter's)"
+APPROVED = "approved"
+_TERMS = ("ucap_mw", "position_mw", "shortage_mw", "basis_mw", "basis", "factor", "factor_name")
 _COLUMNS = ("resource", "area", "day", "price", *_TERMS)
 
 
@@ -55,8 +60,9 @@ def shortages(case: Case, parameters: Parameters, holdings: pl.DataFrame) -> pl.
         accreditation_mw=ZERO,
     )
     demand = _from_registrations(derivable.filter(type=DEMAND), case, parameters)
+    efficiency = _from_approval(derivable.filter(type=EFFICIENCY), parameters)
     return (
-        pl.concat([given, upgrades, demand], how="diagonal")
+        pl.concat([given, upgrades, demand, efficiency], how="diagonal")
         .with_columns(shortage_mw=at_least_one_watt(pl.col("ucap_mw") - pl.col("position_mw")))
         .filter(pl.col("shortage_mw") > 0)
         .with_columns(accreditation_mw=pl.min_horizontal("accreditation_mw", "shortage_mw"))
@@ -71,8 +77,24 @@ def _from_registrations(holdings: pl.DataFrame, case: Case, parameters: Paramete
     # The rating causes whatever would still be short with every committed MW registered.
     lost_to_rating = positive(pl.col("ucap_mw") - pl.col("icap_mw") * pl.col("factor"))
     return with_registered(rated, case, parameters).with_columns(
+        basis_mw="registered_mw",
+        basis=pl.when("by_summer_total").then(pl.lit(REGISTERED_FOR_SUMMER)).otherwise(pl.lit(REGISTERED)),
         position_mw=pl.col("registered_mw") * pl.col("factor"),
         accreditation_mw=pl.when(pl.col("icap_mw") > 0).then(lost_to_rating).otherwise(ZERO),
+    )
+
+
+def _from_approval(holdings: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
+    """Energy efficiency's position is its approved MW, as UCAP (Manual 18 §8.2.3)."""
+    return (
+        holdings.with_columns(
+            basis_mw=pl.col("share") * pl.col("approved_mw"),
+            basis=pl.lit(APPROVED),
+            factor=parameters.of_area(_POOL_REQUIREMENT),
+            factor_name=pl.lit(_POOL_REQUIREMENT),
+        )
+        .with_columns(position_mw=pl.col("basis_mw") * pl.col("factor"), accreditation_mw=ZERO)
+        .drop_nulls("position_mw")
     )
 
 
@@ -80,7 +102,7 @@ def _describe_shortage(row: Row) -> str:
     position = f"{format_mw(row['position_mw'])} position"
     if row["factor"] is not None:
         position = (
-            f"{format_mw(row['registered_mw'])} registered × "
+            f"{format_mw(row['basis_mw'])} {row['basis']} × "
             f"{format_number(row['factor'])} {row['factor_name']}"
         )
     return f"shortage = {format_mw(row['ucap_mw'])} committed − {position} = {format_mw(row['shortage_mw'])}"

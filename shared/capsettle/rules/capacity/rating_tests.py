@@ -5,10 +5,16 @@ from datetime import date
 import polars as pl
 
 from capsettle.rules import bill_lines
-from capsettle.rules.calendar import days_in_year, year_of
+from capsettle.rules.calendar import days_in_year, each_day, year_of, year_span
 from capsettle.rules.capacity.days import HOLDING, HOLDING_DAY
 from capsettle.rules.capacity.greater_of import above_performance_charges, describe_amount
-from capsettle.rules.capacity.rates import describe_rate, penalty_rate, with_price
+from capsettle.rules.capacity.rates import (
+    describe_price,
+    describe_rate,
+    penalty_rate,
+    weighted_price,
+    with_price,
+)
 from capsettle.rules.capacity.rule import DailyAmounts, YearInputs, daily_rule
 from capsettle.rules.case import Case
 from capsettle.rules.exact import ZERO, at_least_one_watt, fraction, positive
@@ -17,7 +23,12 @@ from capsettle.rules.steps.formatting import format_mw, format_number, format_pr
 from capsettle.rules.steps.step import Row
 from capsettle.rules.tariff import WINTER_TEST_FIRST_MONTH
 
-_TERMS = ("season", "owed_mw", "achieved_mw", "part", "deficient_mw", "shortfall_mw", "ucap_factor")
+# What a formula adds on a day when the seller has no row, or its rows give another price than the year's.
+OVER_THE_YEAR = "over the whole year"
+_TERMS = (
+    *("season", "owed_mw", "achieved_mw", "part", "deficient_mw", "shortfall_mw", "ucap_factor"),
+    "differs_from_year",
+)
 
 
 def _years_with_rating_tests(case: Case, _: pl.DataFrame) -> set[int]:
@@ -38,7 +49,8 @@ def rating_test_charge(inputs: YearInputs) -> DailyAmounts:
     # The summer's shortfall lasts all year, unless from December the winter's is greater.
     applies = (pl.col("season") == SUMMER) | (pl.col("day") >= date(year, WINTER_TEST_FIRST_MONTH, 1))
     worst = (
-        days.join(_season_shortfalls(tests, days, year), on=HOLDING)
+        _every_day_of_year(days, inputs.commitments, year)
+        .join(_season_shortfalls(tests, days, year), on=HOLDING)
         .filter(applies)
         .sort("unit_shortfall_mw", "season")
         .unique(HOLDING_DAY, keep="last")
@@ -64,6 +76,25 @@ def rating_test_charge(inputs: YearInputs) -> DailyAmounts:
         with_price(rows, inputs.parameters).with_columns(penalty_rate()), dollars, inputs.performance_charges
     )
     return DailyAmounts(rows, _describe)
+
+
+def _every_day_of_year(days: pl.DataFrame, commitments: pl.DataFrame, year: int) -> pl.DataFrame:
+    """Each holding on every day of the year, with its `price` weighted over the year.
+
+    A seller's part of the shortfall is by its average commitment over the year. So it is charged all year,
+    even on days when the seller has no row. Otherwise a unit that changed hands would pay less.
+    """
+    first, last = year_span(year)
+    holdings = days.select(*HOLDING, "area", "ucap_factor").unique()
+    prices = commitments.join(holdings, on=HOLDING, how="semi").group_by(HOLDING).agg(weighted_price())
+    own = days.select(*HOLDING_DAY, "ucap_mw", "frr_ucap_mw", "icap_mw", day_price="price")
+    return (
+        each_day(holdings.join(prices, on=HOLDING).with_columns(first_day=first, last_day=last), year)
+        .join(own, on=HOLDING_DAY, how="left")
+        .with_columns(
+            differs_from_year=pl.col("icap_mw").is_null() | pl.col("day_price").ne_missing(pl.col("price"))
+        )
+    )
 
 
 def _season_shortfalls(tests: pl.DataFrame, days: pl.DataFrame, year: int) -> pl.DataFrame:
@@ -103,8 +134,9 @@ def _describe(row: Row) -> str:
         shortfall += f" × {format_number(row['part'])} share"
     if row["deficient_mw"]:
         shortfall += f" − {format_mw(row['deficient_mw'])} charged as a deficiency"
+    price = f"{describe_price(row)} {OVER_THE_YEAR}" if row["differs_from_year"] else None
     return (
-        f"shortfall = {shortfall} = {format_mw(row['shortfall_mw'])}; {describe_rate(row)}; "
+        f"shortfall = {shortfall} = {format_mw(row['shortfall_mw'])}; {describe_rate(row, price)}; "
         f"{format_mw(row['shortfall_mw'])} × "
         f"{format_number(row['ucap_factor'])} ucap_factor × {format_price(row['rate'])} = "
         f"{describe_amount(row)}"

@@ -106,13 +106,14 @@ def capacity_year(
     parameters = Parameters(case.parameters, year)
     commitments = daily_commitments(case, year)
     holdings = daily_holdings(case, commitments)
+    calls_of_year = calls.filter(year_of(day_of(pl.col("start"))) == year)
     inputs = YearInputs(
         case=case,
         parameters=parameters,
         commitments=commitments,
         holdings=holdings,
         shortages=shortages(case, parameters, holdings),
-        tests=outcomes(case, parameters, holdings, calls.filter(year_of(day_of(pl.col("start"))) == year)),
+        tests=outcomes(case, parameters, commitments, holdings, calls_of_year),
         prd_providers=prd.provider_days(case, parameters, commitments, holdings),
         obligations=daily_obligations(case, parameters, scope),
         performance_charges=charged,

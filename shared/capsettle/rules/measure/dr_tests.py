@@ -48,12 +48,12 @@ def calls(registrations: pl.DataFrame) -> pl.DataFrame:
     """`CALLS` and `resource`, from measured registrations: each interval tested, or assessed in an event."""
     in_test = pl.when(_IS_TEST).then(pl.col("reduction_kw", "missing"))
     rows = registrations.lazy().with_columns(pl.col("missing") | pl.col("incomplete_day"))
-    counts = _IS_TEST | (pl.col("obliged") & (pl.col("nominated_kw") > 0))
+    counts = _IS_TEST | (pl.col("obliged") & pl.col("has_weight"))
     return rows.filter(counts).with_columns(in_test).select(*CALLS, "resource").collect()
 
 
 def compact_calls(rows: pl.DataFrame) -> pl.DataFrame:
-    """Reduce a Delivery Year's `CALLS` to all tests, and each registration's first event of each kind."""
+    """Reduce one season's `CALLS` to all tests, and each registration's first event of each kind."""
     firsts = (
         rows.lazy().group_by("kind", "registration").agg(pl.col("start").min()).collect().filter(~_IS_TEST)
     )

@@ -121,23 +121,38 @@ def registration_steps(row: Row, sites: pl.DataFrame) -> Iterator[Step]:
 
 
 def resource_reductions(registrations: pl.DataFrame, all_sites: pl.DataFrame) -> pl.DataFrame:
-    """Per interval, kind and resource: its MW, and the part of its nominated kW that was expected."""
-    nominated = all_sites.group_by("resource").agg(all_kw=pl.col("nominated_kw").sum())
+    """Per interval, kind and resource: its MW, and the part of its commitment that was expected.
+
+    That part goes by nominated kW. Where the resource nominates nothing, each registration weighs the same,
+    so a commitment that is fully dispatched is still fully expected (RAA Schedule 6 §K).
+    """
+    whole = all_sites.group_by("resource").agg(
+        all_kw=pl.col("nominated_kw").sum(), all_registrations=pl.col("registration").n_unique()
+    )
+
+    def part(kw: str, count: str) -> pl.Expr:
+        by_kw = fraction(pl.col(kw), pl.col("all_kw"))
+        return by_kw.fill_null(fraction(pl.col(count), pl.col("all_registrations")))
+
     return (
         registrations.lazy()
-        .with_columns(pl.when("obliged").then(pl.col("nominated_kw", "no_data_kw")))
+        .with_columns(
+            pl.when("obliged").then(pl.col("nominated_kw", "no_data_kw")),
+            obliged_without_data=pl.col("obliged") & pl.col("missing"),
+        )
         .group_by("start", "kind", "resource")
         .agg(
-            pl.col("reduction_kw", "nominated_kw", "no_data_kw").sum(),
+            pl.col("reduction_kw", "nominated_kw", "no_data_kw", "obliged", "obliged_without_data").sum(),
             pl.col("missing", "incomplete_day").any(),
         )
         .collect()
         .pipe(decode_names)
-        .join(nominated, on="resource")
+        .rename({"obliged": "obliged_registrations"})
+        .join(whole, on="resource")
         .with_columns(
             metered_mw=pl.col("reduction_kw") / KW_PER_MW,
-            expected_part=fraction(pl.col("nominated_kw"), pl.col("all_kw")).fill_null(ZERO),
-            no_data_part=fraction(pl.col("no_data_kw"), pl.col("all_kw")).fill_null(ZERO),
+            expected_part=part("nominated_kw", "obliged_registrations"),
+            no_data_part=part("no_data_kw", "obliged_without_data"),
         )
     )
 

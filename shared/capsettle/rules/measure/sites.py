@@ -41,6 +41,10 @@ class Workings:
                 pl.col("cap_kw", "nominated_kw").sum(),
                 pl.col("incomplete_day").any(),
             )
+            # Whether a part of the commitment rests on it: see `resource_reductions`.
+            .with_columns(
+                has_weight=(pl.col("nominated_kw") > 0) | (pl.col("nominated_kw").sum().over("resource") == 0)
+            )
         )
         self._registration_row = position_in(
             registrations["registration"], measured["registration"]

@@ -7,7 +7,7 @@ import polars as pl
 
 from capsettle.rules.calendar import DAY, in_force, is_summer, year_span
 from capsettle.rules.exact import ONE, ZERO, fraction, positive
-from capsettle.rules.kinds import ANNUAL, BASE, FRR_PHYSICAL, SUMMER, Product
+from capsettle.rules.kinds import ANNUAL, BASE, FRR_PHYSICAL, RPM, SUMMER, Product
 from capsettle.rules.steps.step import (
     Row,
     Step,
@@ -35,6 +35,7 @@ def holdings(resources: pl.DataFrame, commitments: pl.DataFrame, day: date) -> p
             pl.col("owned_mw", "ucap_mw", "icap_mw").sum(),
             pl.when(IS_BASE).then(pl.col("ucap_mw", "icap_mw")).sum().name.prefix("base_"),
             pl.when(IS_PHYSICAL).then("ucap_mw").sum().alias("physical_ucap_mw"),
+            pl.when(pl.col("plan") != RPM).then("ucap_mw").sum().alias("frr_ucap_mw"),
             pl.col("aggregate").max(),
         )
         # A replacement or transfer can arrive before the commitment that it reduces, so floor at zero.
@@ -43,6 +44,7 @@ def holdings(resources: pl.DataFrame, commitments: pl.DataFrame, day: date) -> p
         .with_columns(pl.col("capacity_mw").fill_null(pl.col("owned_mw").sum().over("resource")))
         .with_columns(
             fraction(pl.col("physical_ucap_mw"), pl.col("ucap_mw")).fill_null(ZERO).alias("physical_part"),
+            fraction(pl.col("frr_ucap_mw"), pl.col("ucap_mw")).fill_null(ZERO).clip(0, 1).alias("frr_part"),
             pl.col("installed_mw").fill_null(pl.col("capacity_mw")),
             share=pl.coalesce(
                 fraction(pl.col("owned_mw"), pl.col("capacity_mw")), fraction(ONE, pl.len().over("resource"))

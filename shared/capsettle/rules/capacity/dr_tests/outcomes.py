@@ -9,7 +9,16 @@ from decimal import Decimal
 import polars as pl
 
 from capsettle.rules.areas import ZONE_OF_SUB_ZONE
-from capsettle.rules.calendar import EASTERN, day_of, eastern_day, in_force, within, year_name, year_span
+from capsettle.rules.calendar import (
+    EASTERN,
+    day_of,
+    eastern_day,
+    in_force,
+    is_summer,
+    within,
+    year_name,
+    year_span,
+)
 from capsettle.rules.capacity.days import HOLDING, HOLDING_DAY, nominations
 from capsettle.rules.case import Case
 from capsettle.rules.exact import EXACT, at_least_one_watt
@@ -113,8 +122,13 @@ def _timing_refusal(test: Attempt, retest: Attempt, *, is_wide: bool, is_prd: bo
     return None
 
 
-def outcomes(case: Case, parameters: Parameters, holdings: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:
-    """A row per registration and committed seller, with the columns of `TESTS`, `type` and `resource_mw`."""
+def outcomes(
+    case: Case, parameters: Parameters, commitments: pl.DataFrame, holdings: pl.DataFrame, calls: pl.DataFrame
+) -> pl.DataFrame:
+    """A row per registration and committed seller, with the columns of `TESTS`, `type` and `resource_mw`.
+
+    `summer_only` marks those that a winter event has excused for all but their summer commitment.
+    """
     holdings = holdings.filter(pl.col("icap_mw") > 0)
     registrations = (
         within(registered_sites(case.resources, case.registrations), parameters.year)
@@ -122,10 +136,29 @@ def outcomes(case: Case, parameters: Parameters, holdings: pl.DataFrame, calls: 
         .join(holdings.select(HOLDING).unique(), on="resource")
         .select(*_KEY, "resource", "type", zone=pl.col("area").replace(ZONE_OF_SUB_ZONE))
     )
-    excused = _excused_by_events(registrations, calls, year_span(case.rules_year or parameters.year)[0])
-    due = registrations.join(excused, on=_KEY, how="anti")
+    first_day = year_span(case.rules_year or parameters.year)[0]
+    # Only an event from May to October excuses a summer commitment (Attachment DD §11A(b)(B-1)).
+    of_summer = (
+        commitments.filter(pl.col("icap_mw") > 0, product=SUMMER, type=DEMAND).select(HOLDING).unique()
+    )
+    with_summer, others = (registrations.join(of_summer, on=HOLDING, how=how) for how in ("semi", "anti"))
+    summer_calls = calls.filter(is_summer(day_of(pl.col("start"))))
+    excused = pl.concat(
+        [
+            _excused_by_events(others, calls, first_day),
+            _excused_by_events(with_summer, summer_calls, first_day),
+        ]
+    )
+    partly_excused = _excused_by_events(with_summer, calls, first_day).select(
+        *_KEY, excusal=pl.format("{} on {}, which does not excuse its summer commitment", "note", "day")
+    )
+    due = (
+        registrations.join(excused, on=_KEY, how="anti")
+        .join(partly_excused, on=_KEY, how="left")
+        .with_columns(summer_only=pl.col("excusal").is_not_null())
+    )
     tested = _standing_tests(due, _attempts(case, parameters, holdings, calls))
-    untested = due.join(tested, on=_KEY, how="anti").with_columns(status=pl.lit("must_test"))
+    untested = due.join(tested, on=_KEY, how="anti").with_columns(status=pl.lit("must_test"), note="excusal")
     rows = pl.concat([TESTS.to_frame(), tested, excused, untested], how="diagonal")
     return rows.with_columns(delivery_year=pl.lit(year_name(parameters.year)))
 
@@ -179,7 +212,7 @@ def _attempts(
 
 
 def _standing_tests(due: pl.DataFrame, attempts: pl.DataFrame) -> pl.DataFrame:
-    attempts = due.join(attempts, on=_KEY)
+    attempts = due.join(attempts, on=_KEY).filter(~pl.col("summer_only") | is_summer(pl.col("day")))
     chosen = []
     for (seller, _, type_), rows in attempts.group_by("seller", "zone", "type"):
         terms = rows.select("registration", "affiliation", "start", "nominated_mw", "failed")
@@ -189,7 +222,7 @@ def _standing_tests(due: pl.DataFrame, attempts: pl.DataFrame) -> pl.DataFrame:
         ]
     schema = pl.Schema({name: TESTS[name] for name in (*_KEY, "day", "note")})
     gap = pl.when("missing").then(pl.lit("a meter has no data for some of the time that it owes"))
-    note = pl.concat_str("note", gap, separator="; ", ignore_nulls=True)
+    note = pl.concat_str("excusal", "note", gap, separator="; ", ignore_nulls=True)
     return attempts.join(pl.DataFrame(chosen, schema, orient="row"), on=[*_KEY, "day"]).with_columns(
         status=pl.when("failed").then(pl.lit("failed")).otherwise(pl.lit("passed")),
         note=pl.when(note != "").then(note),
