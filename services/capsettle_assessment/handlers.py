@@ -130,6 +130,15 @@ def on_reference(runtime: Runtime, tx: Transaction, message: ReferenceChanged) -
         )
 
 
+def enqueue_everything(runtime: Runtime, tx: Transaction) -> None:
+    """Every stored result, for when the rules themselves have changed."""
+    declared = declarations_of(snapshots.declared_days(tx))
+    prd_days = sorted({eastern_day(hour) for hour in store.hours_with_prd_readings(tx)})
+    work_items.enqueue_completeness(tx, prd_days, Layout.of(runtime.facts.reference(tx)).prd_shards)
+    work_items.enqueue_measure_hours(tx, declared.hours(), work_items.ALL_SHARDS)
+    work_items.enqueue_assess(tx, declared.starts())
+
+
 def _enqueue_remeasuring(
     tx: Transaction, table: Table, touched: pl.DataFrame, before: Reference, after: Reference
 ) -> None:

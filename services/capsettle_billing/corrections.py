@@ -1,4 +1,4 @@
-"""What has changed since the last issued bill, and which submissions changed it."""
+"""What has changed since the last issued bill, and which submissions or corrected rules changed it."""
 
 from collections.abc import Iterator
 from datetime import date, datetime
@@ -16,6 +16,7 @@ from capsettle.rules.billing.corrections import (
     billed_performance,
     corrections,
 )
+from capsettle.rules.billing.rule_corrections import rule_causes
 from capsettle.rules.calendar import midnight
 from capsettle.rules.frames import stack
 from capsettle.runtime.service import Runtime
@@ -46,8 +47,13 @@ def since_last_issue(
     keys = issued.list_repriced_keys(tx, _end_of_billed_intervals(last.bill_month))
     before = Basis(last.bills, issued.load_billed_performance(tx, keys), last.daily)
     performance = stack([interval.performance for interval in _load_current(tx, keys)], BILLED_PERFORMANCE)
-    rows = corrections(before, Basis(bills, performance, daily), last.bill_month)
-    return Corrections(rows, _find_causes(runtime, tx, last) if rows.height else CAUSES.to_frame())
+    after = Basis(bills, performance, daily)
+    rows = corrections(before, after, last.bill_month)
+    if rows.is_empty():
+        return no_corrections()
+    case, scope = runtime.facts.reference(tx).case, runtime.settings.scope
+    of_rules = rule_causes(rows, before, after, case, scope, since_revision=last.rules_revision)
+    return Corrections(rows, stack([of_rules, _find_causes(runtime, tx, last)], CAUSES))
 
 
 def save_billed_intervals(tx: Transaction, bill_month: date) -> None:

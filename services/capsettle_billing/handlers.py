@@ -52,5 +52,12 @@ def on_reference(runtime: Runtime, tx: Transaction, message: ReferenceChanged) -
             queues.enqueue_whole_year(tx, year)
 
 
+def enqueue_everything(runtime: Runtime, tx: Transaction) -> None:
+    """Every stored result, for when the rules themselves have changed."""
+    for year in sorted(set(map(_year_of, snapshots.keys(tx, IntervalAssessed)))):
+        queues.enqueue_whole_year(tx, year)
+    capacity.enqueue_every_year(tx, runtime.facts.reference(tx).case)
+
+
 def _year_of(interval_key: str) -> int:
     return delivery_year(eastern_day(datetime.fromisoformat(interval_key)))

@@ -18,6 +18,7 @@ from capsettle.contracts.receipts import Receipt
 from capsettle.contracts.status import ServiceStatus
 from capsettle.contracts.tables import PUBLISHED
 from capsettle.formats.write import clean_csv
+from capsettle.rules.billing.rule_corrections import RULES_REVISION
 from capsettle.rules.explain.books import MegawattWorkings
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.problems import PROBLEM_JSON, Problem
@@ -28,6 +29,7 @@ _BILLING = system("billing")
 # In the order in which data flows, so that nothing can slip back into a service that was found idle.
 # The registry is checked again at the end, because the others send it their audit entries.
 _PIPELINE = ("registry", "emergency", "metering", "assessment", "billing", "registry")
+_APPLYING_RULES = ("assessment", "billing")
 _WAIT_FOR_IDLE_S = 3
 _POLL_S = 0.1
 
@@ -70,6 +72,10 @@ def backlog_refusals(runtime: Runtime) -> Iterator[RefusedError]:
         elif not status.ready:
             yield RefusedError(
                 503, f"{service} is not ready, so the bills may not be complete", retry_after_s=1
+            )
+        elif service in _APPLYING_RULES and status.rules_revision != RULES_REVISION:
+            yield RefusedError(
+                409, f"{service}'s results follow the rules of another release; finish the upgrade first"
             )
         elif not status.idle:
             yield RefusedError(

@@ -17,6 +17,7 @@ from sqlalchemy import (
     Table,
     Text,
     func,
+    text,
 )
 
 from capsettle.runtime.store.sql import BYTE_ORDER_TEXT, TIMESTAMPTZ, new_metadata
@@ -74,6 +75,7 @@ issued_bills = Table(
     # What it was calculated from, to compare the next bill with.
     Column("bills", LargeBinary, nullable=False),  # BILLS
     Column("daily", LargeBinary, nullable=False),  # WORKINGS
+    Column("rules_revision", Integer, nullable=False, server_default=text("0")),
     # What had changed since the bill before.
     Column("corrections", LargeBinary, nullable=False),  # CORRECTIONS
     Column("causes", LargeBinary, nullable=False),  # CAUSES

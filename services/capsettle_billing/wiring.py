@@ -11,9 +11,12 @@ from capsettle.contracts.messages.results import (
     ShortagesCharged,
     StopLossUsed,
 )
+from capsettle.runtime.rules_upgrade import RulesUpgrade
 from capsettle.runtime.service import Calculation, Service, save_snapshot
 from capsettle_billing import capacity, handlers, pricing, queues, tables
 from capsettle_billing.routes import analysis, issuing, results, statements
+
+_UPGRADE = RulesUpgrade(handlers.enqueue_everything)
 
 service = Service(
     name="billing",
@@ -31,5 +34,7 @@ service = Service(
         Calculation(queues.PRICING, pricing.price_intervals),
         Calculation(queues.DAILY_CHARGES, capacity.calculate_year),
     ),
+    prepare=_UPGRADE.apply,
+    tickers=(_UPGRADE.ticker,),
     routers=(results.router, analysis.router, issuing.router, statements.router),
 )

@@ -14,6 +14,7 @@ from capsettle.contracts.messages.results import IntervalPriced
 from capsettle.rules.billing.bills import BILLS
 from capsettle.rules.billing.corrections import BILLED_PERFORMANCE, CAUSES, CORRECTIONS
 from capsettle.rules.billing.issuing import ISSUED
+from capsettle.rules.billing.rule_corrections import RULES_REVISION
 from capsettle.rules.billing.statements import Issue
 from capsettle.rules.calendar import INSTANT
 from capsettle.rules.capacity.workings import WORKINGS
@@ -43,6 +44,7 @@ class LastIssue(NamedTuple):
 
     bill_month: date
     last_journal: int
+    rules_revision: int
     bills: pl.DataFrame  # BILLS
     daily: pl.DataFrame  # WORKINGS
 
@@ -66,12 +68,12 @@ def list_issues(tx: Transaction) -> pl.DataFrame:
 
 
 def load_last_issue(tx: Transaction) -> LastIssue | None:
-    query = select(*issued_bills.c["bill_month", "last_journal", "bills", "daily"])
+    query = select(*issued_bills.c["bill_month", "last_journal", "rules_revision", "bills", "daily"])
     found = tx.fetch_binary(query.order_by(issued_bills.c.bill_month.desc()).limit(1))
     if not found:
         return None
-    bill_month, last_journal, bills, daily = found[0]
-    return LastIssue(bill_month, last_journal, unpack(bills, BILLS), unpack(daily, WORKINGS))
+    bill_month, last_journal, revision, bills, daily = found[0]
+    return LastIssue(bill_month, last_journal, revision, unpack(bills, BILLS), unpack(daily, WORKINGS))
 
 
 def load_lines(tx: Transaction) -> pl.DataFrame:
@@ -108,6 +110,7 @@ def insert_issue(
         bill_month=bill_month,
         issued_by=issued_by,
         last_journal=_LAST_JOURNAL,
+        rules_revision=RULES_REVISION,
         bills=pack(bills),
         daily=pack(daily),
         corrections=pack(corrections.rows),

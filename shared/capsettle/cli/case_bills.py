@@ -12,6 +12,7 @@ from capsettle.formats.billing.issued_bills import IssuedFolder
 from capsettle.formats.billing.previous_results import read_basis
 from capsettle.rules.billing import issuing
 from capsettle.rules.billing.corrections import CAUSES, CORRECTIONS, basis_of, corrections, with_causes
+from capsettle.rules.billing.rule_corrections import rule_causes
 from capsettle.rules.billing.statements import DRAFT, Issue, Statement, choose_statement, statement
 from capsettle.rules.explain.books import CaseBooks
 
@@ -23,7 +24,8 @@ def issue(books: CaseBooks, path: Path, month: date | None) -> dict[str, object]
     if (reason := issuing.out_of_turn(month, bills, earlier)) or month is None:
         raise refusal(str(reason))
     rows = issuing.bill_of(month, bills, earlier)
-    folder.add(month, rows, _pending_corrections(books, folder), books.results, _user_name())
+    corrected, causes = _pending_corrections(books, folder)
+    folder.add(month, rows, corrected, causes, books.results, _user_name())
     return issuing.counts(rows)
 
 
@@ -45,12 +47,12 @@ def statement_from_bills(
     issues, earlier = (folder.issues, folder.lines()) if folder else ({}, issuing.ISSUED.to_frame())
     rows = earlier if month in issues else issuing.with_drafts(books.results.bills, earlier)
     name, month = choose_statement(rows, max(issues, default=None), participant, month)
-    corrected = CORRECTIONS.to_frame()
+    corrected, causes = CORRECTIONS.to_frame(), CAUSES.to_frame()
     if folder and month in issues:
-        corrected = folder.corrections(month)
+        corrected, causes = folder.corrections(month), folder.causes(month)
     elif folder and month == issuing.next_month(books.results.bills, earlier):
-        corrected = _pending_corrections(books, folder)
-    return _statement(rows, name, month, corrected, issues.get(month))
+        corrected, causes = _pending_corrections(books, folder)
+    return _statement(rows, name, month, with_causes(corrected, causes, "all"), issues.get(month))
 
 
 def statement_against_results(
@@ -66,23 +68,24 @@ def statement_against_results(
     rows = pl.concat([earlier, issuing.bill_of(month, bills, earlier)])
     name, _ = choose_statement(rows, None, participant, None)
     corrected = corrections(before, basis_of(books.results), month - date.resolution)
-    return _statement(rows, name, month, corrected, None)
+    # A folder of results does not say which rules it was calculated with.
+    return _statement(rows, name, month, with_causes(corrected, CAUSES.to_frame(), "all"), None)
 
 
 def _statement(
     rows: pl.DataFrame, name: str, month: date, corrected: pl.DataFrame, issue: Issue | None
 ) -> Statement:
-    with_no_causes = with_causes(
-        corrected, CAUSES.to_frame(), "all"
-    )  # a folder keeps no record of submissions
-    return statement(rows, name, month, with_no_causes, issue, [] if issue else [DRAFT])
+    return statement(rows, name, month, corrected, issue, [] if issue else [DRAFT])
 
 
-def _pending_corrections(books: CaseBooks, folder: IssuedFolder) -> pl.DataFrame:
+def _pending_corrections(books: CaseBooks, folder: IssuedFolder) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The `CORRECTIONS` that the next bill will carry, and their `CAUSES`."""
     before = folder.last_basis()
-    return (
-        corrections(before, basis_of(books.results), max(folder.issues)) if before else CORRECTIONS.to_frame()
-    )
+    if before is None:
+        return CORRECTIONS.to_frame(), CAUSES.to_frame()
+    after, revision = basis_of(books.results), folder.last_rules_revision()
+    rows = corrections(before, after, max(folder.issues))
+    return rows, rule_causes(rows, before, after, books.case, books.scope, since_revision=revision)
 
 
 def _user_name() -> str:

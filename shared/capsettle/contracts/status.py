@@ -16,6 +16,10 @@ class ServiceStatus(BaseModel):
     parked: int = Field(0, description="Messages set aside because they could not be handled.")
     blocked: list[str] = Field([], description="Why results are held back: a missing parameter, say.")
     problems: list[str] = Field([], description="A server that does not answer, or a feed gone quiet.")
+    rules_revision: int | None = Field(
+        None,
+        description="For assessment and billing: how many corrections to the rules their results follow.",
+    )
 
     @property
     def idle(self) -> bool:

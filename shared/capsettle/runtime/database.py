@@ -15,6 +15,7 @@ from alembic.util import CommandError
 from capsettle.contracts.messages.base import Trace
 from capsettle.runtime.errors import OperatingError
 from capsettle.runtime.logs import current_trace
+from capsettle.runtime.store.rules_revision import CONNECTION_SUFFIX
 from capsettle.runtime.transaction import BINARY_RESULTS, Transaction
 
 T = TypeVar("T")
@@ -71,7 +72,7 @@ class Database:
             connect_args={
                 "options": f"-c search_path={schema} -c timezone=UTC -c datestyle=ISO -c jit=off",
                 "connect_timeout": 5,
-                "application_name": f"capsettle-{schema}-{uuid.uuid4().hex[:8]}",
+                "application_name": f"capsettle-{schema}-{uuid.uuid4().hex[:8]}{CONNECTION_SUFFIX}",
             },
         )
         sqlalchemy.event.listen(self._engine, "before_cursor_execute", _choose_result_format, named=True)

@@ -9,7 +9,7 @@ from capsettle.runtime import metrics
 from capsettle.runtime.database import is_outage
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.service import Runtime
-from capsettle.runtime.store import messages, work_queue
+from capsettle.runtime.store import messages, rules_revision, work_queue
 
 _BUS_ANSWER_S = 3
 _BUS_GRACE_S = 3
@@ -52,6 +52,8 @@ async def _add_position(runtime: Runtime, status: ServiceStatus) -> None:
 def _add_backlog(runtime: Runtime, status: ServiceStatus) -> None:
     try:
         with runtime.database.transaction() as tx:
+            # Before the work, since a new revision is recorded together with the work that it needs.
+            status.rules_revision = rules_revision.load(tx)
             status.work, status.outbox, status.parked, status.blocked, deferred = work_queue.backlog(tx)
             # A table that this release knows was deferred by an older worker, and is about to be handled.
             status.work += sum(table in TABLES for table in deferred)

@@ -40,6 +40,7 @@ REFUSED = [
     ),
     ("replacement", "replacements", "FAR,", "FARR,", "row 5, column replacement: FARR is not among"),
     ("replacement", "commitments", "SPARE,ASH", "FAR,BAY", "ASH has no row in commitments for SPARE"),
+    ("replacement", "commitments", "BROKEN,ASH", "FAR,BAY", "more than ASH has committed of BROKEN"),
     ("replacement", "commitments", "SPARE,ASH", "SPARE,BAY", "row 3, column replacement: ASH has no row"),
     (
         "maintenance-outage",

@@ -14,13 +14,18 @@ from capsettle.formats.billing.previous_results import read_basis, read_results
 from capsettle.formats.results import for_display, write_results
 from capsettle.formats.source import Source
 from capsettle.formats.write import to_csv
-from capsettle.rules.billing.corrections import CORRECTIONS, Basis
+from capsettle.rules.billing.corrections import CAUSES, CORRECTIONS, Basis
 from capsettle.rules.billing.issuing import ISSUED
 from capsettle.rules.billing.results import Results
+from capsettle.rules.billing.rule_corrections import RULES_REVISION
 from capsettle.rules.billing.statements import Issue
 from capsettle.rules.frames import stack
 
 _RECORD, _LINES, _CORRECTIONS = "issue.json", "issued.csv", "corrections.csv"
+_CAUSES = "causes.csv"  # only where a correction to the rules moved something
+_CAUSE_COLUMNS = pl.Schema(
+    {name: dtype for name, dtype in CAUSES.items() if name not in ("at", "author", "sender")}
+)
 _READ_ONLY = 0o444
 
 
@@ -30,6 +35,7 @@ class _Record(BaseModel):
     issued_by: str
     scope: str
     follows: date | None
+    rules_revision: int = 0
     sha256: dict[str, str]
 
 
@@ -61,6 +67,15 @@ class IssuedFolder:
     def corrections(self, month: date) -> pl.DataFrame:
         return self._read(month, _CORRECTIONS, CORRECTIONS)
 
+    def causes(self, month: date) -> pl.DataFrame:
+        """`CAUSES`. A folder has no record of submissions, so these are all corrections to the rules."""
+        if not (self.path / f"{month:%Y-%m}" / _CAUSES).exists():
+            return CAUSES.to_frame()
+        return pl.concat([CAUSES.to_frame(), self._read(month, _CAUSES, _CAUSE_COLUMNS)], how="diagonal")
+
+    def last_rules_revision(self) -> int:
+        return _load_verified_record(self.path / f"{max(self.issues):%Y-%m}").rules_revision
+
     def last_basis(self) -> Basis | None:
         return read_basis(self.path / f"{max(self.issues):%Y-%m}") if self.issues else None
 
@@ -73,7 +88,13 @@ class IssuedFolder:
         )
 
     def add(
-        self, month: date, lines: pl.DataFrame, corrections: pl.DataFrame, results: Results, by: str
+        self,
+        month: date,
+        lines: pl.DataFrame,
+        corrections: pl.DataFrame,
+        causes: pl.DataFrame,
+        results: Results,
+        by: str,
     ) -> None:
         """Write the month's folder atomically. An existing one is never replaced."""
         self.path.mkdir(parents=True, exist_ok=True)
@@ -83,12 +104,15 @@ class IssuedFolder:
             (draft / "findings.csv").unlink()
             for name, rows in ((_LINES, lines), (_CORRECTIONS, corrections)):
                 (draft / name).write_bytes(to_csv(for_display(rows)))
+            if causes.height:
+                (draft / _CAUSES).write_bytes(to_csv(for_display(causes.select(_CAUSE_COLUMNS.names()))))
             record = _Record(
                 bill_month=month,
                 issued_at=datetime.now(UTC),
                 issued_by=by,
                 scope=self.scope,
                 follows=max(self.issues, default=None),
+                rules_revision=RULES_REVISION,
                 sha256={file.name: _digest(file) for file in sorted(draft.iterdir())},
             )
             (draft / _RECORD).write_text(record.model_dump_json(indent=2), encoding="utf-8")

@@ -15,7 +15,7 @@ from capsettle.rules.capacity.workings import WORKINGS
 
 _DOLLARS = ("amount", "charge", "credit", "change")
 _OPTIONAL = ("participant", "resource", "start", "adjusts_month")
-_UNPARSED = ("formula", "flags", "quantity", "before", "after")
+_UNPARSED = ("formula", "flags", "quantity", "before", "after", "detail")
 
 
 def read_results(path: Path, names: Sequence[str]) -> pl.DataFrame:

@@ -1,4 +1,4 @@
-"""What has changed since a bill was issued, and which submissions caused it.
+"""What has changed since a bill was issued, and which submissions or corrected rules caused it.
 
 A line's corrections add up to the change in its total.
 """
@@ -36,6 +36,10 @@ CORRECTIONS = pl.Schema(
 )
 LINE = ["event_month", "participant", "line"]
 _CENTS, _CHANGE = pl.col("amount_cents"), pl.col("change_cents")
+# Two values of `quantity`, for amounts that moved only because others did.
+STOP_LOSS, SHARE_OF_POOL = "stop-loss", "share of a pool or a sale"
+# The `action` of a cause that is a correction to the rules. It has a `detail`, and no time or author.
+RULE_CORRECTION = "rule_correction"
 # A submission, with a line of the ledger that it moved. `sender` is blank for an operator.
 CAUSES = pl.Schema(
     {
@@ -84,7 +88,7 @@ def corrections(before: Basis, after: Basis, last_issued: date) -> pl.DataFrame:
     is_interest = pl.col("line").is_in(INTEREST_LINES)
     rest = whole.with_columns(
         change_cents=_change_in("amount_cents") - pl.col("explained_cents").fill_null(0),
-        quantity=pl.when(is_interest).then(pl.lit("interest")).otherwise(pl.lit("share of a pool or a sale")),
+        quantity=pl.when(is_interest).then(pl.lit("interest")).otherwise(pl.lit(SHARE_OF_POOL)),
         before=_dollars_text(_CENTS),
         after=_dollars_text(pl.col("amount_cents_after")),
     ).filter(_CHANGE != 0)
@@ -97,6 +101,12 @@ def corrections(before: Basis, after: Basis, last_issued: date) -> pl.DataFrame:
     return stack([detail, rest, respread], CORRECTIONS).sort(-_CHANGE.abs(), *LINE, "start", "resource")
 
 
+def changed_lines(before: Basis, after: Basis) -> pl.DataFrame:
+    """Each `LINE` whose total differs, whether or not any of it has been billed."""
+    lines = _side_by_side(_line_totals(before), _line_totals(after), LINE)
+    return lines.filter(_change_in("amount_cents") != 0).select(LINE)
+
+
 def _line_totals(basis: Basis) -> pl.DataFrame:
     owned = basis.bills.drop_nulls("participant").group_by(LINE)
     return owned.agg(_CENTS.sum(), first=pl.col("bill_month").min(), instalments=pl.len())
@@ -107,7 +117,7 @@ def _interval_corrections(before: Basis, after: Basis) -> list[pl.DataFrame]:
     was, now = (pl.col(name).is_not_null() for name in ("charge_cents", "charge_cents_after"))
     was_cut = pl.any_horizontal(pl.col("flags", "flags_after").str.contains("stop_loss")).fill_null(False)
     otherwise: dict[Side, pl.Expr] = {
-        CHARGE: pl.when(was_cut).then(pl.lit("stop-loss")).otherwise(pl.lit("rate or plan")),
+        CHARGE: pl.when(was_cut).then(pl.lit(STOP_LOSS)).otherwise(pl.lit("rate or plan")),
         CREDIT: pl.lit("pool or credit rate"),
     }
     moved = first_difference(dict.fromkeys(QUANTITIES, 6), "_after").struct
@@ -173,7 +183,20 @@ def _yes_or_no(holds: pl.Expr) -> pl.Expr:
 
 
 def with_causes(corrections: pl.DataFrame, causes: pl.DataFrame, naming: Naming) -> pl.DataFrame:
-    """Add `cause`. A correction with no resource has the causes of its whole line."""
+    """Add `cause`: first any corrections to the rules, and then the submissions."""
+    is_rule, key = pl.col("action") == RULE_CORRECTION, [*LINE, "resource", "start"]
+    rules = causes.filter(is_rule).group_by(key).agg(rules=pl.col("detail").str.join("; "))
+    both = pl.concat_str("rules", "cause", separator="; ", ignore_nulls=True)
+    return (
+        _with_submissions(corrections, causes.filter(~is_rule), naming)
+        .join(rules, on=key, how="left", nulls_equal=True, maintain_order="left")
+        .with_columns(cause=pl.when(both != "").then(both))
+        .drop("rules")
+    )
+
+
+def _with_submissions(corrections: pl.DataFrame, causes: pl.DataFrame, naming: Naming) -> pl.DataFrame:
+    """A correction with no resource has the causes of its whole line."""
     sender, what = pl.col("sender"), pl.col("action").str.strip_prefix("submit_").str.replace_all("_", " ")
     is_named = {"own": sender == pl.col("participant"), "all": pl.lit(True)}
     is_named["operators"] = is_named["own"] | sender.is_null()

@@ -13,7 +13,7 @@ from capsettle.rules.measure.reduction import KW_PER_MW
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.portfolio.commitments import commitments_of
 from capsettle.rules.portfolio.holdings import in_season
-from capsettle.rules.portfolio.nomination import nominate, registered_sites
+from capsettle.rules.portfolio.nomination import HAS_WINTER_FIGURES, IS_PRD, nominate, registered_sites
 from capsettle.rules.portfolio.winter_peak import with_winter_peaks
 
 HOLDING = ["resource", "seller"]
@@ -72,6 +72,18 @@ def daily_nominations(
     return (
         each_day(spans.agg(pl.col("nominated_mw").sum()), parameters.year).group_by("resource", "day").sum()
     )
+
+
+def with_known_nominations(
+    rows: pl.DataFrame, case: Case, parameters: Parameters, season: Season
+) -> pl.DataFrame:
+    """Without the rows of any `resource` whose nomination needs a `winter_factor` that is not given."""
+    if season == SUMMER:
+        return rows
+    registrations = with_winter_peaks(case, date(parameters.year, 12, 1))
+    sites = within(registered_sites(case.resources, registrations), parameters.year)
+    unknown = sites.filter(~IS_PRD, HAS_WINTER_FIGURES, parameters.of_area("winter_factor").is_null())
+    return rows.join(unknown, on="resource", how="anti")
 
 
 def with_registered(holdings: pl.DataFrame, case: Case, parameters: Parameters) -> pl.DataFrame:

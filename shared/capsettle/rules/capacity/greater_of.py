@@ -10,6 +10,7 @@ from capsettle.rules.steps.step import Row
 PERFORMANCE_CHARGES = pl.Schema(
     {"resource": pl.String(), "participant": pl.String(), "day": pl.Date(), "charged_cents": pl.Int64()}
 )
+OFFSET = "performance charges from"  # in the formula of a day that they reduce
 _HOLDING = ["resource", "participant"]
 
 
@@ -44,5 +45,5 @@ def describe_amount(row: Row) -> str:
         f"{gross}; "
         f"less {format_cents(row['gross_cents'] - row['cents'])} of the "
         f"{format_cents(row['charged_cents'])} of "
-        f"performance charges from {row['since']} to {row['until']} = {format_cents(row['cents'])}"
+        f"{OFFSET} {row['since']} to {row['until']} = {format_cents(row['cents'])}"
     )

@@ -18,6 +18,7 @@ from capsettle.rules.steps.step import (
 
 DEMAND_TYPES: tuple[ResourceType, ...] = (DEMAND, PRD)
 IS_PRD = pl.col("type") == PRD
+HAS_WINTER_FIGURES = pl.col("winter_peak_kw").is_not_null() & pl.col("winter_kw").is_not_null()
 _SECTION_OF_TYPE: dict[ResourceType, str] = {DEMAND: "Manual 18 §4.3.7", PRD: "Manual 18 §3A.5"}
 
 
@@ -37,7 +38,7 @@ def registered_sites(resources: pl.DataFrame, registrations: pl.DataFrame) -> pl
 def nominate(sites: pl.DataFrame, parameters: Parameters, day: date) -> pl.DataFrame:
     """Add `cap_kw`, `ceiling_kw`, `promised_kw` (the firm level or guaranteed drop) and `nominated_kw`."""
     by_summer = IS_PRD | (day.month in SUMMER_MONTHS)
-    by_winter = ~by_summer & pl.col("winter_peak_kw").is_not_null() & pl.col("winter_kw").is_not_null()
+    by_winter = ~by_summer & HAS_WINTER_FIGURES
     parameters.require("winter_factor", sites.filter(by_winter)["area"].unique())
 
     def seasonal(summer: pl.Expr, winter: pl.Expr) -> pl.Expr:

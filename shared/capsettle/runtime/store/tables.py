@@ -70,6 +70,11 @@ deferred = Table(
     Column("body", LargeBinary, nullable=False),
 )
 
+# At most one row: how many of the `RULE_CORRECTIONS` the service's results follow, once its work is done.
+rules_revision = Table(
+    "rules_revision", metadata, Column("revision", Integer, primary_key=True, autoincrement=False)
+)
+
 # The work queue: recalculations that are waiting. See `WorkItem`.
 work = Table(
     "work",

@@ -11,18 +11,17 @@ from sqlalchemy import (
     any_,
     bindparam,
     cast,
-    column,
     delete,
     exists,
     func,
     or_,
     select,
-    table,
     update,
 )
 
 from capsettle.runtime.errors import BlockedError
 from capsettle.runtime.store.facts import LATEST_SEQ
+from capsettle.runtime.store.rules_revision import CONNECTIONS
 from capsettle.runtime.store.sql import is_any
 from capsettle.runtime.store.tables import deferred, outbox, parked, work
 from capsettle.runtime.transaction import Transaction
@@ -50,7 +49,6 @@ _BACKLOG = select(
     func.array(_REASONS.scalar_subquery()),
     func.array(select(deferred.c.input_table).distinct().scalar_subquery()),
 )
-_CONNECTIONS = table("pg_stat_activity", column("datname"), column("application_name"))
 
 
 class QueuedItem(NamedTuple):
@@ -123,8 +121,8 @@ def backlog(tx: Transaction) -> Backlog:
 
 def worker_count(tx: Transaction) -> int:
     """How many processes of this service are connected to the database."""
-    name = _CONNECTIONS.c.application_name
+    name = CONNECTIONS.c.application_name
     query = select(func.count(name.distinct())).where(
-        _CONNECTIONS.c.datname == func.current_database(), func.starts_with(name, f"capsettle-{tx.service}-")
+        CONNECTIONS.c.datname == func.current_database(), func.starts_with(name, f"capsettle-{tx.service}-")
     )
     return max(1, int(tx.execute(query).scalar_one()))
