@@ -35,7 +35,8 @@ def on_clock(_: Runtime, tx: Transaction, message: ClockSet) -> None:
 
 def on_day(_: Runtime, tx: Transaction, message: DayDeclared) -> None:
     if snapshots.save(tx, message):
-        events.replace_day(tx, message)
+        if events.replace_day(tx, message):
+            enqueue_checks(tx, "withdrawal")
         enqueue_due_checks(tx)
 
 

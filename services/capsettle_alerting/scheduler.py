@@ -29,6 +29,7 @@ _READING_TO_ALERT = Histogram(
 _UPKEEP = (
     Check("escalation", updates.escalate_unacknowledged, is_due=lambda found: found.escalations),
     Check("meters", meters.compact_readings, is_due=lambda found: found.unmerged_readings),
+    Check("withdrawal", updates.withdraw_resolved, is_due=lambda _: False),  # only a declaration enqueues it
 )
 _BY_NAME: dict[str, Check] = {check.name: check for check in (*CHECKS, *_UPKEEP)}
 

@@ -43,6 +43,9 @@ alerts = Table(
     Column("acknowledged_at", TIMESTAMPTZ),
     Column("acknowledged_by", Text),
     Column("resolved_at", TIMESTAMPTZ),
+    Column("amendment", Text),
+    Column("amended_at", TIMESTAMPTZ),
+    Column("revised_message", Text),
     Index(
         "alerts_type_coalesce_subject_idx",
         "type",
@@ -189,6 +192,14 @@ account_costs = Table(
     Column("account", Text),
     Column("cents", BigInteger, nullable=False),
     PrimaryKeyConstraint("participant", "account", "start"),
+)
+
+# The intervals whose MW or dollars changed after a seller's shortfall alert resolved, until it is revised.
+corrected_intervals = Table(
+    "corrected_intervals",
+    metadata,
+    Column("start", TIMESTAMPTZ, primary_key=True),
+    Column("participant", Text, primary_key=True),
 )
 
 # Billing's figures for each account and Delivery Year. They include charges for data that is still awaited.

@@ -11,6 +11,7 @@ from capsettle_alerting.checks import (
     commitment,
     data_deadline,
     event,
+    open_event,
     shortfall,
     silent_meter,
     stop_loss,
@@ -19,6 +20,7 @@ from capsettle_alerting.checks import (
 # When several are due, they run in this order.
 CHECKS = (
     event.CHECK,
+    open_event.CHECK,
     shortfall.CHECK,
     at_risk.CHECK,
     silent_meter.CHECK,

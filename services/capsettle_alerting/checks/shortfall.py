@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from datetime import datetime, timedelta
 
 from capsettle.contracts.messages.alerts import Alert
-from capsettle_alerting.conditions.shortfall import Seller, evaluate
+from capsettle_alerting.conditions.shortfall import Seller, evaluate, with_revision
 from capsettle_alerting.evaluation.check import Check, Context
 from capsettle_alerting.evaluation.intervals import summarise_new_results
+from capsettle_alerting.evaluation.revisions import revise_resolved_shortfalls
 from capsettle_alerting.evaluation.updates import update_alerts_by_episode
 from capsettle_alerting.model.episodes import Episode
-from capsettle_alerting.model.lifecycle import Condition
+from capsettle_alerting.model.lifecycle import Condition, Status
 from capsettle_alerting.model.standings import Standing
 from capsettle_alerting.store import intervals
 from capsettle_alerting.store.outstanding import Outstanding
@@ -22,7 +23,8 @@ WINDOW = timedelta(minutes=90)
 def _run(context: Context) -> bool:
     summarise_new_results(context)
     changed_starts = intervals.load_changed_standing_starts(context.tx)
-    return update_alerts_by_episode(context, "shortfall", changed_starts, _evaluate_episode)
+    has_changed = update_alerts_by_episode(context, "shortfall", changed_starts, _evaluate_episode)
+    return revise_resolved_shortfalls(context) or has_changed
 
 
 def _evaluate_episode(context: Context, episode: Episode, unresolved: Mapping[str, Alert]) -> list[Condition]:
@@ -47,6 +49,8 @@ def _evaluate_episode(context: Context, episode: Episode, unresolved: Mapping[st
         subject = unresolved[name].subject if name in unresolved else None
         seller = Seller(name, own, cost_cents[name], subject)
         if condition := evaluate(seller, episode, latest, context.rules.of(name), now):
+            if condition.status is Status.CLEAR:
+                condition = with_revision(condition, unresolved[name], seller)
             conditions.append(condition)
     return conditions
 

@@ -1,5 +1,6 @@
 """Who gets an alert for an event, and what it says."""
 
+from dataclasses import replace
 from datetime import datetime
 
 import polars as pl
@@ -14,7 +15,7 @@ from capsettle.rules.portfolio.nomination import DEMAND_TYPES, IS_PRD, registere
 from capsettle_alerting.model.alert_rules import INSTALLATION, AlertRuleSet
 from capsettle_alerting.model.episodes import Event
 from capsettle_alerting.model.formatting import format_time
-from capsettle_alerting.model.lifecycle import Condition, Status
+from capsettle_alerting.model.lifecycle import ENDED_PREFIX, WITHDRAWN_PREFIX, Condition, Status
 
 _KIND_NAMES = {PAI: "Performance Assessment Intervals", DISPATCH: "Dispatch", TEST: "Test"}
 
@@ -33,22 +34,26 @@ def affected_sellers(case: Case, event: Event) -> list[str]:
     return sellers.unique().sort().to_list()
 
 
-def evaluate(event: Event, sellers: list[str], rule_set: AlertRuleSet, now: datetime) -> list[Condition]:
-    """One for the installation, and one for each seller, so that each acknowledges for itself."""
+def describe_event(event: Event) -> str:
     name = f"{_KIND_NAMES.get(event.kind, event.kind)} in {event.area}"
     if event.lead_minutes:
         name += f" for {event.lead_minutes}-minute lead times"
     if event.registration:
         name += f" for registration {event.registration}"
+    return name
+
+
+def evaluate(event: Event, sellers: list[str], rule_set: AlertRuleSet, now: datetime) -> list[Condition]:
+    """One for the installation, and one for each seller, so that each acknowledges for itself."""
     until = f"to {format_time(event.end)}" if event.end else "until further notice"
-    span = f"{name}, from {format_time(event.start)} {until}."
+    span = f"{describe_event(event)}, from {format_time(event.start)} {until}."
     return [
         Condition(
             participant,
             event.event,
             Status.ENDED if event.end and event.end <= now else Status.FIRING,
             message=span,
-            resolution=f"Ended: {span}",
+            resolution=ENDED_PREFIX + span,
             severity="info",
             figures={
                 "event": event.event,
@@ -64,4 +69,5 @@ def evaluate(event: Event, sellers: list[str], rule_set: AlertRuleSet, now: date
 
 def evaluate_withdrawn(alert: Alert) -> Condition:
     """For an alert whose event is no longer declared, or no longer affects its seller."""
-    return Condition.clear(alert.participant, alert.subject, f"Withdrawn: {alert.message}")
+    cleared = Condition.clear(alert.participant, alert.subject, WITHDRAWN_PREFIX + alert.message)
+    return replace(cleared, amendment="withdrawn", figures=alert.figures)

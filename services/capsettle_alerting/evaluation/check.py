@@ -19,7 +19,7 @@ from capsettle_alerting.store.outstanding import Outstanding
 WORK_KIND = "review"
 DUE_CHECKS = "clock"  # the batch that stands for whichever checks are due
 _TIMED = "results"  # the detail of an item that follows from an assessed interval
-CheckName = AlertType | Literal["escalation", "meters"]
+CheckName = AlertType | Literal["escalation", "meters", "withdrawal"]
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from capsettle.contracts.messages.alerts import AlertType
 INSTALLATION: Final = None
 
 _MAX_AT_RISK_MINUTES = 120
+REMIND_OF_OPEN_EVENT = timedelta(hours=12)  # after its start, if it still has no end
 LONGEST_AT_RISK = timedelta(minutes=_MAX_AT_RISK_MINUTES)
 
 _Amount = Annotated[Decimal, Field(gt=0, le=10**12, decimal_places=6)]

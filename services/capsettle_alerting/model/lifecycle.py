@@ -1,14 +1,24 @@
-"""An alert opens once, may escalate and be acknowledged, and resolves."""
+"""An alert opens once, may escalate and be acknowledged, and resolves. It can then still be amended."""
 
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from enum import Enum, auto
 from typing import Any, NamedTuple, Self, get_args
 
-from capsettle.contracts.messages.alerts import Alert, AlertType, Change, Severity
+from capsettle.contracts.messages.alerts import Alert, AlertType, Amendment, Change, Severity
 from capsettle_alerting.model.alert_rules import AlertRules
 
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)  # least severe first
+WITHDRAWN_PREFIX, ENDED_PREFIX = "Withdrawn: ", "Ended: "
+# What an alert's figures come to when nothing was expected of its seller.
+NO_FIGURES: dict[str, Any] = {
+    **dict.fromkeys(("short_mw", "expected_mw", "no_data_mw"), "0.000000"),
+    "charge": "0.00",
+    "sites": 0,
+    "worst": [],
+    "meters": [],
+}
+_ONE_CORRECTION = timedelta(minutes=30)  # changes this soon after a revision count as part of it
 
 
 class Status(Enum):
@@ -31,6 +41,7 @@ class Condition:
     is_recent: bool = True  # if not, the alert is recorded and pages no one
     is_urgent: bool = False  # minutes matter, so the alert escalates unless it is acknowledged
     notify_on: tuple[str, ...] = ()  # a change in one of these figures is worth a notice
+    amendment: Amendment | None = None  # why it is clear, if the alert's `figures` must give way to these
 
     @classmethod
     def clear(cls, participant: str | None, subject: str, resolution: str) -> Self:
@@ -72,6 +83,8 @@ def open_alert(
 def update_alert(alert: Alert, condition: Condition, rules: AlertRules, now: datetime) -> list[Transition]:
     """What a condition does to its unresolved alert. Severity never falls, so that it cannot flap."""
     if condition.status is Status.CLEAR:
+        if condition.amendment:
+            alert = _amended(alert, condition.amendment, condition.figures, now)
         return [resolve(alert, condition.resolution, now)]
     current = alert.model_copy(update={"message": condition.message, "figures": condition.figures})
     if condition.status is Status.ENDED:
@@ -102,6 +115,33 @@ def acknowledge(alert: Alert, by: str, now: datetime) -> Transition:
 def resolve(alert: Alert, resolution: str, now: datetime) -> Transition:
     update = {"state": "resolved", "message": resolution, "resolved_at": now, "escalates_at": None}
     return Transition(alert.model_copy(update=update), "resolved", alert.paged)
+
+
+def withdraw(alert: Alert, now: datetime) -> Alert:
+    """A resolved alert whose event was withdrawn. Its history keeps the MW and dollars that it reported."""
+    if alert.type == "event":
+        message = WITHDRAWN_PREFIX + alert.message.removeprefix(WITHDRAWN_PREFIX).removeprefix(ENDED_PREFIX)
+    else:
+        message = (
+            f"{WITHDRAWN_PREFIX}the event behind this alert no longer calls on {alert.participant}, "
+            "so nothing was short and nothing is charged."
+        )
+    figures = {name: NO_FIGURES.get(name, value) for name, value in alert.figures.items()}
+    return _amended(alert, "withdrawn", figures, now).model_copy(
+        update={"message": message, "revised_message": None}
+    )
+
+
+def revise(alert: Alert, message: str, figures: dict[str, Any], now: datetime) -> Transition:
+    """New figures for a resolved alert. A correction that arrives in parts gives one notice."""
+    if alert.amended_at and now - alert.amended_at < _ONE_CORRECTION:
+        return Transition(alert.model_copy(update={"revised_message": message, "figures": figures}), None)
+    revised = _amended(alert, "revised", figures, now).model_copy(update={"revised_message": message})
+    return Transition(revised, "changed", alert.paged)
+
+
+def _amended(alert: Alert, amendment: Amendment, figures: dict[str, Any], now: datetime) -> Alert:
+    return alert.model_copy(update={"amendment": amendment, "amended_at": now, "figures": figures})
 
 
 def _raise_severity(alert: Alert, severity: Severity) -> Alert:

@@ -36,7 +36,7 @@ ALERTS = pl.Schema(
         ),
         "paged": pl.Boolean(),
         **dict.fromkeys(("opened_at", "acknowledged_at", "resolved_at"), INSTANT),
-        "acknowledged_by": pl.String(),
+        **dict.fromkeys(("acknowledged_by", "amendment", "revised_message"), pl.String()),
     }
 )
 HISTORY = pl.Schema(
@@ -54,9 +54,12 @@ _INSTALLATION_KEY = ""
 # Not a parameter, so that a prepared statement can use the index of unresolved alerts.
 IS_UNRESOLVED = alerts.c.state != literal_column("'resolved'")
 
+_IS_NOT_WITHDRAWN = alerts.c.amendment.is_distinct_from("withdrawn")
+
 _ALL_ALERTS = select(alerts).order_by(alerts.c.subject, alerts.c.opened_at)
 _UNRESOLVED = _ALL_ALERTS.where(alerts.c.type == bindparam("type"), IS_UNRESOLVED)
-_ALERTED_IN_RANGE = select(alerts.c.participant).where(
+_RESOLVED = _ALL_ALERTS.where(~IS_UNRESOLVED, _IS_NOT_WITHDRAWN)
+_RESOLVED_IN_RANGE = _RESOLVED.where(
     alerts.c.type == bindparam("type"),
     alerts.c.subject >= bindparam("first"),
     alerts.c.subject < bindparam("end"),
@@ -110,15 +113,26 @@ def _lock_and_load(tx: Transaction, query: "Select[*tuple[Any, ...]]", **paramet
 def load_alerted_subjects(
     tx: Transaction, type_: AlertType, subjects: Collection[str]
 ) -> set[tuple[str | None, str]]:
-    """Each `(participant, subject)` among these subjects that has ever had an alert of this type."""
-    query = select(alerts.c.participant, alerts.c.subject)
+    """Each `(participant, subject)` among these subjects with such an alert that was not withdrawn."""
+    query = select(alerts.c.participant, alerts.c.subject).where(_IS_NOT_WITHDRAWN)
     rows = tx.execute(query.where(alerts.c.type == type_, is_any(alerts.c.subject, subjects)))
     return {(participant, subject) for participant, subject in rows}
 
 
-def load_alerted_participants(tx: Transaction, type_: AlertType, first: str, end: str) -> set[str]:
-    """Those who have ever had an alert of this type whose subject is in `[first, end)`."""
-    return set(tx.execute(_ALERTED_IN_RANGE, type=type_, first=first, end=end).scalars())
+def load_resolved(tx: Transaction, types: Collection[AlertType]) -> list[Alert]:
+    """Without those that are withdrawn."""
+    return _lock_and_load(tx, _RESOLVED.where(is_any(alerts.c.type, types)))
+
+
+def load_resolved_between(tx: Transaction, type_: AlertType, first: str, end: str) -> list[Alert]:
+    """Those whose subject is in `[first, end)` and that are not withdrawn, earliest first."""
+    return _lock_and_load(tx, _RESOLVED_IN_RANGE, type=type_, first=first, end=end)
+
+
+def load_event_alerts(tx: Transaction, participants: Collection[str]) -> list[Alert]:
+    """These participants' and the installation's, in any state."""
+    is_wanted = or_(alerts.c.participant.is_(None), is_any(alerts.c.participant, participants))
+    return _lock_and_load(tx, _ALL_ALERTS.where(alerts.c.type == "event", is_wanted))
 
 
 def save_alerts(tx: Transaction, changed: Collection[Alert]) -> None:

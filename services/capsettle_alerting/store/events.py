@@ -29,10 +29,13 @@ _EVENTS = (
 )
 
 
-def replace_day(tx: Transaction, day: DayDeclared) -> None:
-    tx.execute(delete(events).where(events.c.day == day.day))
+def replace_day(tx: Transaction, day: DayDeclared) -> bool:
+    """Returns whether any of the day's events is gone, or has another end."""
+    deleted = delete(events).where(events.c.day == day.day).returning(events.c.event, events.c.end)
+    earlier = {(event, end) for event, end in tx.execute(deleted)}
     rows = day.events.select(*_DECLARED_COLUMNS, day=pl.lit(day.day), revision=day.revision, final=day.final)
     tx.copy(events, rows.unique("event"))
+    return not earlier <= set(day.events.select("event", "end").rows())
 
 
 def load_events(tx: Transaction) -> list[Event]:

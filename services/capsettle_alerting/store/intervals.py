@@ -27,7 +27,14 @@ from capsettle.runtime.store.sql import TIMESTAMPTZ
 from capsettle.runtime.transaction import Transaction
 from capsettle_alerting.model.episodes import Episode
 from capsettle_alerting.model.standings import Gap, Standing
-from capsettle_alerting.tables import account_costs, gaps, new_results, seller_costs, standings
+from capsettle_alerting.tables import (
+    account_costs,
+    corrected_intervals,
+    gaps,
+    new_results,
+    seller_costs,
+    standings,
+)
 
 _NOW = bindparam("now", type_=TIMESTAMPTZ)
 _SINCE = bindparam("since", type_=TIMESTAMPTZ)
@@ -61,8 +68,21 @@ def claim_new_results(tx: Transaction, now: datetime) -> set[tuple[str, datetime
 
 # Standings
 
-_REPLACE_STANDINGS = text("""
+# Only a correction to an interval that a resolved alert has reported on is recorded.
+_WAS_ALERTED = """EXISTS (
+    SELECT FROM alerts
+    WHERE type = 'shortfall' AND alerts.participant = earlier.participant AND resolved_at > earlier.start
+)"""
+# Data that comes for the first time, where nothing was measured short, corrects nothing.
+_REPLACE_STANDINGS = text(f"""
     WITH given AS (SELECT * FROM json_populate_recordset(CAST(NULL AS standings), CAST(:rows AS json))),
+        corrected AS (
+            INSERT INTO corrected_intervals (start, participant)
+            SELECT start, participant FROM standings AS earlier LEFT JOIN given USING (start, participant)
+            WHERE start = ANY(:starts) AND earlier.short_mw <> coalesce(given.short_mw, 0)
+                AND (earlier.short_mw > 0 OR earlier.no_data_mw = 0) AND {_WAS_ALERTED}
+            ON CONFLICT DO NOTHING
+        ),
         deleted AS (
             DELETE FROM standings
             WHERE start = ANY(:starts) AND (start, participant) NOT IN (SELECT start, participant FROM given)
@@ -162,6 +182,24 @@ def has_ended_hold(tx: Transaction, since: datetime, now: datetime) -> bool:
     return bool(tx.execute(_HAS_ENDED_HOLD, since=since, now=now).scalar_one())
 
 
+# Corrections
+
+_CORRECTED = select(corrected_intervals.c.participant, corrected_intervals.c.start)
+_DELETE_CORRECTED = delete(corrected_intervals).where(
+    corrected_intervals.c.participant == _PAIRS.c.participant, corrected_intervals.c.start == _PAIRS.c.start
+)
+
+
+def load_corrected(tx: Transaction) -> list[tuple[str, datetime]]:
+    """Each seller and interval whose MW or dollars have changed since a shortfall alert resolved."""
+    return [(seller, start) for seller, start in tx.execute(_CORRECTED)]
+
+
+def delete_corrected(tx: Transaction, corrected: Collection[tuple[str, datetime]]) -> None:
+    sellers, starts = [seller for seller, _ in corrected], [start for _, start in corrected]
+    tx.execute(_DELETE_CORRECTED, pair_sellers=sellers, starts=starts)
+
+
 # Gaps
 
 _DELETE_GAPS = delete(gaps).where(gaps.c.start == any_(_STARTS))
@@ -217,7 +255,14 @@ def flag_gaps_since(tx: Transaction, since: datetime) -> None:
 
 # Costs. `cents_before(seller, time)`, from the migration, looks up a seller's running total.
 
-_DELETE_SELLER_COSTS = delete(seller_costs).where(seller_costs.c.start == any_(_STARTS))
+_DELETE_SELLER_COSTS = text(f"""
+    WITH given AS (SELECT * FROM json_populate_recordset(CAST(NULL AS seller_costs), CAST(:rows AS json))),
+        earlier AS (DELETE FROM seller_costs WHERE start = ANY(:starts) RETURNING start, participant, cents)
+    INSERT INTO corrected_intervals (start, participant)
+    SELECT start, participant FROM earlier LEFT JOIN given USING (start, participant)
+    WHERE earlier.cents <> coalesce(given.cents, 0) AND {_WAS_ALERTED}
+    ON CONFLICT DO NOTHING
+""")
 _DELETE_ACCOUNT_COSTS = delete(account_costs).where(account_costs.c.start == any_(_STARTS))
 _UPDATE_RUNNING_TOTALS = text("""
     UPDATE seller_costs AS stored SET total_cents = run.total_cents FROM (
@@ -233,7 +278,7 @@ _COSTS = select(_SELLER, func.cents_before(_SELLER, _UNTIL) - func.cents_before(
 
 
 def replace_seller_costs(tx: Transaction, starts: list[datetime], rows: pl.DataFrame) -> None:
-    tx.execute(_DELETE_SELLER_COSTS, starts=starts)
+    tx.execute(_DELETE_SELLER_COSTS, starts=starts, rows=rows.write_json())
     tx.copy(seller_costs, rows.filter(pl.col("cents") > 0))
     tx.execute(_UPDATE_RUNNING_TOTALS, since=min(starts))
 

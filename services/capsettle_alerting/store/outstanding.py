@@ -11,6 +11,7 @@ from capsettle.contracts.messages.results import ShortagesCharged
 from capsettle.runtime.store.sql import TIMESTAMPTZ
 from capsettle.runtime.store.tables import snapshots
 from capsettle.runtime.transaction import Transaction
+from capsettle_alerting.model.alert_rules import REMIND_OF_OPEN_EVENT
 from capsettle_alerting.store.alerts import IS_UNRESOLVED
 from capsettle_alerting.store.events import HAS_IMMINENT_DISPATCH
 from capsettle_alerting.store.readings import HAS_UNMERGED
@@ -26,6 +27,7 @@ class Outstanding:
     unresolved_types: Collection[AlertType]
     escalations: bool  # an alert has gone unacknowledged for too long
     changed_events: bool
+    long_open_events: bool
     imminent_dispatch: bool
     old_provisional_days: bool  # old enough that a data deadline may be near
     new_results: bool  # for an interval that has begun
@@ -41,6 +43,7 @@ _QUERIES = {
     "unresolved_types": func.array(select(alerts.c.type).where(IS_UNRESOLVED).distinct().scalar_subquery()),
     "escalations": exists().where(alerts.c.escalates_at <= _NOW),
     "changed_events": exists().where(events.c.needs_evaluation),
+    "long_open_events": exists().where(events.c.end.is_(None), events.c.start <= _NOW - REMIND_OF_OPEN_EVENT),
     "imminent_dispatch": HAS_IMMINENT_DISPATCH,
     "old_provisional_days": exists().where(
         ~events.c.final, events.c.start < _NOW - _EARLIEST_DEADLINE_WARNING

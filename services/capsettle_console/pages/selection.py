@@ -15,7 +15,7 @@ from capsettle.rules.calendar import INTERVAL, floor_to
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.listing import Instant
 from capsettle_console.pages.figures import performance
-from capsettle_console.pages.figures.episodes import Episode, current_episode, group_episodes
+from capsettle_console.pages.figures.episodes import Episode, current_episode, episode_at, group_episodes
 from capsettle_console.pages.page_context import PageContext, PageContextDep
 from capsettle_console.pages.rendering import build_url
 
@@ -84,7 +84,7 @@ async def _get_selection(
     seller: str | None = None,
     at: Instant | None = None,
 ) -> Selection:
-    """`event` selects one event alone. `during` selects an event's whole episode."""
+    """`event` selects one event alone, and `during` its whole episode. Without them, `at` selects its own."""
     if seller and context.principal.participant not in (None, seller):
         raise RefusedError(404, "this key sees no such seller")
     now, events = await asyncio.gather(context.fetch_market_time(), context.fetch_rows("/v1/events"))
@@ -95,6 +95,8 @@ async def _get_selection(
             raise RefusedError(404, "there is no such event; it may have been withdrawn")
     else:
         episode = current_episode(episodes, now)
+        if at and not (episode and episode.covers(at)) and (earlier := episode_at(episodes, at)):
+            episode, during = earlier, earlier.name
     return Selection(context, now, episode, seller or None, at, {"event": event, "during": during})
 
 

@@ -46,6 +46,9 @@ class Episode:
         event_kinds = {event["kind"] for event in self.events}
         return [PAI, NON_PAI] if DISPATCH in event_kinds else sorted(event_kinds)
 
+    def covers(self, instant: datetime) -> bool:
+        return self.start <= instant and (self.end is None or instant < self.end)
+
     def includes(self, event: str) -> bool:
         return any(each["event"] == event for each in self.events)
 
@@ -71,3 +74,9 @@ def current_episode(episodes: list[Episode], now: datetime) -> Episode | None:
     real_first = sorted(active, key=lambda each: each.kinds == [TEST])
     imminent = [each for each in upcoming if each.start - now <= _IMMINENT]
     return next(iter(real_first + imminent + ended[::-1] + upcoming), None)
+
+
+def episode_at(episodes: list[Episode], instant: datetime) -> Episode | None:
+    """The episode that covers this time, a real one before a test."""
+    covering = [each for each in episodes if each.covers(instant)]
+    return min(covering, key=lambda each: each.kinds == [TEST], default=None)

@@ -9,6 +9,7 @@ from capsettle.contracts.topics import Topic
 
 AlertType = Literal[
     "event",
+    "open_event",
     "at_risk",
     "shortfall",
     "silent_meter",
@@ -21,6 +22,7 @@ AlertType = Literal[
 Severity = Literal["info", "warning", "critical"]
 State = Literal["open", "acknowledged", "resolved"]
 Change = Literal["open", "changed", "escalated", "acknowledged", "resolved"]
+Amendment = Literal["withdrawn", "revised"]
 
 
 class Alert(BaseModel):
@@ -40,6 +42,13 @@ class Alert(BaseModel):
     acknowledged_at: AwareDatetime | None = None
     acknowledged_by: str | None = None
     resolved_at: AwareDatetime | None = None
+    amendment: Amendment | None = Field(
+        None, description="Its event was withdrawn, or a correction has revised its figures."
+    )
+    amended_at: AwareDatetime | None = None
+    revised_message: str | None = Field(
+        None, description="What holds today, for an alert that was revised after it had resolved."
+    )
 
 
 class AlertChanged(Snapshot):
