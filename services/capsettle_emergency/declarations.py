@@ -10,11 +10,11 @@ from capsettle.contracts.receipts import Receipt
 from capsettle.rules import tariff
 from capsettle.rules.calendar import DAY, EASTERN, INSTANT, INTERVAL, Window, day_of, floor_to, midnight
 from capsettle.rules.events.declarations import Declarations, declare
-from capsettle.runtime.owned_tables import Change, OwnedTables
+from capsettle.runtime.owned_tables import AppliedChange, OwnedTables
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.store import facts, snapshots
 from capsettle.runtime.transaction import Transaction
-from capsettle_emergency import store
+from capsettle_emergency import checks, store
 from capsettle_emergency.events import events_of
 
 # Longer than any emergency has lasted. Without a limit, an event whose end was never entered is never over.
@@ -62,12 +62,14 @@ def _dispatches_within(declared: Declarations, window: Window) -> pl.DataFrame:
     return cut.filter(pl.col("start") < pl.col("until")).sort(pl.all())
 
 
-def _after_change(runtime: Runtime, tx: Transaction, change: Change, _: Receipt) -> None:
+def _after_change(runtime: Runtime, tx: Transaction, change: AppliedChange, receipt: Receipt) -> None:
+    checks.require_same_kinds(change)
     if not change.withdraw and (stale := _describe_open_ends(change.rows, runtime.now(tx) - LONGEST_OPEN)):
         advice = f"and more than {LONGEST_OPEN.days} days have passed; give its end"
         raise InputError(
             [Finding(code="open_end", column="end", message=f"{one}, {advice}") for one in stale]
         )
+    receipt.findings += checks.findings_on_sent_rows(runtime.facts.reference(tx).case, change)
     redeclare(runtime, tx)
 
 

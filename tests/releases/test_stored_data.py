@@ -9,6 +9,7 @@ import httpx
 import pytest
 
 from capsettle.client import Client
+from capsettle.rules.billing.rule_corrections import RULES_REVISION
 from capsettle.runtime.bus import Record
 from tests.releases import answers, database, read_in_flight, read_json
 from tests.releases.compatibility import answer_breaks, openapi_breaks
@@ -61,6 +62,11 @@ def test_all_that_was_unfinished_is_finished_and_nothing_more_is_parked(upgraded
             assert not rows, table
         elif table.endswith(".parked"):
             assert rows == upgraded.restored_rows[table], table
+
+
+def test_the_stored_results_are_calculated_again_by_the_corrected_rules(upgraded):
+    revisions = {status.service: status.rules_revision for status in upgraded.statuses}
+    assert revisions["assessment"] == revisions["billing"] == RULES_REVISION
 
 
 @pytest.mark.parametrize("key", ["operator_key", "participant_key"])

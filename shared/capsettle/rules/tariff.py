@@ -55,9 +55,12 @@ SHORTAGE_ACTIONS = (
     "Manual Load Dump Warning",
     "Voltage Reduction Warning and Reduction of Non-Critical Plant Load",
 )
-EARLY_ACTIONS = (
+LOAD_MANAGEMENT_ACTIONS = (
     "Pre-Emergency Load Management Reduction Action",
     "Emergency Load Management Reduction Action",
+)
+EARLY_ACTIONS = (
+    *LOAD_MANAGEMENT_ACTIONS,
     "Emergency Voluntary Energy Only Demand Response Reductions",
     "Primary Reserve Warning",
     "Curtailment of Non-Essential Building Load",

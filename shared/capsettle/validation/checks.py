@@ -8,7 +8,9 @@ from capsettle.validation import (
     commitments,
     daily_charges,
     dispatches,
+    events,
     generators,
+    nominations,
     payments,
     prd_transfers,
     readings,
@@ -35,6 +37,7 @@ ERROR_CHECKS: tuple[Check, ...] = (
     dispatches.maintenance_errors,
     generators.unit_errors,
     registrations.winter_peak_errors,
+    events.mixed_kind_errors,
 )
 # What these find is reported, and the settlement goes on.
 FINDING_CHECKS: tuple[Check, ...] = (
@@ -45,6 +48,7 @@ FINDING_CHECKS: tuple[Check, ...] = (
     commitments.missing_approval_findings,
     readings.reading_findings,
     references.reference_findings,
+    events.dispatch_findings,
     registrations.registration_findings,
     replacements.replacement_findings,
     dispatches.unusual_test_findings,
@@ -52,6 +56,10 @@ FINDING_CHECKS: tuple[Check, ...] = (
     dispatches.substitution_findings,
     dispatches.partial_day_findings,
     registrations.winter_peak_findings,
+    events.action_findings,
+    nominations.nomination_findings,
+    commitments.similar_seller_findings,
+    commitments.late_efficiency_findings,
 )
 
 

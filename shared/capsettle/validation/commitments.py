@@ -1,6 +1,7 @@
 """Commitments: how much is owned, which product it is, and whether the resource may be committed at all."""
 
 from collections.abc import Iterator
+from datetime import date
 
 import polars as pl
 
@@ -8,10 +9,12 @@ from capsettle.contracts.findings import Finding
 from capsettle.rules.calendar import DAY
 from capsettle.rules.case import Case
 from capsettle.rules.portfolio.holdings import IS_BASE
+from capsettle.validation.names import near_duplicates
 from capsettle.validation.reporting import findings_about, plain_number
 
 # The types that may be Base Capacity, or part of an Aggregate Resource.
 _ELIGIBLE_TYPES = ("generation", "storage", "demand", "efficiency")
+_EFFICIENCY_ENDS = date(2026, 6, 1)
 
 
 def ownership_errors(case: Case) -> Iterator[Finding]:
@@ -98,6 +101,36 @@ def missing_approval_findings(case: Case) -> Iterator[Finding]:
         "no_approved_mw",
         "approved_mw",
         lambda row: f"{row['resource']} has no approved_mw, so it delivers nothing",
+    )
+
+
+def late_efficiency_findings(case: Case) -> Iterator[Finding]:
+    """Energy efficiency is not capacity after 2025/2026 (RAA Schedule 6 §L)."""
+    yield from findings_about(
+        case.commitments.filter(pl.col("ucap_mw") > 0, pl.col("last_day") >= _EFFICIENCY_ENDS).join(
+            case.resources.filter(type="efficiency"), on="resource", how="semi", maintain_order="left"
+        ),
+        "efficiency_not_eligible",
+        "last_day",
+        lambda row: (
+            f"{row['resource']} is energy efficiency, which cannot be committed from 2026/2027; "
+            "it is settled as given"
+        ),
+    )
+
+
+def similar_seller_findings(case: Case) -> Iterator[Finding]:
+    """A mistyped seller takes a share of the resource, and gets a bill of its own."""
+    rows = case.commitments
+    if "row" in rows.columns:  # in a submission the stored rows have none, and count as the earlier
+        rows = rows.sort(pl.col("row").is_not_null(), maintain_order=True)
+    firsts = rows.unique("seller", keep="first", maintain_order=True)
+    others = near_duplicates(firsts["seller"])
+    yield from findings_about(
+        firsts.filter(pl.col("seller").is_in(list(others))),
+        "similar_seller",
+        "seller",
+        lambda row: f"{row['seller']} is nearly {others[row['seller']]}, but is settled as another seller",
     )
 
 

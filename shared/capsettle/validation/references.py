@@ -42,12 +42,6 @@ def reference_findings(case: Case) -> Iterator[Finding]:
         lambda row: f"no registration or resource has the meter {row['meter']}, so its readings do not count",
     )
     yield from findings_about(
-        rows_with_unknown(case.dispatches, "registration", case.registrations["registration"]),
-        "unknown_registration",
-        "registration",
-        lambda row: f"{row['registration']} is not among the registrations, so this dispatch reaches nothing",
-    )
-    yield from findings_about(
         rows_with_unknown(case.resources, "resource", case.commitments["resource"]),
         "no_commitment",
         "resource",

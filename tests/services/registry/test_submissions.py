@@ -78,3 +78,14 @@ def test_a_workbook_is_stored_table_by_table_and_a_refusal_says_how_far_it_got(p
         ("book/resources", 0, 1),
         ("book/commitments", 1, 0),
     ]
+
+
+def test_a_receipt_warns_of_a_mistyped_seller_and_of_too_little_nominated(csp):
+    def codes(table, text):
+        return [finding.code for finding in csp.operator.submit(table, text.encode()).findings]
+
+    csp.register()
+    site = "registration,resource,meter,method,plc_kw,loss_factor,summer_kw\nR-1,DR-1,M-1,fsl,2500,1,1000\n"
+    assert codes("registrations", site) == ["no_winter_figures", "nominated_below_committed"]
+    owner = "resource,seller,first_day,last_day,owned_mw,ucap_mw\nDR-1,csp 1,2028-06-01,2028-06-30,1,0\n"
+    assert "similar_seller" in codes("commitments", owner)

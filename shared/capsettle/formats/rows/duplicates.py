@@ -7,6 +7,7 @@ import polars as pl
 from capsettle.contracts.columns import Table
 from capsettle.contracts.tables import READINGS
 from capsettle.formats.source import REJECTED, Source, is_rejected
+from capsettle.rules.kinds import TEST
 from capsettle.validation.reporting import Row, plain_time, printable
 
 # These say how a value was obtained, so rows that differ only in them do not conflict.
@@ -119,7 +120,9 @@ def merge_files(parts: Mapping[str, pl.DataFrame], table: Table, source: Source)
     if "end" in table.schema:
         # The same posting may be saved while open and again after it has ended. Prefer the ended copy.
         is_closed = pl.col("end").is_not_null()
-        rows = rows.filter(is_closed.any().over(*key, file) | ~is_closed.any().over(key))
+        # A test and a real dispatch are never copies of each other.
+        same = [*key, pl.col("kind").eq_missing(TEST)] if "kind" in table.schema else key
+        rows = rows.filter(is_closed.any().over(*same, file) | ~is_closed.any().over(same))
     rows = rows.with_columns(_content=pl.struct(table.schema.names()).hash().sum().over(*key, file))
     differs = pl.col("_content") != pl.col("_content").first().over(key)
     rows = rows.with_columns(_fact=pl.struct(key).hash(), _differs=differs)

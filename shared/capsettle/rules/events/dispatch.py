@@ -29,7 +29,7 @@ _GROUP = ["area", "lead_minutes", "singled_out"]
 
 
 def reach(registrations: pl.DataFrame, dispatches: pl.DataFrame, name: str = "registration") -> pl.DataFrame:
-    """Each registration with the span and `called_area` of each dispatch that reaches it."""
+    """Each registration with the span, `called_area` and row number `call` of each dispatch to it."""
     calls = spread_to_inside(
         dispatches.with_row_index("call").with_columns(
             called_area="area", called_lead="lead_minutes", called="registration"
@@ -39,9 +39,7 @@ def reach(registrations: pl.DataFrame, dispatches: pl.DataFrame, name: str = "re
     to_all = registrations.join(calls.filter(pl.col("called").is_null()).drop("called"), on="area")
     to_one = registrations.join(calls, left_on=["area", name], right_on=["area", "called"])
     has_lead_time = (pl.col("called_lead") == pl.col("lead_minutes")).fill_null(True)
-    return (
-        pl.concat([to_all, to_one.select(to_all.columns)]).filter(has_lead_time).drop("call", "called_lead")
-    )
+    return pl.concat([to_all, to_one.select(to_all.columns)]).filter(has_lead_time).drop("called_lead")
 
 
 def measured_demand(registrations: pl.DataFrame, declared: Declarations, window: Window) -> pl.DataFrame:
