@@ -6,7 +6,8 @@ from capsettle.contracts.findings import Finding, InputError
 from capsettle.contracts.messages.facts import OperationsChanged
 from capsettle.contracts.receipts import Receipt
 from capsettle.contracts.tables import OPERATIONS, case_of
-from capsettle.runtime.owned_tables import Change, OwnedTables
+from capsettle.runtime.edits import Change
+from capsettle.runtime.owned_tables import OwnedTables
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.store import facts
 from capsettle.runtime.transaction import Transaction

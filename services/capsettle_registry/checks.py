@@ -4,6 +4,7 @@ A contradiction is refused. But facts may arrive in any order, so a reference to
 is accepted, with a finding on the receipt.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -11,12 +12,15 @@ import polars as pl
 
 from capsettle.contracts.findings import Finding, InputError
 from capsettle.contracts.receipts import Receipt
+from capsettle.contracts.tables import REGISTRATIONS
 from capsettle.rules.case import Case
-from capsettle.runtime.owned_tables import AppliedChange, Change
+from capsettle.runtime.edits import Change
+from capsettle.runtime.owned_tables import AppliedChange
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.store.facts import Reference
 from capsettle.runtime.transaction import Transaction
 from capsettle.validation.checks import case_errors, case_findings
+from capsettle.validation.reporting import findings_about
 
 # These are errors in a case folder, but here a later submission can still supply what is missing.
 _MISSING_FACT_CODES = ("unknown_resource", "transfer_uncovered", "replacement_uncovered")
@@ -38,12 +42,31 @@ def check_change(runtime: Runtime, tx: Transaction, change: AppliedChange, recei
     # The receipt gets only the findings about the rows that were sent, or about something that they name.
     columns = [column for column in _SUBJECT_COLUMNS if column in change.rows.columns]
     subjects = {name for column in columns for name in change.rows[column]}
+    if change.table is REGISTRATIONS:  # a new list bears on the sites that it leaves out, too
+        subjects |= set(change.replaced["meter"])
     expected = _NEW_RESOURCE_CODES if change.table.name in ("resources", "commitments") else ()
+    if change.table is REGISTRATIONS and not change.withdraw:
+        receipt.findings += _undated_list_findings(case.registrations, change.rows)
     receipt.findings += [
         finding
         for finding in (*errors, *case_findings(case))
         if finding.code not in expected and (finding.row is not None or finding.subject in subjects)
     ]
+
+
+def _undated_list_findings(stored: pl.DataFrame, sent: pl.DataFrame) -> Iterator[Finding]:
+    """Whoever leaves out the dates may mean to replace the list in force, and does not."""
+    dated = stored.group_by("registration").agg(begins=pl.col("first_day").min()).drop_nulls("begins")
+    undated = sent.filter(pl.col("first_day").is_null()).unique("registration", keep="first")
+    return findings_about(
+        undated.join(dated, on="registration").sort("registration"),
+        "undated_list",
+        "first_day",
+        lambda row: (
+            f"is blank, so these rows of {row['registration']} count only before {row['begins']}, when its "
+            "dated rows begin"
+        ),
+    )
 
 
 def list_problems(runtime: Runtime, tx: Transaction) -> list[str]:
@@ -66,7 +89,8 @@ def _with_row_numbers(case: Case, change: Change) -> Case:
     """
     if "row" not in change.rows.columns:
         return case
-    columns = change.table.schema.names()
+    # The case may have ended a registration's row before its own `last_day`.
+    columns = [name for name in change.table.schema if not (change.table.yearly and name == "last_day")]
     sent = change.rows.select(*columns, "row").unique(columns, keep="first")
     stored: pl.DataFrame = getattr(case, change.table.name)
     numbered = stored.join(sent, on=columns, how="left", nulls_equal=True).sort("row", nulls_last=True)

@@ -15,7 +15,7 @@ from capsettle.formats.options import ReadOptions
 from capsettle.formats.reading import read_file
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import UPLOAD_SCHEMA
-from capsettle.runtime.http.uploads import Options
+from capsettle.runtime.http.uploads import Merge, Options
 from capsettle_console.gateway import GatewayDep
 from capsettle_console.gateway.authentication import PrincipalDep
 from capsettle_console.gateway.middleware import stream_upload
@@ -36,6 +36,7 @@ async def submit_file(
     idempotency_key: Annotated[
         str | None, Header(min_length=1, max_length=180, description="The submission's id.")
     ] = None,
+    merge: Merge = False,  # the owners get it with the rest of the query
 ) -> list[Receipt]:
     """The file is recognised by its content. With several tables, each has a receipt, under `ID/TABLE`."""
     if principal.role == "read_only":

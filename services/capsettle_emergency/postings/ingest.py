@@ -11,7 +11,7 @@ from capsettle.contracts.access import system
 from capsettle.contracts.receipts import Receipt
 from capsettle.contracts.tables import ACTIONS
 from capsettle.rules.tariff import DECLARED_PAI
-from capsettle.runtime.owned_tables import Change
+from capsettle.runtime.edits import Change
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.store import facts
 from capsettle.runtime.submissions import Submission, apply_once

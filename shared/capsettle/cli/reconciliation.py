@@ -87,7 +87,7 @@ def submit_ratios(client: Client, sheet: PjmSheet) -> None:
     answer = client.request(
         "POST", "/v1/balancing-ratios", params=sheet.as_query(), content=sheet.data, headers=headers
     )
-    print_receipt(Path(sheet.source.name), Receipt.model_validate_json(answer.content))
+    print_receipt(sheet.source.name, Receipt.model_validate_json(answer.content))
 
 
 def write_ratios(case: Path, sheet: PjmSheet, options: ReadOptions) -> None:

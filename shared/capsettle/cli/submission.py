@@ -1,6 +1,8 @@
-"""Sending files and case folders, and showing their receipts."""
+"""Sending files, case folders and other changes, and showing their receipts."""
 
-from collections.abc import Iterator, Mapping
+import shlex
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
@@ -9,7 +11,7 @@ import typer
 from capsettle.cli.terminal import plain
 from capsettle.client import Client
 from capsettle.contracts.findings import Finding, InputError
-from capsettle.contracts.receipts import Receipt
+from capsettle.contracts.receipts import ChangeKind, Receipt
 from capsettle.contracts.tables import READINGS, TABLES
 from capsettle.formats.case_folder import read_tables
 from capsettle.formats.options import ReadOptions
@@ -23,24 +25,54 @@ _FIRST_ROW = 2  # of a clean CSV, under its header
 _NOTES_SHOWN = 20
 
 
-def submit_path(client: Client, path: Path, submission: str, options: ReadOptions) -> Iterator[Receipt]:
+@dataclass(frozen=True)
+class Request:
+    """Something that changes the inputs. `label` names it in the output: a file's path, say."""
+
+    label: str
+    submit: Callable[[Client], Iterable[Receipt]]
+
+
+def send(client: Client, requests: Iterable[Request]) -> None:
+    """Carry out each request and print its receipts. Raises at the end for any refusal or rejection."""
+    problems: list[Finding] = []
+    for request in requests:
+        try:
+            for receipt in request.submit(client):
+                print_receipt(request.label, receipt)
+                if receipt.rejected:
+                    message = f"{receipt.rejected:,} of its {receipt.table} were rejected"
+                    problems.append(Finding(code="rejected", file=request.label, message=message))
+        except InputError as error:
+            problems += [
+                each.model_copy(update={"file": each.file or request.label}) for each in error.problems
+            ]
+    if problems:
+        raise InputError(problems)
+
+
+def submit_path(
+    client: Client, path: Path, submission: str, options: ReadOptions, *, merge: bool = False
+) -> Iterator[Receipt]:
     if path.is_dir():
         source = Source(str(path), options)
         tables = read_tables(path, source)
         _print_notes("note", source.findings)
-        yield from _submit_tables(client, tables, submission)
+        yield from _submit_tables(client, tables, submission, merge=merge)
     elif len(data := file_bytes(path)) <= _WHOLE_BYTES:
-        yield from client.submit_file(data, id=submission, filename=path.name, options=options)
+        yield from client.submit_file(data, id=submission, filename=path.name, options=options, merge=merge)
     else:
         parsed = read_file(data, path.name, options)
         if parsed.rejected:
             raise InputError(parsed.rejected)
         _print_notes("note", parsed.findings)
         tables = {name: rows.with_columns(file=pl.lit(path.name)) for name, rows in parsed.tables.items()}
-        yield from _submit_tables(client, tables, submission)
+        yield from _submit_tables(client, tables, submission, merge=merge)
 
 
-def _submit_tables(client: Client, tables: Mapping[str, pl.DataFrame], submission: str) -> Iterator[Receipt]:
+def _submit_tables(
+    client: Client, tables: Mapping[str, pl.DataFrame], submission: str, *, merge: bool
+) -> Iterator[Receipt]:
     for name, table in TABLES.items():
         if name not in tables:
             continue
@@ -53,7 +85,7 @@ def _submit_tables(client: Client, tables: Mapping[str, pl.DataFrame], submissio
         part_rows = rows.height + 1 if table.many else _PART_ROWS
         for number, part in enumerate(rows.iter_slices(part_rows), 1):
             try:
-                receipt = client.submit(name, part, id=f"{submission}/{name}/{number}")
+                receipt = client.submit(name, part, id=f"{submission}/{name}/{number}", merge=merge)
             except InputError as error:
                 raise InputError(_locate_in_source_files(error.problems, part)) from None
             receipt.problems = _locate_in_source_files(receipt.problems, part)
@@ -72,12 +104,25 @@ def _locate_in_source_files(findings: list[Finding], sent: pl.DataFrame) -> list
     return [finding.model_copy(update=location(finding)) for finding in findings]
 
 
-def print_receipt(path: Path, receipt: Receipt) -> None:
-    counts = receipt.model_dump(include={"accepted", "corrected", "duplicate", "blank", "rejected"})
+def print_receipt(label: str, receipt: Receipt) -> None:
+    counts = receipt.model_dump(
+        include={"accepted", "corrected", "duplicate", "blank", "rejected", "removed"}
+    )
     summary = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count or name == "accepted")
-    typer.echo(plain(f"{path}: {receipt.table}: {summary} (receipt {receipt.submission})"))
+    typer.echo(plain(f"{label}: {receipt.table}: {summary} (receipt {receipt.submission})"))
+    _print_changes(receipt)
     _print_notes("rejected", receipt.problems)
     _print_notes("note", receipt.findings)
+
+
+def _print_changes(receipt: Receipt) -> None:
+    """The stored rows that were removed or changed. New rows are only counted."""
+    replaced = [each for each in receipt.changes if each.change in (ChangeKind.REMOVED, ChangeKind.CHANGED)]
+    for each in replaced[:_NOTES_SHOWN]:
+        typer.echo(plain(f"  {each.change}: {each.key}" + (f": {each.detail}" if each.detail else "")))
+    if len(replaced) > _NOTES_SHOWN:
+        listing = f"capsettle export changes --where {shlex.quote(f'submission={receipt.submission}')}"
+        typer.echo(plain(f"  and more: `{listing}` gives them all"))
 
 
 def _print_notes(label: str, findings: list[Finding]) -> None:

@@ -2,7 +2,7 @@
 
 import time
 import uuid
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import date, datetime
 from typing import Any
 
@@ -32,10 +32,15 @@ class Client(Connection):
         version: int | None = None,
         filename: str | None = None,
         options: ReadOptions | None = None,
+        merge: bool = False,
     ) -> Receipt:
-        """Send a file, or typed rows. Every try has the same `id`, so it takes effect once."""
-        body = _as_file(table, data)
-        return Receipt.model_validate(self._upload(f"/v1/{table}", body, id, version, filename, options))
+        """Send a file, or typed rows. Every try has the same `id`, so it takes effect once.
+
+        With `merge`, the sites of a registration that are not sent stay as they are.
+        """
+        path, body = f"/v1/{table}", _as_file(table, data)
+        answer = self._upload(path, body, id, filename, options, version=version, merge=merge or None)
+        return Receipt.model_validate(answer)
 
     def withdraw(
         self,
@@ -46,10 +51,15 @@ class Client(Connection):
         version: int | None = None,
         filename: str | None = None,
         options: ReadOptions | None = None,
+        only: Sequence[str] = (),
     ) -> Receipt:
-        """Delete the stored rows that have these rows' keys."""
+        """Delete the stored rows that have these rows' keys.
+
+        For registrations, `only` may hold `site`, `year` or both, to delete just those of these rows.
+        """
         path, body = f"/v1/{table}/withdrawals", _as_file(table, data)
-        return Receipt.model_validate(self._upload(path, body, id, version, filename, options))
+        answer = self._upload(path, body, id, filename, options, version=version, only=only or None)
+        return Receipt.model_validate(answer)
 
     def submit_file(
         self,
@@ -58,9 +68,10 @@ class Client(Connection):
         id: str | None = None,
         filename: str | None = None,
         options: ReadOptions | None = None,
+        merge: bool = False,
     ) -> list[Receipt]:
         """Send any supported file. There is a receipt for each table that it holds."""
-        receipts = self._upload("/v1/files", data, id, None, filename, options)
+        receipts = self._upload("/v1/files", data, id, filename, options, merge=merge or None)
         return [Receipt.model_validate(each) for each in receipts]
 
     def undo(
@@ -76,11 +87,11 @@ class Client(Connection):
         path: str,
         body: bytes,
         id: str | None,
-        version: int | None,
         filename: str | None,
         options: ReadOptions | None,
+        **query: object,
     ) -> Any:
-        params = {"version": version, "filename": filename, **(options.model_dump() if options else {})}
+        params = {**query, "filename": filename, **(options.model_dump() if options else {})}
         headers = {**_idempotency_header(id), "Content-Type": "application/octet-stream"}
         return self.request("POST", path, params=params, content=body, headers=headers).json()
 

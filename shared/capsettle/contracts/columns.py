@@ -9,9 +9,10 @@ import polars as pl
 
 from capsettle.contracts.periods import Interval, Period, TimeSpan
 from capsettle.contracts.visibility import Audience
-from capsettle.rules.calendar import INSTANT, year_of
+from capsettle.rules.calendar import INSTANT
 from capsettle.rules.case import Case
 from capsettle.rules.exact import EXACT
+from capsettle.rules.portfolio.registrations import LIST_YEAR
 
 # Larger than anything on the grid.
 MAXIMUM_MAGNITUDE = 10**9
@@ -144,7 +145,7 @@ class Table(RowFormat):
     owner: str  # the service that accepts it
     many: bool = False
     row_key: tuple[str, ...] = ()  # what tells a fact's rows apart, where each is about a thing of its own
-    yearly: bool = False  # a key has a fact for each Delivery Year in which a `first_day` falls
+    yearly: bool = False  # a key has a fact for each Delivery Year; see `rules.portfolio.registrations`
     # These have no defaults, since a wrong guess would leave a bill stale or show a row to a rival.
     affects: tuple[Stage, ...]  # every stage that reads it
     period: Period
@@ -153,7 +154,7 @@ class Table(RowFormat):
 
     @property
     def fact_identity(self) -> Identity:
-        year = [year_of(pl.col("first_day"))] if self.yearly else []
+        year = [LIST_YEAR] if self.yearly else []
         return Identity((*map(pl.col, self.key), *year))
 
     @property

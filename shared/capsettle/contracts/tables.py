@@ -25,6 +25,7 @@ from capsettle.contracts.visibility import Everyone, NamedIn, SellersOf
 from capsettle.rules.areas import AREAS, EVENT_AREAS
 from capsettle.rules.case import Case
 from capsettle.rules.kinds import NON_PAI, PAI, TEST
+from capsettle.rules.portfolio.registrations import registrations_in_force
 from capsettle.rules.tariff import MOST_INSTALMENTS
 
 RESOURCE_TYPES = ("generation", "storage", "demand", "prd", "efficiency", "transmission_upgrade", "import")
@@ -273,6 +274,7 @@ REGISTRATIONS = Table(
     key=("registration",),
     many=True,
     row_key=("meter",),
+    yearly=True,
     affects=(Stage.METERING, Stage.MEASURE, Stage.CAPACITY),
     period=Days(),
     visible_to=SellersOf("resource"),
@@ -526,6 +528,7 @@ TABLES = {
 
 
 def case_of(frames: Mapping[str, pl.DataFrame]) -> Case:
-    """A case from the tables at hand; the others are empty."""
+    """A case from the tables at hand; the others are empty. Registrations get their days in force."""
     tables = {name: frames[name] if name in frames else table.empty() for name, table in TABLES.items()}
+    tables[REGISTRATIONS.name] = registrations_in_force(tables[REGISTRATIONS.name])
     return Case(**tables, rules_year=None)

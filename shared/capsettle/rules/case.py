@@ -15,7 +15,7 @@ class Case:
     parameters: pl.DataFrame
     resources: pl.DataFrame
     commitments: pl.DataFrame
-    registrations: pl.DataFrame
+    registrations: pl.DataFrame  # as `registrations_in_force` gives them
     actions: pl.DataFrame
     dispatches: pl.DataFrame
     readings: pl.DataFrame

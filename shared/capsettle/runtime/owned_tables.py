@@ -12,7 +12,9 @@ from capsettle.contracts.findings import Finding
 from capsettle.contracts.messages.facts import FACTS, FactsChanged
 from capsettle.contracts.receipts import ChangeKind, Receipt
 from capsettle.contracts.tables import TABLES
-from capsettle.runtime.changes import add_differences, compare_rows, revert_findings
+from capsettle.rules.portfolio.registrations import registrations_in_force
+from capsettle.runtime.changes import NEW, OLD, add_differences, compare_rows, revert_findings, rows_of
+from capsettle.runtime.edits import Change, apply_change
 from capsettle.runtime.history import list_changes, plan_undo
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.store import facts, history
@@ -22,16 +24,6 @@ from capsettle.runtime.submissions import save_rejections
 from capsettle.runtime.transaction import Transaction
 
 _FACTS_PER_MESSAGE = 20_000
-
-
-@dataclass(frozen=True)
-class Change:
-    """What to do to one table: `rows` replace the facts under their keys, or with `withdraw` remove them."""
-
-    table: Table
-    rows: pl.DataFrame
-    version: int | None = None
-    withdraw: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,9 +48,9 @@ class OwnedTables:
         facts.lock(tx)
         sent = change.rows.with_columns(fact=fact_keys(change.rows, table))
         stored = _load_facts(tx, table, sent["fact"].unique())
-        rows = sent.clear() if change.withdraw else sent
+        rows = apply_change(change, stored.rows, sent)
         classified = _classify(_as_facts(table, rows, sent), stored.facts, change.version)
-        _count(tx, number, receipt, table, sent, classified)
+        _count(tx, number, receipt, table, _with_outcomes(change, sent, classified, stored.rows, rows))
         differences = self._write(runtime, tx, change, number, receipt, _Facts(classified, rows), stored)
         if ChangeKind.CHANGED in differences["change"]:
             versions = history.load_keys(tx, table, classified.filter(outcome="corrected")["key"])
@@ -144,8 +136,19 @@ def _as_facts(table: Table, rows: pl.DataFrame, named: pl.DataFrame) -> pl.DataF
 def publish_facts(
     tx: Transaction, kind: type[FactsChanged], table: str, revision: int, rows: pl.DataFrame
 ) -> None:
+    if TABLES[table].yearly:
+        rows = _with_days_in_force(TABLES[table], rows)
     for part in rows.iter_slices(_FACTS_PER_MESSAGE):
         tx.publish(kind(type=kind.type_name(), table=table, revision=revision, facts=part))
+
+
+def _with_days_in_force(table: Table, encoded: pl.DataFrame) -> pl.DataFrame:
+    """For a consumer that takes each row's days at face value, as one from an earlier release does."""
+    first_days = pl.col("rows").str.extract_all(r'"first_day":"[^"]*"')
+    has_undated_row = first_days.list.len() < pl.col("rows").str.count_matches('"meter":', literal=True)
+    may_have_several_lists = (first_days.list.n_unique() + has_undated_row > 1).fill_null(False)
+    ended = to_facts(registrations_in_force(to_rows(encoded.filter(may_have_several_lists), table)), table)
+    return pl.concat([encoded.filter(~may_have_several_lists).select(FACTS.names()), ended])
 
 
 def _classify(given: pl.DataFrame, earlier: pl.DataFrame, version: int | None) -> pl.DataFrame:
@@ -167,19 +170,38 @@ def _classify(given: pl.DataFrame, earlier: pl.DataFrame, version: int | None) -
     )
 
 
-def _count(
-    tx: Transaction, number: int, receipt: Receipt, table: Table, sent: pl.DataFrame, classified: pl.DataFrame
-) -> None:
+def _with_outcomes(
+    change: Change, sent: pl.DataFrame, classified: pl.DataFrame, before: pl.DataFrame, after: pl.DataFrame
+) -> pl.DataFrame:
+    """Each row sent, with the `outcome` of what it replaces: its key's rows, or a year or a site of them."""
     outcomes = classified.select("outcome", "stored_version", fact="key")
     rows = sent.join(outcomes, on="fact", maintain_order="left")
+    corrected = rows.filter(outcome="corrected")
+    if change.takes_whole_keys or corrected.is_empty():
+        return rows
+    target, differences = change.target, compare_rows(change.table, before, after)
+    touched = pl.concat(rows_of(differences, side) for side in (OLD, NEW))
+    effective = target.present_in(corrected, touched)
+    return pl.concat(
+        [
+            rows.remove(outcome="corrected"),
+            target.absent_from(corrected, touched).with_columns(outcome=pl.lit("duplicate")),
+            target.absent_from(effective, before).with_columns(outcome=pl.lit("accepted")),
+            target.present_in(effective, before),
+        ]
+    )
+
+
+def _count(tx: Transaction, number: int, receipt: Receipt, table: Table, rows: pl.DataFrame) -> None:
     reason = pl.format("is at version {} already", "stored_version")
     save_rejections(tx, number, receipt, table, rows.filter(outcome="rejected").with_columns(reason=reason))
     for outcome, count in rows["outcome"].value_counts().iter_rows():
         setattr(receipt, outcome, getattr(receipt, outcome) + count)
     receipt.problems += [
         Finding(code="stale_version", subject=key, message=f"{key} is at version {version} already")
-        for key, version in classified.filter(outcome="rejected")
-        .select("key", "stored_version")
+        for key, version in rows.filter(outcome="rejected")
+        .select("fact", "stored_version")
+        .unique(maintain_order=True)
         .head(100)
         .iter_rows()
     ]

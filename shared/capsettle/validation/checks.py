@@ -50,6 +50,7 @@ FINDING_CHECKS: tuple[Check, ...] = (
     references.reference_findings,
     events.dispatch_findings,
     registrations.registration_findings,
+    registrations.superseded_site_findings,
     replacements.replacement_findings,
     dispatches.unusual_test_findings,
     dispatches.maintenance_findings,

@@ -9,14 +9,20 @@ from capsettle.contracts.findings import Finding
 from capsettle.rules.calendar import day_of, within, year_name, year_of
 from capsettle.rules.case import Case
 from capsettle.rules.portfolio.nomination import DEMAND_TYPES, IS_PRD, registered_sites
+from capsettle.rules.portfolio.registrations import LIST_YEAR, with_next_list
 from capsettle.rules.portfolio.winter_peak import PEAK_DAYS, YEARS_BEFORE, winter_peaks
 from capsettle.validation.reporting import Row, findings_about, plain_number
 
+# These describe the registration and not a site, so all the rows of one year's list must agree on them.
+REGISTRATION_COLUMNS = ("resource", "area", "lead_minutes", "pnode", "strike_price", "automation_exception")
 _ROUNDING_KW = Decimal("0.5")
 
 
 def registration_errors(case: Case) -> Iterator[Finding]:
-    firsts = case.registrations.unique("registration", keep="first", maintain_order=True)
+    firsts = case.registrations.with_columns(_year=LIST_YEAR).unique(
+        ["registration", "_year", *REGISTRATION_COLUMNS], keep="first", maintain_order=True
+    )
+    yield from _inconsistent_list_errors(firsts.filter(pl.struct("registration", "_year").is_duplicated()))
     typed = firsts.join(case.resources.select("resource", "type"), on="resource", maintain_order="left")
     yield from findings_about(
         typed.filter(~pl.col("type").is_in(DEMAND_TYPES)),
@@ -31,6 +37,45 @@ def registration_errors(case: Case) -> Iterator[Finding]:
             name,
             lambda row: f"is blank, and {row['registration']} needs it as Price Responsive Demand",
         )
+
+
+def _inconsistent_list_errors(variants: pl.DataFrame) -> Iterator[Finding]:
+    """One file cannot hold such a list, but a merge could make one."""
+    if variants.is_empty():
+        return
+    of_list = ["registration", "_year"]
+    for name in REGISTRATION_COLUMNS:
+        differing = variants.filter(pl.col(name).n_unique().over(of_list) > 1)
+        yield from findings_about(
+            differing.unique(of_list, keep="first", maintain_order=True),
+            "inconsistent_registration",
+            name,
+            lambda row: (
+                f"must be the same for all sites of {row['registration']}; "
+                "to change it, send every site without merging"
+            ),
+        )
+
+
+def superseded_site_findings(case: Case) -> Iterator[Finding]:
+    """A list that begins in mid-year ends the one before, which may have been meant only to add a site."""
+    if case.registrations["first_day"].n_unique() <= 1:
+        return
+    rows, begins = with_next_list(case.registrations), pl.col("next_list_day")
+    last_day = begins - pl.duration(days=1)
+    ended = rows.filter(pl.col("last_day") == last_day, year_of(begins) == year_of(last_day))
+    next_lists = rows.select("registration", "meter", _year=LIST_YEAR)
+    yield from findings_about(
+        ended.with_columns(_year=year_of(begins)).join(
+            next_lists, on=next_lists.columns, how="anti", maintain_order="left"
+        ),
+        "site_superseded",
+        "first_day",
+        lambda row: (
+            f"{row['meter']} is not in {row['registration']} from {row['next_list_day']}, when a list of its "
+            "sites without it begins; to keep it, give it a row from that day"
+        ),
+    )
 
 
 def registration_findings(case: Case) -> Iterator[Finding]:

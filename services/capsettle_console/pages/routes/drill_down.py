@@ -11,6 +11,7 @@ from capsettle.contracts.tables import LEAD_MINUTES
 from capsettle.rules.assess.no_data import with_measured_charge
 from capsettle.rules.calendar import INTERVAL, eastern_day, in_force
 from capsettle.rules.portfolio.nomination import DEMAND_TYPES
+from capsettle.rules.portfolio.registrations import registrations_in_force
 from capsettle.runtime.errors import RefusedError
 from capsettle_console.pages.figures import performance, sites
 from capsettle_console.pages.figures.charts import performance_chart, site_chart
@@ -142,7 +143,7 @@ async def _fetch_resource(selection: Selection, name: str) -> tuple[dict[str, An
 
 async def _fetch_registration(selection: Selection, **filters: str) -> dict[str, Any]:
     """A matching row of `registrations`, preferring one that is in force when the selected events start."""
-    rows = (await selection.context.fetch_rows("/v1/registrations")).filter(**filters)
+    rows = registrations_in_force(await selection.context.fetch_rows("/v1/registrations")).filter(**filters)
     if rows.is_empty():
         raise RefusedError(404, "this key sees no such registration or site")
     return rows.sort(_in_force_at(selection.start), maintain_order=True).row(-1, named=True)

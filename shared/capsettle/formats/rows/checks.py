@@ -11,6 +11,7 @@ from decimal import Decimal
 import polars as pl
 
 from capsettle.contracts.columns import Table
+from capsettle.contracts.periods import Days
 from capsettle.contracts.tables import TABLES
 from capsettle.formats.cells.action_names import is_harmless, likely_intended_action, settling_action
 from capsettle.formats.rows.types import MEASURED_COLUMNS
@@ -20,8 +21,10 @@ from capsettle.rules.billing.bills import bills_through_may
 from capsettle.rules.calendar import hour_of, month_name, year_of
 from capsettle.rules.frames.runs import without_long_runs
 from capsettle.rules.portfolio.holdings import IS_BASE
+from capsettle.rules.portfolio.registrations import LIST_YEAR
 from capsettle.rules.portfolio.replacements import IS_RETROACTIVE
 from capsettle.validation.dispatches import IS_SYSTEM_OUTAGE
+from capsettle.validation.registrations import REGISTRATION_COLUMNS
 from capsettle.validation.reporting import Row, plain_time, quoted
 
 _MOST_ACTION_NAMES = 1000
@@ -37,10 +40,6 @@ _MONTH = pl.coalesce(
     pl.col("event_month").str.extract(r"^(\d+/0?1/\d{4})$").str.to_date("%m/%d/%Y", strict=False),
 )
 TRANSFER_STEP_MW = Decimal("0.1")
-_REGISTRATION_COLUMNS = (
-    *("resource", "area", "lead_minutes", "first_day", "last_day"),
-    *("pnode", "strike_price", "automation_exception"),
-)
 # Likewise, an event is expanded to a row for each five minutes.
 LONGEST_EVENT_DAYS = 366
 _WINTER_MONTHS = (12, 1, 2)
@@ -212,25 +211,37 @@ def _check_product_years(rows: pl.DataFrame, table: Table, source: Source) -> pl
 
 
 def _check_registrations(rows: pl.DataFrame, table: Table, source: Source) -> pl.DataFrame:
-    """A registration has a row for each site. They must agree on its own columns, and name a site once."""
+    """A year's rows must agree on the registration's own columns, and have each site once on any day."""
+    fact = ["registration", "_year"]
     is_valid = ~is_rejected(rows).any().over("registration")
-    rows = rows.with_columns(_valid=is_valid, _first=pl.col("row").first().over("registration"))
+    rows = rows.with_columns(_valid=is_valid, _year=LIST_YEAR).with_columns(
+        _first=pl.col("row").first().over(fact)
+    )
 
     def unlike_first(row: Row) -> str:
         return f"differs from row {row['_first']}; it must be the same on all rows of {row['registration']}"
 
-    for name in _REGISTRATION_COLUMNS:
-        differs = pl.col(name).ne_missing(pl.col(name).first().over("registration")) & pl.col("_valid")
+    for name in REGISTRATION_COLUMNS:
+        differs = pl.col(name).ne_missing(pl.col(name).first().over(fact)) & pl.col("_valid")
         rows = source.reject(rows, differs, "inconsistent_registration", name, unlike_first)
-    site, whole = ["registration", "meter"], pl.struct(table.schema.names())
-    rows = source.reject(
-        rows.with_columns(_first=pl.col("row").first().over(site)),
-        whole.is_first_distinct() & ~pl.struct(site).is_first_distinct() & pl.col("_valid"),
-        "conflict",
-        "meter",
-        lambda row: f"conflicts with row {row['_first']}, which has other values for meter {row['meter']}",
-    )
-    return rows.drop("_valid", "_first")
+    site = ["registration", "_year", "meter"]
+    repeated = rows.with_row_index("_place").filter(pl.struct(site).is_duplicated(), "_valid")
+    if not repeated.is_empty():
+        last_day = Days().last_day()
+        ordered = repeated.unique(table.schema.names(), keep="first").sort("first_day", "_place")
+        lasts_longest = pl.when(last_day == last_day.cum_max()).then("row").forward_fill()
+        overlaps = Days().first_day() <= last_day.cum_max().shift()
+        rivals = ordered.select("_place", _rival=pl.when(overlaps).then(lasts_longest.shift()).over(site))
+        rows = source.reject(
+            rows.with_row_index("_place").join(rivals, on="_place", how="left", maintain_order="left"),
+            pl.col("_rival").is_not_null(),
+            "conflict",
+            "meter",
+            lambda row: (
+                f"conflicts with row {row['_rival']}, which has other values for meter {row['meter']}"
+            ),
+        ).drop("_place", "_rival")
+    return rows.drop("_valid", "_first", "_year")
 
 
 def _check_replacements(rows: pl.DataFrame, table: Table, source: Source) -> pl.DataFrame:

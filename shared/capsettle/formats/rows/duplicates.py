@@ -116,7 +116,7 @@ def merge_files(parts: Mapping[str, pl.DataFrame], table: Table, source: Source)
         return rows
     if not table.many:
         return without_duplicates(rows, table, source)
-    key, file = list(table.key), pl.col("file")
+    key, file = list(table.fact_identity.parts), pl.col("file")
     if "end" in table.schema:
         # The same posting may be saved while open and again after it has ended. Prefer the ended copy.
         is_closed = pl.col("end").is_not_null()

@@ -35,6 +35,9 @@ IdempotencyKey = Annotated[
     str | None,
     Header(min_length=1, max_length=200, description="The submission's id. Give one, and retrying is safe."),
 ]
+Merge = Annotated[
+    bool, Query(description="Change only the sites sent, and keep the rest of each registration.")
+]
 _UNNAMED = "upload"
 
 

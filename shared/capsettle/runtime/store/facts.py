@@ -1,6 +1,7 @@
 """A service's copy of the input tables: those it owns, and those it receives from other services.
 
-A *fact* is the rows under one key of a table. It is stored, versioned and sent as one JSON array.
+A *fact* is the rows under one key of a table. It is stored, versioned and sent as one JSON array. A
+registration's array holds all its years.
 """
 
 import threading
@@ -82,6 +83,10 @@ class Reference:
     @cached_property
     def case(self) -> Case:
         return self.case_with({})
+
+    def rows_as_sent(self, table: Table) -> pl.DataFrame:
+        """They differ from the case's only where a registration's next list ends a row early."""
+        return self.tables[table.name].drop("fact") if table.name in self.tables else table.empty()
 
     def case_with(self, more: dict[str, pl.DataFrame]) -> Case:
         return case_of({name: rows.drop("fact") for name, rows in self.tables.items()} | more)

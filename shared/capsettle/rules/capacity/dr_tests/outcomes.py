@@ -132,7 +132,8 @@ def outcomes(
     holdings = holdings.filter(pl.col("icap_mw") > 0)
     registrations = (
         within(registered_sites(case.resources, case.registrations), parameters.year)
-        .unique("registration")
+        .sort("first_day")
+        .unique("registration", keep="last")
         .join(holdings.select(HOLDING).unique(), on="resource")
         .select(*_KEY, "resource", "type", zone=pl.col("area").replace(ZONE_OF_SUB_ZONE))
     )
@@ -196,7 +197,12 @@ def _attempts(
     days = []
     for day in averages["day"].unique().to_list() or [year_span(parameters.year)[0]]:
         tested = case.registrations.join(averages.filter(day=day), on="registration", how="semi")
-        nominated = nominations(case, parameters, tested, day).filter(in_force(day))
+        nominated = (
+            nominations(case, parameters, tested, day)
+            .filter(in_force(day))
+            .group_by("registration", "resource", "affiliation")  # its sites may have different dates
+            .agg(pl.col("nominated_mw").sum())
+        )
         days.append(
             nominated.with_columns(day=day, resource_mw=pl.col("nominated_mw").sum().over("resource"))
         )
