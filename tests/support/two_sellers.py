@@ -62,7 +62,7 @@ def with_two_sellers(stack):
         made.rivals_key = made.key("participant", RIVAL, "zugzwang-staff")
         made.operator.set_clock(DURING)
         for table, text in FILES.items():
-            assert made.operator.submit(table, text.encode()).rejected == 0
+            assert made.operator.submit(table, text.encode(), id=f"all-{table}").rejected == 0
         made.operator.submit("readings", hourly("JOINT-GEN", 100_000))
         made.client(made.own_key).submit("readings", hourly("KESTREL-M1", 1700))
         rival = made.client(made.rivals_key)

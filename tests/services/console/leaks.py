@@ -26,6 +26,7 @@ _ALSO = {
     "service": ["registry"],
     "participant": [RIVAL],
     "report": ["frr_obligations"],
+    "submission": ["all-registrations"],
     "resource": ["JOINT-GEN"],
 }
 _NUMBER = re.compile(r"(?<![\w.-])-?(\d[\d,]*(?:\.\d+)?)(?![\w-])")

@@ -44,7 +44,7 @@ def undo(
 def withdraw(
     client: "Client",
     table: TableName,
-    key: Annotated[
+    assignments: Annotated[
         list[str],
         typer.Argument(metavar="COLUMN=VALUE...", help="The fact's key, such as registration=R-1."),
     ],
@@ -63,7 +63,7 @@ def withdraw(
     from capsettle.rules.portfolio.registrations import LIST_YEAR
 
     target = _fact_table(table, "a reading is withdrawn by sending a higher version with a blank kw")
-    values = _read_key(key, target)
+    values = _read_key(assignments, target)
     wanted = [pl.col(name).eq_missing(value) for name, value in values.items()]
     only = [name for name, given in (("site", site), ("year", year)) if given is not None]
     if only and not target.yearly:
