@@ -44,11 +44,15 @@ def require_unblocked(tx: Transaction) -> None:
 def current_bills(runtime: Runtime, tx: Transaction) -> pl.DataFrame:
     """`BILLS` with `final`, as they would be if every month were billed today."""
     require_unblocked(tx)
-    reference = runtime.facts.reference(tx)
     # The registry accepts a replacement before the commitments that it draws on. Wait for those.
-    if uncovered := reference.derived(_uncovered_replacements):
+    if uncovered := runtime.facts.reference(tx).derived(_uncovered_replacements):
         raise BlockedError(f"bills are held back: {uncovered[0].message}")
-    rows = bills(reference.case, journals.load_monthly_totals(tx), runtime.settings.scope)
+    return bills_from_ledger(runtime, tx)
+
+
+def bills_from_ledger(runtime: Runtime, tx: Transaction) -> pl.DataFrame:
+    """The same as `current_bills`, even if they are held back."""
+    rows = bills(runtime.facts.reference(tx).case, journals.load_monthly_totals(tx), runtime.settings.scope)
     provisional = pl.Series(list(provisional_months(tx)), dtype=pl.Date)
     # A new position or test can still change a daily line until the month of its bill is over.
     this_month = eastern_day(runtime.now(tx)).replace(day=1)

@@ -13,7 +13,7 @@ from capsettle.contracts.messages.results import (
 )
 from capsettle.runtime.rules_upgrade import RulesUpgrade
 from capsettle.runtime.service import Calculation, Service, save_snapshot
-from capsettle_billing import capacity, handlers, pricing, queues, tables
+from capsettle_billing import capacity, handlers, previews, pricing, queues, tables
 from capsettle_billing.routes import analysis, issuing, results, statements
 
 _UPGRADE = RulesUpgrade(handlers.enqueue_everything)
@@ -36,5 +36,6 @@ service = Service(
     ),
     prepare=_UPGRADE.apply,
     tickers=(_UPGRADE.ticker,),
+    compare_bills=previews.compare_bills,
     routers=(results.router, analysis.router, issuing.router, statements.router),
 )

@@ -1,4 +1,4 @@
-"""The SQL for the tokens of sign-in links and browser sessions. Expiry follows the database's clock."""
+"""The SQL for sign-in tokens and for changes awaiting confirmation. Expiry follows the database's clock."""
 
 from datetime import timedelta
 from enum import StrEnum
@@ -6,7 +6,7 @@ from enum import StrEnum
 from sqlalchemy import and_, bindparam, delete, func, insert, select
 
 from capsettle.runtime.transaction import Transaction
-from capsettle_console.tables import tokens
+from capsettle_console.tables import proposals, tokens
 
 _IS_VALID = and_(
     tokens.c.digest == bindparam("digest"),
@@ -41,3 +41,19 @@ def delete_token(tx: Transaction, kind: TokenKind, digest: str) -> str | None:
 
 def delete_expired_tokens(tx: Transaction) -> None:
     tx.execute(delete(tokens).where(tokens.c.expires_at <= func.now()))
+
+
+def insert_proposal(tx: Transaction, id_: str, author: str, body: bytes, lifetime: timedelta) -> None:
+    """Expired ones are deleted at the same time, since each can hold a large file."""
+    tx.execute(delete(proposals).where(proposals.c.expires_at <= func.now()))
+    tx.execute(insert(proposals).values(id=id_, author=author, body=body, expires_at=func.now() + lifetime))
+
+
+def find_proposal(tx: Transaction, id_: str, author: str) -> bytes | None:
+    is_theirs = (proposals.c.id == id_, proposals.c.author == author, proposals.c.expires_at > func.now())
+    rows = tx.fetch_binary(select(proposals.c.body).where(*is_theirs))
+    return rows[0].body if rows else None
+
+
+def delete_proposal(tx: Transaction, id_: str, author: str) -> None:
+    tx.execute(delete(proposals).where(proposals.c.id == id_, proposals.c.author == author))

@@ -17,6 +17,7 @@ from capsettle_console.gateway import Gateway
 from capsettle_console.gateway.authentication import require_identity
 from capsettle_console.gateway.forwarding import Forwarder
 from capsettle_console.gateway.middleware import SecurityMiddleware
+from capsettle_console.gateway.previews import refuse_unsupported_dry_run
 from capsettle_console.pages.fan_out import FanOut
 from capsettle_console.pages.page_context import SignInNeededError, redirect_to_sign_in
 from capsettle_console.pages.routes import PAGE_ROUTERS
@@ -28,7 +29,11 @@ def _set_up_public_app(runtime: Runtime, app: FastAPI) -> None:
     app.add_middleware(SecurityMiddleware, max_mb=runtime.settings.max_upload_mb, https=gateway.is_https)
 
     for router in API_ROUTERS:
-        app.include_router(router, dependencies=[Depends(require_identity)], responses=PROBLEMS)
+        app.include_router(
+            router,
+            dependencies=[Depends(require_identity), Depends(refuse_unsupported_dry_run)],
+            responses=PROBLEMS,
+        )
     app.router.default = Forwarder(fallback=app.router.default)
 
     app.state.fan_out = FanOut(runtime.settings)

@@ -14,6 +14,7 @@ from capsettle.rules.frames import stack
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import Caller, Operator, RuntimeDep
 from capsettle.runtime.http.listing import Instant, Listing, Span, page_of, with_final
+from capsettle.runtime.http.previews import PREVIEWABLE
 from capsettle.runtime.store import facts, snapshots
 from capsettle.runtime.transaction import Transaction
 from capsettle_emergency import store
@@ -82,7 +83,7 @@ def list_days(runtime: RuntimeDep, caller: Caller, listing: Listing) -> Response
     return listing.answer("days", pl.DataFrame(rows, _EVENT_DAYS, orient="row"))
 
 
-@router.post("/days/{day}/close", status_code=204)
+@router.post("/days/{day}/close", status_code=204, dependencies=[PREVIEWABLE])
 def close_day(runtime: RuntimeDep, operator: Operator, day: date) -> None:
     """Make a day's results final: data that has not come is missing. A later correction still counts."""
     with runtime.database.transaction() as tx:
@@ -93,7 +94,7 @@ def close_day(runtime: RuntimeDep, operator: Operator, day: date) -> None:
             redeclare(runtime, tx)
 
 
-@router.post("/days/{day}/reopen", status_code=204)
+@router.post("/days/{day}/reopen", status_code=204, dependencies=[PREVIEWABLE])
 def reopen_day(runtime: RuntimeDep, operator: Operator, day: date) -> None:
     """Make a day provisional again, when it was closed too early."""
     with runtime.database.transaction() as tx:

@@ -16,6 +16,7 @@ from capsettle.rules.measure.baseline import BASELINE_REPORT
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import UPLOAD_SCHEMA, Caller, RuntimeDep, writer_of
 from capsettle.runtime.http.listing import Day, Listing, Span, matching, page_of
+from capsettle.runtime.http.previews import PREVIEWABLE
 from capsettle.runtime.http.uploads import UploadDep
 from capsettle.runtime.status import admit
 from capsettle.runtime.store import snapshots
@@ -24,7 +25,7 @@ from capsettle_metering import coverage, history, ingest
 router = APIRouter(prefix="/v1", tags=["Meter data"])
 
 
-@router.post("/readings", openapi_extra=UPLOAD_SCHEMA, dependencies=[writer_of(READINGS)])
+@router.post("/readings", openapi_extra=UPLOAD_SCHEMA, dependencies=[writer_of(READINGS), PREVIEWABLE])
 def submit_readings(runtime: RuntimeDep, sender: Caller, upload: UploadDep) -> Receipt:
     """The highest version of a reading counts. One sent without a version is numbered on acceptance."""
     admit(runtime)

@@ -7,10 +7,18 @@ from fastapi import Request
 from fastapi.responses import Response, StreamingResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from capsettle.runtime.errors import RefusedError
 from capsettle_console.gateway import Gateway, get_gateway
 from capsettle_console.gateway.authentication import Identity, require_identity
 from capsettle_console.gateway.middleware import stream_upload
 from capsettle_console.gateway.peers import read_or_raise, transport_errors_as_503
+from capsettle_console.gateway.previews import (
+    OwnedChange,
+    is_dry_run,
+    planned_change,
+    receipts_with_effect,
+    run_preview,
+)
 from capsettle_console.gateway.routing import API_PREFIX, Route
 
 # Only these are forwarded, so a caller's key, cookie or forged principal header never reaches a service.
@@ -36,6 +44,8 @@ class Forwarder:
         gateway = await get_gateway(request)
         identity = await require_identity(request, gateway)
         route = scope["route"] = await gateway.route_table.resolve(request.method, scope["path"])
+        if request.method != "GET" and is_dry_run(request):
+            return await (await _dry_run(request, gateway, identity, route))(scope, receive, send)
         upstream = await _send_upstream(request, gateway, identity, route)
         try:
             if upstream.status_code == 401:  # the service rejected the console's secret, not the caller's key
@@ -46,6 +56,18 @@ class Forwarder:
             await response(scope, receive, send)
         finally:
             await upstream.aclose()
+
+
+async def _dry_run(request: Request, gateway: Gateway, identity: Identity, route: Route) -> Response:
+    """The route's receipt with the effect on the bills, or just the effect if it gives no receipt."""
+    if not route.is_previewable:
+        raise RefusedError(422, f"{route.path} has no dry run, so nothing was done")
+    max_mb = gateway.runtime.settings.max_upload_mb
+    chunks = await stream_upload(request, gateway.rate_limits, identity.principal, max_mb)
+    change = planned_change(request, b"".join([chunk async for chunk in chunks]))
+    preview = await run_preview(gateway, identity.principal, [OwnedChange(route.service, change)])
+    answer = receipts_with_effect(preview)[0] if preview.receipts else preview
+    return Response(answer.model_dump_json(), media_type="application/json")
 
 
 async def _send_upstream(

@@ -9,6 +9,7 @@ from typing import Any
 
 from starlette.routing import compile_path
 
+from capsettle.contracts.previews import DRY_RUN
 from capsettle.runtime.errors import RefusedError
 from capsettle_console.gateway.cache import CachedValue
 from capsettle_console.gateway.peers import CONSOLE, PEERS, Peers
@@ -25,6 +26,7 @@ class Route:
     pattern: re.Pattern[str]
     method: str
     accepts_only_json: bool
+    is_previewable: bool
 
 
 @dataclass(frozen=True)
@@ -79,12 +81,23 @@ class RouteTable:
 async def _fetch_api(peers: Peers, service: str) -> _ServiceApi:
     document = json.loads(await peers.fetch(service, CONSOLE, "/internal/openapi.json"))
     routes = [
-        Route(service, path, compile_path(path)[0], method.upper(), _accepts_only_json(operation))
+        Route(
+            service,
+            path,
+            compile_path(path)[0],
+            method.upper(),
+            _accepts_only_json(operation),
+            _is_previewable(operation),
+        )
         for path, operations in document["paths"].items()
         if path.startswith(API_PREFIX)
         for method, operation in operations.items()
     ]
     return _ServiceApi(document, routes)
+
+
+def _is_previewable(operation: dict[str, Any]) -> bool:
+    return any(parameter["name"] == DRY_RUN for parameter in operation.get("parameters", ()))
 
 
 def _accepts_only_json(operation: dict[str, Any]) -> bool:

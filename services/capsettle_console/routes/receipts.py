@@ -11,20 +11,30 @@ from pydantic import TypeAdapter
 
 from capsettle.contracts.access import OPERATOR_SENDER, Principal
 from capsettle.contracts.frames import unpack
+from capsettle.contracts.previews import PlannedChange
 from capsettle.contracts.receipts import CHANGES, HISTORY, Receipt
 from capsettle.contracts.tables import READINGS, TABLES
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.admin import TOTAL_HEADER
 from capsettle.runtime.http.history import Where
 from capsettle.runtime.http.listing import Listing, Span, page_of
+from capsettle.runtime.http.previews import DryRun
 from capsettle.runtime.http.uploads import IdempotencyKey
 from capsettle.runtime.store.receipts import RECEIPT_SUMMARIES
 from capsettle_console.gateway import Gateway, GatewayDep
 from capsettle_console.gateway.authentication import PrincipalDep
 from capsettle_console.gateway.peers import read_or_raise
+from capsettle_console.gateway.previews import (
+    OwnedChange,
+    is_dry_run,
+    planned_change,
+    receipts_with_effect,
+    run_preview,
+)
 
 router = APIRouter(prefix="/v1", tags=["Inputs"])
 
+UNDO_PATH = "/v1/undos"
 _RECEIPTS = TypeAdapter(list[Receipt])
 _OWNERS = tuple(dict.fromkeys(table.owner for table in TABLES.values()))
 _MAX_ROWS = 200_000
@@ -115,15 +125,33 @@ async def undo_submission(
     table: OfTable = None,
     sender: OfSender = None,
     idempotency_key: IdempotencyKey = None,
+    dry_run: DryRun = False,
 ) -> Response:
     """Put back what a submission changed, as a new one. A 409 if a later one touched the same rows."""
     if principal.role == "read_only":
         raise RefusedError(403, "this key is read-only")
+    if is_dry_run(request):
+        change = await plan_undo(gateway, principal, planned_change(request, b""))
+        [receipt] = receipts_with_effect(await run_preview(gateway, principal, [change]))
+        return Response(receipt.model_dump_json(), media_type="application/json")
     receipt = await _find_receipt(gateway, principal, submission, table, sender)
     headers = {"Idempotency-Key": idempotency_key} if idempotency_key else {}
     return await _relay(
         gateway, principal, "POST", receipt.table, _target("undos", request, receipt), headers
     )
+
+
+async def plan_undo(gateway: Gateway, principal: Principal, change: PlannedChange) -> OwnedChange:
+    """An undo as the request that `undo_submission` would make of the table's owner."""
+    submission, table, sender = map(change.parameter, ("submission", "table", "sender"))
+    if submission is None:
+        raise RefusedError(422, "name the submission to undo")
+    receipt = await _find_receipt(gateway, principal, submission, table, sender)
+    owners = {
+        "path": "/internal/undos",
+        "query": change.query | {"sender": receipt.sender or OPERATOR_SENDER},
+    }
+    return OwnedChange(TABLES[receipt.table].owner, change.model_copy(update=owners))
 
 
 async def _find_receipt(

@@ -11,6 +11,7 @@ import polars as pl
 from capsettle.client.connection import Connection
 from capsettle.contracts.findings import Finding, InputError
 from capsettle.contracts.frames import unpack
+from capsettle.contracts.previews import PlannedChange, Preview, PreviewRequest
 from capsettle.contracts.receipts import Receipt
 from capsettle.contracts.status import ServiceStatus, caught_up
 from capsettle.contracts.tables import TABLES
@@ -81,6 +82,14 @@ class Client(Connection):
         params = {"submission": submission, "table": table, "sender": sender}
         answer = self.request("POST", "/v1/undos", params=params, headers=_idempotency_header(id))
         return Receipt.model_validate(answer.json())
+
+    def preview(self, changes: Sequence[PlannedChange], *, id: str | None = None) -> Preview:
+        """What these changes would do, as a whole. Nothing is stored. `id` is for `/v1/previews/ID`."""
+        body = PreviewRequest(changes=list(changes), id=id).model_dump_json().encode()
+        response = self.request(
+            "POST", "/v1/previews", content=body, headers={"Content-Type": "application/json"}
+        )
+        return Preview.model_validate_json(response.content)
 
     def _upload(
         self,

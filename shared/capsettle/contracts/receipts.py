@@ -6,6 +6,7 @@ from enum import StrEnum
 import polars as pl
 from pydantic import BaseModel, Field
 
+from capsettle.contracts.dollars import BillEffect
 from capsettle.contracts.findings import Finding
 from capsettle.rules.calendar import INSTANT
 
@@ -63,3 +64,5 @@ class Receipt(BaseModel):
     total_changes: int = Field(0, description="How many rows that listing has.")
     problems: list[Finding] = []
     findings: list[Finding] = Field([], description="Worth a look, though nothing was refused for them.")
+    dry_run: bool = Field(False, description="Nothing was stored: this is the receipt that it would get.")
+    effect: BillEffect | None = Field(None, description="In a dry run: what it would do to the bills.")

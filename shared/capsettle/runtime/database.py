@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,7 +17,7 @@ from capsettle.contracts.messages.base import Trace
 from capsettle.runtime.errors import OperatingError
 from capsettle.runtime.logs import current_trace
 from capsettle.runtime.store.rules_revision import CONNECTION_SUFFIX
-from capsettle.runtime.transaction import BINARY_RESULTS, Transaction
+from capsettle.runtime.transaction import BINARY_RESULTS, DryRunTransaction, Transaction
 
 T = TypeVar("T")
 
@@ -49,6 +50,11 @@ def is_race(error: BaseException) -> bool:
     return isinstance(_driver_error(error), _RACES)
 
 
+def is_conflict(error: BaseException) -> bool:
+    """A race, or another transaction's change to a row that this one read under repeatable read."""
+    return is_race(error) or isinstance(_driver_error(error), psycopg.errors.SerializationFailure)
+
+
 def _choose_result_format(*, cursor: Any, context: Any, **_: object) -> None:
     if context.execution_options.get(BINARY_RESULTS):
         cursor.format = psycopg.pq.Format.BINARY
@@ -57,6 +63,7 @@ def _choose_result_format(*, cursor: Any, context: Any, **_: object) -> None:
 class Database:
     def __init__(self, url: str, schema: str) -> None:
         self.schema = schema
+        self._dry_run: ContextVar[DryRunTransaction | None] = ContextVar("dry_run", default=None)
         self.on_publish: Callable[[], None] = lambda: None
         self.on_enqueue: Callable[[], None] = lambda: None
         try:
@@ -79,6 +86,10 @@ class Database:
 
     @contextmanager
     def transaction(self, trace: Trace | None = None) -> Iterator[Transaction]:
+        if dry_run := self._dry_run.get():
+            with dry_run.savepoint():
+                yield dry_run
+            return
         with self._engine.begin() as connection:
             tx = Transaction(connection, self.schema, trace or current_trace())
             yield tx
@@ -89,6 +100,25 @@ class Database:
             self.on_enqueue()
         for action in tx.after_commit:
             action()
+
+    @contextmanager
+    def begin_dry_run(self) -> Iterator[DryRunTransaction]:
+        """A transaction that is always rolled back."""
+        with self._engine.connect() as connection:
+            connection.begin()
+            try:
+                yield DryRunTransaction(connection, self.schema, current_trace())
+            finally:
+                connection.rollback()
+
+    @contextmanager
+    def redirected_to(self, dry_run: DryRunTransaction) -> Iterator[None]:
+        """Make every `transaction` of this task, and of the threads that it calls, part of the dry run."""
+        token = self._dry_run.set(dry_run)
+        try:
+            yield
+        finally:
+            self._dry_run.reset(token)
 
     def run(self, work: Callable[[Transaction], T]) -> T:
         """Do the work in a transaction, and again if another worker wrote the same rows first."""

@@ -13,6 +13,7 @@ from redis import Redis
 from sqlalchemy import MetaData
 
 from capsettle.contracts.access import Principal
+from capsettle.contracts.dollars import DollarChange
 from capsettle.contracts.messages.base import Message, Snapshot
 from capsettle.contracts.messages.emergency import ClockSet
 from capsettle.contracts.messages.facts import FactsChanged
@@ -23,7 +24,7 @@ from capsettle.runtime.database import Database
 from capsettle.runtime.settings import Settings
 from capsettle.runtime.store import facts, snapshots
 from capsettle.runtime.store.facts import Facts
-from capsettle.runtime.transaction import Transaction
+from capsettle.runtime.transaction import DryRunTransaction, Transaction
 
 # The time on a manual clock that no one has set yet.
 _BEFORE_ANY_EVENT = datetime(2000, 1, 1, tzinfo=UTC)
@@ -31,6 +32,7 @@ _BEFORE_ANY_EVENT = datetime(2000, 1, 1, tzinfo=UTC)
 Handler = Callable[["Runtime", Transaction, Any], None]
 # The details of a batch's work items, by part.
 Changes = Mapping[str, set[str]]
+BillComparison = Callable[[], list[DollarChange]]
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,8 @@ class Service:
     prepare: Callable[["Runtime", Transaction], None] | None = None  # once, after the migrations
     problems: Callable[["Runtime", Transaction], list[str]] | None = None
     resend: Callable[[Transaction], None] | None = None  # republishes all but facts and snapshots
+    # Only billing: called as a preview begins, and what it returns as the preview ends.
+    compare_bills: Callable[["Runtime", DryRunTransaction], BillComparison] | None = None
     # Only the console: its routes check keys themselves, in place of the service secret.
     public: Callable[["Runtime", FastAPI], None] | None = None
 

@@ -66,6 +66,7 @@ class Transaction:
         self.trace = trace
         self.current_message: tuple[Message, bytes] | None = None  # being handled, with its bytes as received
         self.changed_facts = False
+        self.reference: Any = None  # in a preview, the reference data as only this transaction sees it
         self.enqueued_work = False
         self.after_commit: list[Callable[[], None]] = []
         self.outgoing: list[dict[str, str | bytes]] = []
@@ -168,3 +169,35 @@ class Transaction:
                 detail=detail,
             )
         )
+
+
+class DryRunTransaction(Transaction):
+    """A transaction that will be rolled back. Its messages and work stay in memory, for a preview to use."""
+
+    def __init__(self, connection: Connection, service: str, trace: Trace) -> None:
+        super().__init__(connection, service, trace)
+        self.published: list[tuple[Message, bytes]] = []
+        self.work: dict[tuple[str, str], dict[str, set[str]]] = {}  # by kind and batch, oldest first
+
+    def lock(self, name: str, *, shared: bool = False) -> None:
+        """Take none. They put commits in order, and a preview that held one would stop the live work."""
+
+    def try_lock(self, name: str) -> bool:
+        return True
+
+    def publish(self, message: Message) -> bytes:
+        body = message.model_dump_json().encode()
+        self.published.append((message, body))
+        return body
+
+    def enqueue(self, kind: str, items: Iterable[WorkItem]) -> None:
+        for batch, part, detail in items:
+            self.work.setdefault((kind, batch), {}).setdefault(part, set()).add(detail)
+
+    def take_work(self, kind: str, batch: str, max_parts: int) -> dict[str, set[str]]:
+        """Remove the oldest parts of a batch, and return their details."""
+        waiting = self.work[kind, batch]
+        taken = {part: waiting.pop(part) for part in list(waiting)[:max_parts]}
+        if not waiting:
+            del self.work[kind, batch]
+        return taken

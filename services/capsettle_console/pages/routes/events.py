@@ -7,25 +7,42 @@ from typing import Any, Literal
 
 import polars as pl
 from fastapi import Request, Response
+from pydantic_core import to_json
 
 from capsettle.contracts.columns import Table
 from capsettle.contracts.findings import Finding, InputError
-from capsettle.contracts.receipts import Receipt
+from capsettle.contracts.previews import PlannedChange
 from capsettle.contracts.tables import LEAD_MINUTES, TABLES
 from capsettle.rules.areas import EVENT_AREAS
-from capsettle.rules.calendar import EASTERN
+from capsettle.rules.calendar import EASTERN, Window
+from capsettle.rules.kinds import TEST
 from capsettle.rules.tariff import SETTLING_ACTIONS
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.listing import Day
 from capsettle_console.pages.figures.episodes import group_episodes
-from capsettle_console.pages.formatting import humanize
+from capsettle_console.pages.formatting import (
+    format_datetime,
+    format_day,
+    format_period,
+    format_zone,
+    humanize,
+)
 from capsettle_console.pages.page_context import PageContext, PageContextDep
-from capsettle_console.pages.rendering import PageNumber, page_router, paginate, read_form, redirect, render
+from capsettle_console.pages.rendering import (
+    PageNumber,
+    build_url,
+    page_router,
+    paginate,
+    read_form,
+    render,
+)
+from capsettle_console.pages.routes.confirmation import Proposal, propose
 
 router = page_router()
 
 Change = Literal["declare", "end", "withdraw"]
 _TIME_FIELDS = ("start", "end")
+_ACTIONS = {"declare": "Declare it", "end": "Set the end", "withdraw": "Withdraw it"}
 _CONFIRMATIONS = {
     "declare": "Declared. The board follows within seconds.",
     "end": "The end is recorded.",
@@ -50,20 +67,53 @@ async def change_events(
     try:
         rows = await _rows_to_submit(context, TABLES[table], change, form)
         path = f"/v1/{table}/withdrawals" if change == "withdraw" else f"/v1/{table}"
-        receipt = Receipt.model_validate_json((await context.call_api("POST", path, json=rows)).content)
-        if receipt.rejected:
-            raise InputError(receipt.problems)
+        proposal = Proposal(
+            question=_describe_change(table, change, rows[0]),
+            action=_ACTIONS[change],
+            change=PlannedChange(path=path, body=to_json(rows)),
+            origin="/events",
+            destination=build_url("/events", done=change),
+        )
+        return await propose(request, context, proposal, always_ask=change != "declare", is_form=True)
     except InputError as error:
         problems = [_describe_problem(problem) for problem in error.problems]
         refused_form = {**form, "form_name": f"{change} {table}"}
         return await _render_events(request, context, problems=problems, form=refused_form)
-    return redirect("/events", done=change)
+
+
+def _describe_change(table: str, change: Change, row: dict[str, Any]) -> str:
+    kind = row["action"] if table == "actions" else "test" if row.get("kind") == TEST else "dispatch"
+    start, end = (row[name] and datetime.fromisoformat(row[name]) for name in _TIME_FIELDS)
+    what = f"the {kind} for {row.get('registration') or row['area']}"
+    if change == "end":
+        return f"End {what} at {format_datetime(end)} {format_zone(end)}?"
+    if change == "withdraw":
+        return f"Withdraw {what}, {format_period(start, end)}, as if it had never been declared?"
+    return f"Declare {what}, {format_period(start, end)}?"
 
 
 @router.post("/day")
-async def change_day(context: PageContextDep, day: Day, change: Literal["close", "reopen"]) -> Response:
-    await context.call_api("POST", f"/v1/days/{day}/{change}")
-    return redirect("/events", done=change)
+async def change_day(
+    request: Request, context: PageContextDep, day: Day, change: Literal["close", "reopen"]
+) -> Response:
+    warnings = []
+    if change == "close":
+        window, now = Window.of_day(day), await context.fetch_market_time()
+        events = await context.fetch_rows("/v1/events", start=window.start, end=window.end)
+        if now < window.end and not events.filter(pl.col("state") != "ended").is_empty():
+            warnings.append(
+                "An event of this day is not over. Its remaining intervals would be final, with no data."
+            )
+        warnings.append("Data that has not come is charged as missing. A later correction still counts.")
+    proposal = Proposal(
+        question=f"{change.capitalize()} {format_day(day)}?",
+        action=f"{change.capitalize()} the day",
+        change=PlannedChange(path=f"/v1/days/{day}/{change}"),
+        origin="/events",
+        destination=build_url("/events", done=change),
+        warnings=warnings,
+    )
+    return await propose(request, context, proposal)
 
 
 async def _render_events(
@@ -112,10 +162,12 @@ async def _rows_to_submit(
 ) -> list[dict[str, Any]]:
     entered: dict[str, Any] = {name: form.get(name) or None for name in table.schema}
     entered |= {name: _parse_time(form, name) for name in _TIME_FIELDS}
+    # A form may have been open for hours, so "now" is the time at which it is sent, not that of the page.
+    timed = "start" if change == "declare" else "end"
+    if change != "withdraw" and entered[timed] is None:
+        entered[timed] = (await context.fetch_market_time()).replace(second=0, microsecond=0)
     if entered["start"] is None:
         raise _field_error("start", "give a time")
-    if change == "end" and entered["end"] is None:
-        raise _field_error("end", "give a time")
     if change != "withdraw" and entered["end"] and entered["end"] <= entered["start"]:
         raise _field_error("end", "it must be after the start")
     # A submission replaces all the rows under its key, so a change must send every one of them again.

@@ -12,12 +12,14 @@ from pydantic import TypeAdapter
 from starlette.datastructures import UploadFile
 
 from capsettle.contracts.findings import InputError
+from capsettle.contracts.previews import PlannedChange
 from capsettle.contracts.receipts import Receipt
 from capsettle.formats.options import ReadOptions
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.listing import Day
 from capsettle_console.pages.page_context import PageContext, PageContextDep
-from capsettle_console.pages.rendering import PageNumber, page_router, paginate, read_form, redirect, render
+from capsettle_console.pages.rendering import PageNumber, build_url, page_router, paginate, read_form, render
+from capsettle_console.pages.routes.confirmation import Proposal, propose
 
 router = page_router()
 
@@ -39,15 +41,21 @@ async def upload(request: Request, context: PageContextDep) -> Response:
         "filename": file.filename,
         **{name: form.get(name) or None for name in ReadOptions.model_fields},
     }
+    query: dict[str, str | list[str]] = {name: value for name, value in params.items() if value}
+    if "replace" not in form:
+        query["merge"] = "true"
+    change = PlannedChange(path="/v1/files", query=query, body=await file.read())
+    proposal = Proposal(
+        question=f"Store {file.filename}?", action="Store it", change=change, origin="/upload"
+    )
     try:
-        response = await context.call_api("POST", "/v1/files", params=params, content=await file.read())
+        return await propose(request, context, proposal)
     except InputError as error:
         return await _render_upload(request, context, [str(each) for each in error.problems], form)
     except RefusedError as error:
         if error.status != 422:
             raise
         return await _render_upload(request, context, [str(error)], form)
-    return redirect("/receipt", id=[each.submission for each in _RECEIPTS.validate_json(response.content)])
 
 
 async def _render_upload(
@@ -62,6 +70,21 @@ async def _render_upload(
     return await render(
         request, "upload", status, problems=problems, form=form, options=options, recent=recent
     )
+
+
+@router.post("/undo")
+async def undo(
+    request: Request, context: PageContextDep, submission: str, table: str, sender: str
+) -> Response:
+    proposal = Proposal(
+        question=f"Undo this submission of {table.replace('_', ' ')}?",
+        action="Undo it",
+        change=PlannedChange(
+            path="/v1/undos", query={"submission": submission, "table": table, "sender": sender}
+        ),
+        origin=build_url("/receipt", id=submission),
+    )
+    return await propose(request, context, proposal, always_ask=True)
 
 
 @router.get("/receipt")

@@ -5,7 +5,8 @@ from typing import Any
 
 from fastapi import APIRouter, Depends, FastAPI
 
-from capsettle.runtime.http import admin
+from capsettle.contracts.previews import PREVIEW_ORDER
+from capsettle.runtime.http import admin, previews
 from capsettle.runtime.http.access import Caller, require_service_secret
 from capsettle.runtime.http.middleware import ObservabilityMiddleware
 from capsettle.runtime.http.problems import Problem, answer_with_problems
@@ -27,6 +28,8 @@ def build_app(runtime: Runtime) -> FastAPI:
     app.add_middleware(ObservabilityMiddleware)
     answer_with_problems(app)
     app.include_router(admin.router)
+    if service.name in PREVIEW_ORDER:
+        app.include_router(previews.router)
     for router in service.routers:
         app.include_router(router, dependencies=[Depends(_known_caller)], responses=PROBLEMS)
 

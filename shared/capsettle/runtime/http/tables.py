@@ -18,6 +18,7 @@ from capsettle.runtime.edits import Change, WithdrawalScope
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import UPLOAD_SCHEMA, Caller, RuntimeDep, writer_of
 from capsettle.runtime.http.listing import Listing, Span, page_of
+from capsettle.runtime.http.previews import PREVIEWABLE
 from capsettle.runtime.http.uploads import Merge, UploadDep, UploadedFile, record_parsing
 from capsettle.runtime.owned_tables import OwnedTables
 from capsettle.runtime.service import Runtime
@@ -57,7 +58,7 @@ def _add_submit(router: APIRouter, table: Table, owned: OwnedTables) -> None:
         name=f"submit_{table.name}",
         description=f"Each row replaces what is stored under its {fact}.",
         openapi_extra=UPLOAD_SCHEMA,
-        dependencies=[writer_of(table)],
+        dependencies=[writer_of(table), PREVIEWABLE],
     )
     def submit(
         runtime: RuntimeDep, sender: Caller, sent: UploadDep, version: Version = None, merge: Merge = False

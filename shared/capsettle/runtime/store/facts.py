@@ -107,7 +107,11 @@ class Facts:
     def reference(self, tx: Transaction) -> Reference:
         """Up to date with the database; only what changed since the last call is read."""
         if tx.changed_facts:
-            return _refresh(tx, self._cached)  # not cached, as the transaction may yet roll back
+            # Kept out of the process's cache, as the transaction may yet roll back.
+            uncommitted = _refresh(tx, tx.reference or self._cached)
+            if tx.reference:
+                tx.reference = uncommitted
+            return uncommitted
         if tx.execute(_SELECT_LATEST_SEQ).scalar_one() != self._cached.seq:
             with self._loading:
                 self._cached = _refresh(tx, self._cached)

@@ -24,7 +24,7 @@ from capsettle.runtime.store.facts import LATEST_SEQ
 from capsettle.runtime.store.rules_revision import CONNECTIONS
 from capsettle.runtime.store.sql import is_any
 from capsettle.runtime.store.tables import deferred, outbox, parked, work
-from capsettle.runtime.transaction import Transaction
+from capsettle.runtime.transaction import Transaction, WorkItem
 
 _RETRY_AFTER = timedelta(seconds=30)
 _BATCHES_OFFERED = 20
@@ -95,6 +95,13 @@ def delete_items(tx: Transaction, ids: Collection[int]) -> None:
 def block_items(tx: Transaction, ids: Collection[int], reason: str, facts_seq: int) -> None:
     blocked = {"blocked": reason, "blocked_at_seq": facts_seq, "retry_at": func.now() + _RETRY_AFTER}
     tx.execute(update(work).where(is_any(work.c.id, ids)).values(blocked))
+
+
+def take_blocked(tx: Transaction) -> list[tuple[str, WorkItem]]:
+    """Delete the blocked items, and return each with its kind, oldest first."""
+    removal = delete(work).where(work.c.blocked.is_not(None))
+    rows = tx.execute(removal.returning(*work.c["id", "kind", "batch", "part", "detail"]))
+    return [(kind, WorkItem(*item)) for _, kind, *item in sorted(map(tuple, rows))]
 
 
 def require_unblocked(tx: Transaction, kind: str, batch: str) -> None:

@@ -29,6 +29,12 @@ def post(session, path, files=None, **fields):
     return session.post(path, data={"csrf_token": token, **fields}, files=files)
 
 
+def confirm(session, question):
+    """Answer yes to the page that a form has led to."""
+    assert question.url.path == "/confirm", words(question.text)
+    return post(session, str(question.url))
+
+
 @contextmanager
 def stream(session, **query):
     """The `(name, text)` of each event of a live stream."""

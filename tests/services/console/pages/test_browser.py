@@ -87,12 +87,15 @@ def test_an_operator_declares_a_dispatch_and_ends_it(chromium, afternoon, produc
         form.get_by_label("Area").select_option("PECO")
         form.get_by_label("Reduction due").fill(f"{afternoon.day}T14:10")
         form.get_by_role("button").click()
+        page.get_by_role("button", name="Declare it").click()  # it reaches no one
         event = page.locator("#events tr", has_text="PECO")
         expect(event).to_contain_text("Under way")
 
         declared = page.locator("#declared li", has_text="PECO")
         declared.locator("summary").click()
         declared.get_by_role("button", name="Set the end").click()
+        expect(page.locator("h1")).to_contain_text("End the dispatch for PECO at")
+        page.get_by_role("button", name="Set the end").click()
 
         expect(event).to_contain_text("14:10–14:30")
         expect(event).to_contain_text("Ended")

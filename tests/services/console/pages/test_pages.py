@@ -17,7 +17,7 @@ from tests.services.console.pages.afternoon import (
     SHORT,
     SILENT,
 )
-from tests.services.console.pages.browsing import links, page_with, post, signed_in, stream, words
+from tests.services.console.pages.browsing import confirm, links, page_with, post, signed_in, stream, words
 
 
 @pytest.fixture(scope="module")
@@ -179,11 +179,12 @@ def test_a_time_that_comes_twice_must_be_told_apart_and_a_declaration_can_be_wit
         "must be after"
         in post(operator, path + "declare", **action, start=times["end"], end="2028-11-05T02:30").text
     )
-    assert post(operator, path + "declare", **action, **times, start_zone="EST").status_code == 200
+    declared = post(operator, path + "declare", **action, **times, start_zone="EST")
+    assert confirm(operator, declared).status_code == 200
     start = product.operator.rows("/v1/actions").filter(area="DOM")["start"].item()
     assert start.isoformat() == "2028-11-05T06:30:00+00:00"
 
-    post(operator, path + "withdraw", **action, start=start.isoformat())
+    confirm(operator, post(operator, path + "withdraw", **action, start=start.isoformat()))
     assert product.operator.rows("/v1/actions").filter(area="DOM").is_empty()
 
 
@@ -234,7 +235,7 @@ def test_once_the_day_is_closed_missing_data_is_charged_and_the_board_says_final
     own_afternoon.read("14:30", "16:00", LOADS | {SHORT: 1000, GOOD: 1000})
     assert "Ended Provisional" in words(browser.get("/").text)
 
-    post(operator, f"/day?day={own_afternoon.day}&change=close")
+    confirm(operator, post(operator, f"/day?day={own_afternoon.day}&change=close"))
     product.caught_up()
 
     board = words(browser.get("/").text)
@@ -265,7 +266,7 @@ def test_a_test_is_shown_as_one_and_an_open_end_is_projected_by_the_hour(
     test = product.operator.rows("/v1/events").filter(kind="test")["event"].item()
     assert "This is a test" in words(browser.get("/", params={"event": test}).text)
 
-    post(operator, path + "withdraw", area="BGE", start=start, registration=REGISTRATION)
+    confirm(operator, post(operator, path + "withdraw", area="BGE", start=start, registration=REGISTRATION))
     assert product.operator.rows("/v1/dispatches")["end"].null_count() == 0
 
 
