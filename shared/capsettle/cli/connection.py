@@ -19,6 +19,13 @@ PANEL = "With a running installation"
 _FIRST_ANSWER_S = 1
 _RETRY_S = 90  # longer than a rate limit's minute
 
+DryRun = Annotated[
+    bool, typer.Option("--dry-run", help="Show the rows and dollars it would change, and store nothing.")
+]
+Yes = Annotated[
+    bool, typer.Option("--yes", "-y", help="Do not ask before replacing rows or moving a final amount.")
+]
+
 
 def _connection_flag(name: str, kind: type, about: str) -> inspect.Parameter:
     option = typer.Option(envvar=f"CAPSETTLE_{name.upper()}", help=about, rich_help_panel="Where")

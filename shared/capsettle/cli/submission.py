@@ -1,13 +1,16 @@
 """Sending files, case folders and other changes, and showing their receipts."""
 
+import io
 import shlex
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
 import typer
 
+from capsettle.cli.preview import RehearsingClient, confirm, fetch_preview, is_interactive, print_effect
 from capsettle.cli.terminal import plain
 from capsettle.client import Client
 from capsettle.contracts.findings import Finding, InputError
@@ -33,8 +36,49 @@ class Request:
     submit: Callable[[Client], Iterable[Receipt]]
 
 
-def send(client: Client, requests: Iterable[Request]) -> None:
-    """Carry out each request and print its receipts. Raises at the end for any refusal or rejection."""
+def send(client: Client, requests: Sequence[Request], *, dry_run: bool, yes: bool) -> None:
+    """Carry out the requests. A person at a terminal is first asked about any that need it."""
+    if dry_run:
+        _show_preview(_rehearse(client, requests), requests)
+        typer.echo("This was a dry run: nothing was stored.")
+        return
+    if is_interactive() and not yes:
+        _ask_if_needed(client, requests)
+    _carry_out(client, requests)
+
+
+def _ask_if_needed(client: Client, requests: Sequence[Request]) -> None:
+    try:
+        rehearsal = _rehearse(client, requests)
+    except InputError as error:
+        # A preview is of the whole, and can be too large. Sent one by one, some may still be accepted.
+        _print_notes("problem", error.problems)
+        confirm("This could not be previewed. Send it all the same?")
+        return
+    if rehearsal.previewed and rehearsal.previewed.needs_confirmation:
+        with suppress(InputError):  # rejected rows have been shown, and the others can still be stored
+            _show_preview(rehearsal, requests)
+        confirm("Make this change?")
+
+
+def _rehearse(client: Client, requests: Sequence[Request]) -> RehearsingClient:
+    rehearsal = RehearsingClient()
+    with redirect_stdout(io.StringIO()):  # this run's receipts are only placeholders
+        _carry_out(rehearsal, requests)
+    rehearsal.previewed = fetch_preview(client, rehearsal.changes)
+    return rehearsal
+
+
+def _show_preview(rehearsal: RehearsingClient, requests: Sequence[Request]) -> None:
+    assert rehearsal.previewed is not None
+    try:
+        _carry_out(rehearsal, requests)
+    finally:
+        print_effect(rehearsal.previewed)
+
+
+def _carry_out(client: Client, requests: Sequence[Request]) -> None:
+    """Print each request's receipts. Raises at the end if anything was refused or rejected."""
     problems: list[Finding] = []
     for request in requests:
         try:
@@ -109,7 +153,8 @@ def print_receipt(label: str, receipt: Receipt) -> None:
         include={"accepted", "corrected", "duplicate", "blank", "rejected", "removed"}
     )
     summary = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count or name == "accepted")
-    typer.echo(plain(f"{label}: {receipt.table}: {summary} (receipt {receipt.submission})"))
+    origin = "if it is sent" if receipt.dry_run else f"receipt {receipt.submission}"
+    typer.echo(plain(f"{label}: {receipt.table}: {summary} ({origin})"))
     _print_changes(receipt)
     _print_notes("rejected", receipt.problems)
     _print_notes("note", receipt.findings)
@@ -120,7 +165,9 @@ def _print_changes(receipt: Receipt) -> None:
     replaced = [each for each in receipt.changes if each.change in (ChangeKind.REMOVED, ChangeKind.CHANGED)]
     for each in replaced[:_NOTES_SHOWN]:
         typer.echo(plain(f"  {each.change}: {each.key}" + (f": {each.detail}" if each.detail else "")))
-    if len(replaced) > _NOTES_SHOWN:
+    if len(replaced) > _NOTES_SHOWN and receipt.dry_run:
+        typer.echo(f"  and more, of {receipt.total_changes:,} rows in all")
+    elif len(replaced) > _NOTES_SHOWN:
         listing = f"capsettle export changes --where {shlex.quote(f'submission={receipt.submission}')}"
         typer.echo(plain(f"  and more: `{listing}` gives them all"))
 

@@ -1,12 +1,13 @@
 """`capsettle undo`, `capsettle withdraw` and `capsettle history`."""
 
 import re
+import uuid
 from datetime import timedelta
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from capsettle.cli.connection import PANEL, with_client
+from capsettle.cli.connection import PANEL, DryRun, Yes, with_client
 from capsettle.cli.errors import bad_option
 from capsettle.cli.terminal import print_table
 
@@ -30,14 +31,18 @@ def undo(
         str | None, typer.Option(help="Likewise, the participant that sent it; '' for an operator.")
     ] = None,
     id: OwnId = None,
+    dry_run: DryRun = False,
+    yes: Yes = False,
 ) -> None:
     """Put back what a submission changed, as a new one. Exits 2 if a later one touched the same rows."""
     from capsettle.cli.submission import Request, send
 
+    id = id or uuid.uuid4().hex
+
     def undo_with(sending: "Client") -> list["Receipt"]:
         return [sending.undo(submission, id=id, table=table, sender=sender)]
 
-    send(client, [Request(f"undo {submission}", undo_with)])
+    send(client, [Request(f"undo {submission}", undo_with)], dry_run=dry_run, yes=yes)
 
 
 @with_client
@@ -55,6 +60,8 @@ def withdraw(
         str | None, typer.Option(metavar="2028/2029", help="Only the registration's list for this year.")
     ] = None,
     id: OwnId = None,
+    dry_run: DryRun = False,
+    yes: Yes = False,
 ) -> None:
     """Remove a fact by its key. A registration goes whole, in all years, unless --site or --year is given."""
     import polars as pl
@@ -76,7 +83,13 @@ def withdraw(
     rows = client.rows(f"/v1/{table}", start=start, end=start and start + timedelta(minutes=1)).filter(wanted)
     if rows.is_empty():
         raise bad_option(f"no stored row of {table} matches, so nothing was withdrawn")
-    send(client, [Request("withdraw", lambda sending: [sending.withdraw(table, rows, id=id, only=only)])])
+    id = id or uuid.uuid4().hex
+    send(
+        client,
+        [Request("withdraw", lambda sending: [sending.withdraw(table, rows, id=id, only=only)])],
+        dry_run=dry_run,
+        yes=yes,
+    )
 
 
 @with_client

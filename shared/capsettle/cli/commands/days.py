@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from capsettle.cli.connection import PANEL, with_client
+from capsettle.cli.connection import PANEL, DryRun, Yes, with_client
 from capsettle.cli.terminal import print_table
 
 if TYPE_CHECKING:
@@ -22,12 +22,28 @@ def close(
         datetime, typer.Argument(metavar="DAY", formats=_DAY, help="An event day, as 2028-07-18.")
     ],
     reopen: Annotated[bool, typer.Option("--reopen", help="Make the day provisional again.")] = False,
+    dry_run: DryRun = False,
+    yes: Yes = False,
 ) -> None:
     """Make an event day final: data that has not come is missing. A later correction still counts."""
-    if reopen:
-        client.request("POST", f"/v1/days/{day.date()}/reopen")
-    else:
-        client.close_day(day.date())
+    from capsettle.cli.preview import confirm, fetch_preview, is_interactive, print_effect
+    from capsettle.contracts.previews import PlannedChange
+    from capsettle.rules.calendar import Window
+
+    path = f"/v1/days/{day.date()}/{'reopen' if reopen else 'close'}"
+    if dry_run or (is_interactive() and not yes):
+        preview, window = fetch_preview(client, [PlannedChange(path=path)]), Window.of_day(day.date())
+        states = set(client.rows("/v1/events", start=window.start, end=window.end)["state"])
+        if is_early := not reopen and states != {"ended"}:
+            typer.echo(
+                "An event of this day is not over. Its remaining intervals would be final, with no data."
+            )
+        if dry_run or is_early or preview.needs_confirmation:
+            print_effect(preview)
+            if dry_run:
+                return
+            confirm(f"{'Reopen' if reopen else 'Close'} {day.date()}?")
+    client.request("POST", path)
     typer.echo(f"{day.date()} is {'provisional again' if reopen else 'closed'}")
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from capsettle.cli.connection import PANEL, with_client
+from capsettle.cli.connection import PANEL, DryRun, Yes, with_client
 from capsettle.cli.options import with_read_options
 from capsettle.formats.options import ReadOptions
 
@@ -29,6 +29,8 @@ def submit(
     merge: Annotated[
         bool, typer.Option("--merge", help="Change only the sites sent, and keep a registration's others.")
     ] = False,
+    dry_run: DryRun = False,
+    yes: Yes = False,
 ) -> None:
     """Send files and print their receipts. Exits 2 if any row is rejected; the other rows are kept."""
     from capsettle.cli.submission import Request, send, submit_path
@@ -39,7 +41,7 @@ def submit(
         file_id = f"{submission}/{number}" if len(files) > 1 else submission
         submit_file = partial(submit_path, path=path, submission=file_id, options=options, merge=merge)
         requests.append(Request(str(path), submit_file))
-    send(client, requests)
+    send(client, requests, dry_run=dry_run, yes=yes)
 
 
 def register(app: typer.Typer) -> None:
