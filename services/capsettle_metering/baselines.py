@@ -50,7 +50,7 @@ def on_readings(tx: Transaction, reference: Reference, readings: pl.DataFrame) -
     if (meters := reference.derived(baseline_meters)).is_empty():
         return
     # A submitted comparison load replaces the estimate, and a correction may have withdrawn one.
-    may_change_comparison = pl.col("comparison_kw").is_not_null() | (pl.col("version") > 1)
+    may_change_comparison = pl.col("comparison_kw").is_not_null() | (pl.col("ordinal") > 1)
     rows = readings.join(meters, on="meter").select(
         "meter", "shard", hour=hour_of(pl.col("start")), may_change_comparison=may_change_comparison
     )

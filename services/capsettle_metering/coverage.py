@@ -27,7 +27,8 @@ from capsettle.rules.calendar import (
 from capsettle.rules.case import Case
 from capsettle.rules.events.dispatch import reach
 from capsettle.rules.events.prd import called_prd
-from capsettle.rules.kinds import TEST
+from capsettle.rules.frames.grid import FEWEST_TELEMETRY_MINUTES
+from capsettle.rules.kinds import TELEMETRY, TEST, ReadingSource
 from capsettle.rules.portfolio.meters import meter_routes
 from capsettle.rules.portfolio.nomination import DEMAND_TYPES, IS_PRD, registered_sites
 from capsettle.runtime.service import Runtime
@@ -53,19 +54,29 @@ _LONGEST_PROVISIONAL = 80 * DAY  # a month and the 45 days to its data deadline,
 _DUTY_CYCLE = 1 / 50  # counting reads a whole day of readings, so it may use only this share of the time
 
 
-def owed_data(tx: Transaction, reference: Reference, day: DayDeclared, now: datetime) -> pl.DataFrame:
-    """`COVERAGE`: a row for each seller and meter that owes anything. An hour is owed once it has ended."""
+def owed_data(
+    tx: Transaction,
+    reference: Reference,
+    day: DayDeclared,
+    now: datetime,
+    source: ReadingSource | None = None,
+) -> pl.DataFrame:
+    """`COVERAGE`: a row for each seller and meter that owes anything. An hour is owed once it has ended.
+
+    With a `source`, only its readings count.
+    """
     case = reference.case
     due_from_sites, due_from_units = _due_from_sites(case, day), _due_from_units(case, day)
     ended_hours = [hour for hour in Window.of_day(day.day).hours() if hour + HOUR <= now]
-    due_mask, reported_mask = pl.col("due_mask"), pl.col("minute_mask").fill_null(0)
+    due_mask = pl.col("due_mask")
+    reported_mask = pl.when("is_site").then("load_mask").otherwise("output_mask").fill_null(0)
     gaps = [pl.DataFrame(schema={"meter": pl.String, "resource": pl.String, "hour": INSTANT})]
     for hour in ended_hours:
         due = pl.concat([due_from_sites, due_from_units.filter(hour=hour).select(due_from_sites.columns)])
         if due.is_empty():
             continue
         by_sender = authorised(store.load_reported_minutes(tx, hour), reference.derived(meter_owners))
-        reported = by_sender.group_by("meter").agg(pl.col("minute_mask").bitwise_or())
+        reported = _reported_masks(by_sender.filter(source=source) if source else by_sender)
         lacking = due.join(reported, on="meter", how="left").filter((reported_mask & due_mask) != due_mask)
         gaps.append(lacking.select("meter", "resource", hour=pl.lit(hour, INSTANT)))
     sellers = case.commitments.filter(in_force(day.day)).select("resource", "seller").unique()
@@ -75,6 +86,35 @@ def owed_data(tx: Transaction, reference: Reference, day: DayDeclared, now: date
         .with_columns(day=day.day, deadline=pl.lit(day.deadline).dt.convert_time_zone("UTC"))
         .select(COVERAGE.names())
         .cast(COVERAGE)
+    )
+
+
+def _reported_masks(by_sender: pl.DataFrame) -> pl.DataFrame:
+    """For each `meter`, the intervals in which some one source gives a site's load, or a unit's output."""
+    by_source = by_sender.group_by("meter", "source").agg(
+        pl.col("minute_mask", "short_mask").fill_null(0).bitwise_or()
+    )
+    output_mask = pl.col("output_mask")
+    # A site's longer readings count only as the hour's average, which needs the whole hour.
+    load_mask = (
+        pl.when(output_mask == _WHOLE_HOUR_MASK).then(output_mask).otherwise(_intervals_in("short_mask"))
+    )
+    return (
+        by_source.with_columns(output_mask=_intervals_in("minute_mask"))
+        .with_columns(load_mask=load_mask)
+        .group_by("meter")
+        .agg(pl.col("load_mask", "output_mask").bitwise_or())
+    )
+
+
+def _intervals_in(mask: str) -> pl.Expr:
+    """The mask of the intervals for which a source has enough minutes."""
+    fewest = (
+        pl.when(source=TELEMETRY).then(FEWEST_TELEMETRY_MINUTES).otherwise(_FIRST_INTERVAL_MASK.bit_count())
+    )
+    intervals = (pl.lit(_FIRST_INTERVAL_MASK << 5 * n, pl.Int64) for n in range(INTERVALS_PER_HOUR))
+    return pl.sum_horizontal(
+        pl.when((pl.col(mask) & each).bitwise_count_ones() >= fewest).then(each) for each in intervals
     )
 
 
@@ -97,7 +137,9 @@ def _due_from_sites(case: Case, day: DayDeclared) -> pl.DataFrame:
     reached = sites.join(
         pl.concat(rows.select("registration") for rows in called), on="registration", how="semi"
     )
-    return reached.select("meter", "resource", due_mask=pl.lit(_WHOLE_HOUR_MASK, pl.Int64)).unique()
+    return reached.select(
+        "meter", "resource", due_mask=pl.lit(_WHOLE_HOUR_MASK, pl.Int64), is_site=True
+    ).unique()
 
 
 def _due_from_units(case: Case, day: DayDeclared) -> pl.DataFrame:
@@ -107,7 +149,7 @@ def _due_from_units(case: Case, day: DayDeclared) -> pl.DataFrame:
     mask = position.replace_strict(masks, return_dtype=pl.Int64)
     by_area = day.pais.group_by("area", hour=hour_of(pl.col("start"))).agg(due_mask=mask.sum())
     units = case.resources.filter(~pl.col("type").is_in(DEMAND_TYPES)).select("resource", "area")
-    return meter_routes(case).join(units, on="resource").join(by_area, on="area")
+    return meter_routes(case).join(units, on="resource").join(by_area, on="area").with_columns(is_site=False)
 
 
 def _format_gaps(gaps: pl.DataFrame) -> pl.DataFrame:

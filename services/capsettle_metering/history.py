@@ -5,24 +5,26 @@ from datetime import datetime
 import polars as pl
 
 from capsettle.contracts.access import OPERATOR_SENDER
-from capsettle.contracts.messages.metering import VERSIONED_READINGS
+from capsettle.contracts.messages.metering import SOURCE_CLEARED, VERSIONED_READINGS
 from capsettle.contracts.ownership import authorised, counted, meter_owners
 from capsettle.contracts.tables import READINGS
 from capsettle.rules.calendar import HOUR, INSTANT, Window
+from capsettle.rules.measure.loads import IS_TELEMETRY
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.store import receipts
 from capsettle.runtime.store.facts import Reference
 from capsettle.runtime.transaction import Transaction
 from capsettle_metering import store
-from capsettle_metering.store import READING_KEY, STORED_READINGS
+from capsettle_metering.store import SLOT, STORED_READINGS
 
 READING_VERSIONS = pl.Schema(
     {
-        **{name: dtype for name, dtype in VERSIONED_READINGS.items() if name != "submission"},
+        **{name: dtype for name, dtype in VERSIONED_READINGS.items() if name not in ("submission", "source")},
         "submission": pl.String(),  # the sender's id for it
         "author": pl.String(),
         "received": INSTANT,
-        "counts": pl.Boolean(),  # this is the version that settlement uses
+        "counts": pl.Boolean(),  # this is the version that settlement ranks against other readings
+        "source": pl.String(),  # where it counts, the source that it ranks as
     }
 )
 _MAX_ROWS = 1_000_000
@@ -39,7 +41,7 @@ def visible_versions(
     """`READING_VERSIONS` that the participant may see; all of them if there is no participant."""
     owners = reference.derived(meter_owners)
     rows = _load_span(tx, _meters_to_load(owners, participant, meter), start, end)
-    counting = counted(rows, owners).select(*READING_KEY, "ordinal", counts=True)
+    counting = counted(rows, owners).select(*SLOT, "ordinal", counts=True, ranks_as="source")
     if participant:
         from_others = authorised(rows, owners).filter(pl.col("sender") != participant)
         visible = READINGS.visible_rows(from_others, reference.case, participant)
@@ -50,10 +52,11 @@ def visible_versions(
     return (
         rows.rename({"submission": "number"})
         .join(submissions, on="number", how="left")
-        .join(counting, on=[*READING_KEY, "ordinal"], how="left")
+        .join(counting, on=[*SLOT, "ordinal"], how="left")
         .with_columns(pl.when(may_see_sender).then(pl.col("sender", "author", "submission")))
         .with_columns(pl.col("sender").replace(OPERATOR_SENDER, None), pl.col("counts").fill_null(False))
-        .sort(*READING_KEY, "version", "number")
+        .with_columns(source=pl.coalesce("ranks_as", pl.col("source").replace(SOURCE_CLEARED, None)))
+        .sort(*SLOT, IS_TELEMETRY, "version", "number")
         .select(READING_VERSIONS.names())
     )
 

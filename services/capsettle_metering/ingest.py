@@ -4,25 +4,29 @@ import polars as pl
 
 from capsettle.contracts.access import OPERATOR_SENDER
 from capsettle.contracts.findings import Finding
-from capsettle.contracts.ownership import authorised, meter_owners, owned
+from capsettle.contracts.ownership import authorised, meter_owners, newest, owned
 from capsettle.contracts.receipts import Receipt
 from capsettle.contracts.shards import meter_shards
 from capsettle.contracts.tables import READINGS, REGISTRATIONS
 from capsettle.formats.reading import Parsed
 from capsettle.rules.calendar import day_of, in_force
+from capsettle.rules.frames.grid import has_sources
+from capsettle.rules.kinds import UTILITY
+from capsettle.rules.measure.loads import IS_TELEMETRY, LOWER_VERSION, READING_KEY, WHY_NOT_COUNTED
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.uploads import record_parsing
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.store import facts
-from capsettle.runtime.submissions import Submission, apply_once
+from capsettle.runtime.submissions import Submission, apply_once, save_rejections
 from capsettle.runtime.transaction import Transaction
 from capsettle.validation.readings import quality_findings
-from capsettle_metering import baselines, forwarding, store
-from capsettle_metering.store import READING_KEY, STORED_READINGS
+from capsettle_metering import baselines, changes, forwarding, overlaps, store
+from capsettle_metering.store import SLOT, STORED_READINGS
 
 # A transaction locks each partition that it touches, and PostgreSQL's default lock table holds about 6,400.
 _MAX_DAYS = 800
 _MAX_METERS_NAMED = 50  # in a receipt's findings of one code
+_NOT_YOUR_METER = "the meter is not yours at that time"
 
 
 def ingest_readings(runtime: Runtime, tx: Transaction, submission: Submission, parsed: Parsed) -> Receipt:
@@ -35,20 +39,29 @@ def ingest_readings(runtime: Runtime, tx: Transaction, submission: Submission, p
         reference, sender = runtime.facts.reference(tx), submission.sender
         owners = reference.derived(meter_owners)
         given = parsed.tables[READINGS.name].with_columns(
-            sender=pl.lit(sender.sender), submission=pl.lit(number, pl.Int64)
+            source=pl.col("source").fill_null(pl.lit(sender.source, pl.String)),
+            sender=pl.lit(sender.sender),
+            submission=pl.lit(number, pl.Int64),
         )
         if sender.participant:
-            given = _reject_other_owners_meters(given, owners, receipt)
+            given = _reject_other_owners_meters(tx, number, given, owners, receipt)
         if given.is_empty():
             return
 
         _prepare_partitions(tx, given)
-        classified = _classify_and_insert(tx, given, owners, sender.sender)
+        classified, stored = _classify_and_insert(tx, given, owners, sender.sender)
         inserted = classified.filter("needs_insert")
         forwarding.forward(tx, reference, inserted)
         baselines.on_readings(tx, reference, inserted)
 
-        _add_outcomes(classified, receipt)
+        _add_changes(inserted, stored, owners, receipt)
+        overlapping = overlaps.load_overlapping(tx, given, overlaps.record_kinds(tx, given), owners)
+        if sender.participant and not overlapping.is_empty():
+            overlapping = overlapping.filter(pl.col("meter").is_in(owned(given, owners)["meter"].implode()))
+        _add_outcomes(overlaps.with_reasons(classified, overlapping), receipt)
+        if not overlapping.is_empty():
+            visible = READINGS.visible_rows(overlapping, reference.case, sender.participant)
+            receipt.findings += overlaps.disagreements(tx, visible)
         if not sender.participant:
             unregistered = given.join(reference.derived(meter_shards), on="meter", how="anti")
             receipt.findings += _unknown_meter_findings(unregistered)
@@ -60,23 +73,22 @@ def ingest_readings(runtime: Runtime, tx: Transaction, submission: Submission, p
     return apply_once(tx, submission, ingest)
 
 
-def _reject_other_owners_meters(given: pl.DataFrame, owners: pl.DataFrame, receipt: Receipt) -> pl.DataFrame:
+def _reject_other_owners_meters(
+    tx: Transaction, number: int, given: pl.DataFrame, owners: pl.DataFrame, receipt: Receipt
+) -> pl.DataFrame:
     """The rows to store. Those of a meter that is another participant's that day are rejected."""
     own = owned(given, owners)
     if own.height == given.height:
         return given
-    not_own = given.join(own, on=READING_KEY, how="anti")
-    with_owner = (
-        not_own.select(READING_KEY).join(owners, on="meter").filter(in_force(day_of(pl.col("start"))))
-    )
-    rejected = not_own.join(with_owner, on=READING_KEY, how="semi")
+    not_own = given.join(own, on=SLOT, how="anti")
+    with_owner = not_own.select(SLOT).join(owners, on="meter").filter(in_force(day_of(pl.col("start"))))
+    rejected = not_own.join(with_owner, on=SLOT, how="semi")
     # A meter that has no owner that day may be about to become the sender's, so its readings are stored.
-    unowned = not_own.join(with_owner, on=READING_KEY, how="anti")
+    unowned = not_own.join(with_owner, on=SLOT, how="anti")
     receipt.findings += _unknown_meter_findings(unowned)
     receipt.rejected += rejected.height
-    receipt.problems += _findings_by_meter(
-        rejected, "not_your_meter", "are refused: the meter is not yours at that time"
-    )
+    save_rejections(tx, number, receipt, READINGS, rejected.with_columns(reason=pl.lit(_NOT_YOUR_METER)))
+    receipt.problems += _findings_by_meter(rejected, "not_your_meter", f"are refused: {_NOT_YOUR_METER}")
     return pl.concat([own, unowned])
 
 
@@ -91,14 +103,18 @@ def _prepare_partitions(tx: Transaction, given: pl.DataFrame) -> None:
 
 def _classify_and_insert(
     tx: Transaction, given: pl.DataFrame, owners: pl.DataFrame, sender: str
-) -> pl.DataFrame:
-    """Nearly every reading is new, so insert first, and load stored versions only on a unique violation."""
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The given rows as `classify` returns them, and the versions that were stored before them.
+
+    Nearly every reading is new, so insert first, and load stored versions only on a unique violation.
+    """
     as_new = classify(given, STORED_READINGS.to_frame(), owners, sender)
     if store.try_insert_readings(tx, as_new):
-        return as_new
-    classified = classify(given, store.load_versions(tx, given), owners, sender)
+        return as_new, STORED_READINGS.to_frame()
+    stored = store.load_versions(tx, given)
+    classified = classify(given, stored, owners, sender)
     store.insert_readings(tx, classified.filter("needs_insert"))
-    return classified
+    return classified, stored
 
 
 # Versions
@@ -114,6 +130,7 @@ _LATEST, _SAME_VERSION = "latest", "same_version"
 def classify(given: pl.DataFrame, stored: pl.DataFrame, owners: pl.DataFrame, sender: str) -> pl.DataFrame:
     """`STORED_READINGS`, with each row's `outcome`, and whether it `needs_insert` or `reuses_version`.
 
+    Its `reason` is `LOWER_VERSION` if a higher one is stored or given, and otherwise null.
     A row without a version gets the one after the latest stored, and inherits the loads that it leaves blank.
     So only a blank with the sender's own version withdraws a value.
     """
@@ -121,16 +138,17 @@ def classify(given: pl.DataFrame, stored: pl.DataFrame, owners: pl.DataFrame, se
         return _as_first_versions(given)
     # What a stranger sent before the meter was registered must not affect anyone else's receipt.
     relevant = pl.concat([stored.filter(sender=sender), authorised(stored, owners)])
-    oldest_first = relevant.sort("version", "submission")
+    oldest_first = relevant.with_columns(IS_TELEMETRY).sort("version", "submission")
+    ranks = newest(relevant).select(*SLOT, IS_TELEMETRY, ranks_as="source")
     version_key = [*READING_KEY, "version"]
     is_given_twice = pl.len().over(READING_KEY) > 1
     rows = (
-        given.with_columns(version=pl.when(is_given_twice).then(_VERSION.fill_null(1)).otherwise(_VERSION))
+        given.with_columns(IS_TELEMETRY)
+        .with_columns(version=pl.when(is_given_twice).then(_VERSION.fill_null(1)).otherwise(_VERSION))
         .join(_newest_by(oldest_first, READING_KEY, _LATEST), on=READING_KEY, how="left")
         .join(_newest_by(oldest_first, version_key, _SAME_VERSION), on=version_key, how="left")
-        .join(
-            stored.group_by(READING_KEY).agg(last_ordinal=pl.col("ordinal").max()), on=READING_KEY, how="left"
-        )
+        .join(ranks, on=READING_KEY, how="left")
+        .join(stored.group_by(SLOT).agg(last_ordinal=pl.col("ordinal").max()), on=SLOT, how="left")
         .with_columns(
             pl.when(_VERSION.is_null())
             .then(pl.coalesce(name, f"{_LATEST}_{name}"))
@@ -146,30 +164,47 @@ def classify(given: pl.DataFrame, stored: pl.DataFrame, owners: pl.DataFrame, se
         .otherwise(_is_redundant_with(_SAME_VERSION, sender))
     )
     replaces_latest = latest_version.is_not_null() & (latest_version <= _VERSION).fill_null(True)
+    # Marking a stored reading as the utility's changes its rank, even with the same values.
+    raises_rank = (
+        latest_version.is_not_null()
+        & pl.col("source").eq_missing(UTILITY)
+        & pl.col("ranks_as").ne_missing(UTILITY)
+    )
     outcome = (
-        pl.when(_has_values_of(_SAME_VERSION) | (replaces_latest & _has_values_of(_LATEST)))
+        pl.when(raises_rank)
+        .then(_CORRECTED)
+        .when(_has_values_of(_SAME_VERSION) | (replaces_latest & _has_values_of(_LATEST)))
         .then(_DUPLICATE)
         .when(replaces_latest)
         .then(_CORRECTED)
         .otherwise(_ACCEPTED)
     )
-    ordinal = pl.col("last_ordinal").fill_null(0) + pl.col("needs_insert").cum_sum().over(READING_KEY)
+    highest_version = pl.max_horizontal(latest_version, _VERSION.max().over(READING_KEY))
+    file_row = ["row"] if "row" in given.columns else []
+    ordinal = pl.col("last_ordinal").fill_null(0) + pl.col("needs_insert").cum_sum().over(SLOT)
     return (
         rows.with_columns(
             outcome=outcome,
-            needs_insert=~is_redundant,
+            needs_insert=~is_redundant | raises_rank,
             reuses_version=pl.col(f"{_SAME_VERSION}_sender").is_not_null() & ~_has_values_of(_SAME_VERSION),
             version=_VERSION.fill_null(latest_version.fill_null(0) + 1),
         )
-        .with_columns(ordinal=ordinal)
-        .select(*STORED_READINGS, "outcome", "needs_insert", "reuses_version")
+        .with_columns(ordinal=ordinal, reason=pl.when(highest_version > _VERSION).then(pl.lit(LOWER_VERSION)))
+        .select(*STORED_READINGS, "outcome", "needs_insert", "reuses_version", "reason", *file_row)
     )
 
 
 def _as_first_versions(given: pl.DataFrame) -> pl.DataFrame:
     one = pl.lit(1, pl.Int64)
+    may_share_slot = has_sources(given) and given["source"].n_unique() > 1
+    ordinal = pl.int_range(1, pl.len() + 1).over(SLOT) if may_share_slot else one
     return given.with_columns(
-        version=one, ordinal=one, outcome=_ACCEPTED, needs_insert=True, reuses_version=False
+        version=one,
+        ordinal=ordinal,
+        outcome=_ACCEPTED,
+        needs_insert=True,
+        reuses_version=False,
+        reason=pl.lit(None, pl.String),
     )
 
 
@@ -192,14 +227,37 @@ def _is_redundant_with(prefix: str, sender: str) -> pl.Expr:
 # The receipt
 
 
+def _add_changes(
+    inserted: pl.DataFrame, stored: pl.DataFrame, owners: pl.DataFrame, receipt: Receipt
+) -> None:
+    if inserted.is_empty():
+        return
+    changes.record_span(receipt, inserted)
+    if inserted["ordinal"].max() == 1:  # no reading has another version, so there is nothing to compare
+        receipt.total_changes += inserted.select(changes.HAS_LOAD.sum()).item()
+        return
+    effect = changes.Effect(inserted, stored, owners)
+    changes.add_changes(receipt, effect.differences)
+    predicate = "go back to values that had since been corrected; is the file out of date?"
+    receipt.findings += _findings_by_meter(effect.reverted(), "reverts_correction", predicate)
+
+
 def _add_outcomes(classified: pl.DataFrame, receipt: Receipt) -> None:
     for outcome, count in classified["outcome"].value_counts().iter_rows():
         setattr(receipt, outcome, getattr(receipt, outcome) + count)
-    receipt.findings += _findings_by_meter(
-        classified.filter("reuses_version"),
-        "version_reused",
-        "repeat a version with another value; the later stands, but a correction should have a higher one",
-    )
+    receipt.not_counted = classified["reason"].count()
+    if receipt.not_counted:
+        for reason, why in WHY_NOT_COUNTED.items():
+            rows = classified.filter(reason=reason)
+            receipt.findings += _findings_by_meter(rows, reason, f"are stored but do not count: {why}")
+    if classified["reuses_version"].any():
+        reused, is_lower = classified.filter("reuses_version"), pl.col("reason").eq_missing(LOWER_VERSION)
+        for rows, effect in (
+            (reused.filter(~is_lower), "and replace it; a correction should have a higher version"),
+            (reused.filter(is_lower), "but neither value counts, since there is a higher version"),
+        ):
+            predicate = f"repeat a stored version with another value, {effect}"
+            receipt.findings += _findings_by_meter(rows, "version_reused", predicate)
 
 
 def _unknown_meter_findings(rows: pl.DataFrame) -> list[Finding]:

@@ -12,6 +12,7 @@ from capsettle.contracts.receipts import Receipt
 from capsettle.contracts.tables import READINGS
 from capsettle.contracts.visibility import SellersOf
 from capsettle.rules.frames import stack
+from capsettle.rules.kinds import ReadingSource
 from capsettle.rules.measure.baseline import BASELINE_REPORT
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import UPLOAD_SCHEMA, Caller, RuntimeDep, writer_of
@@ -59,6 +60,9 @@ def list_coverage(
     day: Annotated[
         Day | None, Query(description="By default, every event day that is still provisional.")
     ] = None,
+    source: Annotated[
+        ReadingSource | None, Query(description="Count only this source's readings. By default, any count.")
+    ] = None,
 ) -> Response:
     """Each meter's missing hours of an event day, and when they are due."""
     with runtime.database.transaction() as tx:
@@ -66,7 +70,9 @@ def list_coverage(
         days = [each for each in snapshots.declared_days(tx, day, day) if day or not each.final]
         if day and not days:
             raise RefusedError(404, f"{day} is not an event day")
-        rows = stack([coverage.owed_data(tx, reference, each, now) for each in days], coverage.COVERAGE)
+        rows = stack(
+            [coverage.owed_data(tx, reference, each, now, source) for each in days], coverage.COVERAGE
+        )
     own = matching(rows, seller=caller.participant)
     return listing.answer("coverage", own.sort("day", "seller", "resource", "meter"))
 

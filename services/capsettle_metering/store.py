@@ -1,47 +1,74 @@
 """Metering's SQL: readings, their daily partitions, and the hours that events need."""
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping
-from datetime import date, datetime
+from datetime import UTC, date, datetime
+from typing import NamedTuple
 
 import polars as pl
 from psycopg.errors import UniqueViolation
-from sqlalchemy import ARRAY, Text, all_, any_, bindparam, column, delete, func, select, table, text, true
+from sqlalchemy import (
+    ARRAY,
+    Text,
+    all_,
+    any_,
+    bindparam,
+    column,
+    delete,
+    func,
+    insert,
+    or_,
+    select,
+    table,
+    text,
+    true,
+)
 
 from capsettle.contracts.access import OPERATOR_SENDER
-from capsettle.contracts.messages.metering import VERSIONED_READINGS
-from capsettle.rules.calendar import INSTANT, Window, hour_of
+from capsettle.contracts.messages.metering import SOURCE_CLEARED, VERSIONED_READINGS
+from capsettle.rules.calendar import HOUR, INSTANT, Window, floor_to, hour_of
+from capsettle.rules.kinds import TELEMETRY, ReadingSource
 from capsettle.runtime.store.sql import TIMESTAMPTZ, array_of, is_any
 from capsettle.runtime.transaction import Transaction
-from capsettle_metering.tables import event_hours, readings
+from capsettle_metering.tables import event_hours, reading_kinds, readings
 
 # Readings
 
-READING_KEY = ["meter", "start", "minutes"]
+# What `ordinal` counts within. `loads.READING_KEY` also sets telemetry apart.
+SLOT = ["meter", "start", "minutes"]
 STORED_READINGS = pl.Schema({**VERSIONED_READINGS, "ordinal": pl.Int64()})
-# `start` is the hour's. Bit n of `minute_mask` is set if a reading covers minute n of the hour.
+# `start` is the hour's. Bit n of `minute_mask` is set if a reading covers minute n of the hour, and
+# of `short_mask` if one of five minutes or less does.
 REPORTED_MINUTES = pl.Schema(
-    {"start": INSTANT, "meter": pl.String(), "sender": pl.String(), "minute_mask": pl.Int64()}
+    {
+        "start": INSTANT,
+        **dict.fromkeys(("meter", "sender", "source"), pl.String()),
+        **dict.fromkeys(("minute_mask", "short_mask"), pl.Int64()),
+    }
 )
 
 # A reading is left out if its sender or an operator has withdrawn it with a later blank.
 _SELECT_REPORTED_MINUTES = text("""
-    SELECT hour, meter, sender,
-        bit_or(((1::bigint << minutes) - 1) << (date_part('epoch', start - hour)::int / 60))
-    FROM readings AS given
+    SELECT hour, meter, sender, nullif(source, :cleared),
+        bit_or(mask), bit_or(mask) FILTER (WHERE minutes <= 5)
+    FROM readings AS given, LATERAL (
+        SELECT ((1::bigint << minutes) - 1) << (date_part('epoch', start - hour)::int / 60)
+    ) AS bits (mask)
     WHERE hour = :hour AND kw IS NOT NULL AND NOT EXISTS (
         SELECT FROM readings AS blank
         WHERE blank.hour = :hour AND blank.kw IS NULL AND blank.sender IN (:operator, given.sender)
             AND (blank.meter, blank.start, blank.minutes) = (given.meter, given.start, given.minutes)
+            AND (blank.source IS DISTINCT FROM :telemetry) = (given.source IS DISTINCT FROM :telemetry)
             AND (blank.version, blank.submission) > (given.version, given.submission)
     )
-    GROUP BY hour, meter, sender
+    GROUP BY hour, meter, sender, source
 """)
 
 
 def insert_readings(tx: Transaction, rows: pl.DataFrame) -> None:
     """Insert `STORED_READINGS`, in the primary key's order so that two writers cannot deadlock."""
     with_hour = rows.select(*STORED_READINGS, hour=hour_of(pl.col("start")))
-    tx.copy(readings, with_hour.sort("hour", *READING_KEY, "ordinal"))
+    tx.copy(readings, with_hour.sort("hour", *SLOT, "ordinal"))
 
 
 def try_insert_readings(tx: Transaction, rows: pl.DataFrame) -> bool:
@@ -71,19 +98,31 @@ def load_readings(
 
 
 def load_versions(tx: Transaction, rows: pl.DataFrame) -> pl.DataFrame:
-    """`STORED_READINGS`: every stored version of the readings that have these rows' keys."""
+    """`STORED_READINGS`: every stored version of the readings that have these rows' `SLOT`, of any source."""
     versions = [STORED_READINGS.to_frame()]
     for _, of_day in rows.group_by(pl.col("start").dt.date()):
         hours = of_day.select(hour_of(pl.col("start")).unique())["start"].to_list()
         first, last = of_day.select(pl.col("start").min(), last=pl.col("start").max()).row(0)
         candidates = load_readings(tx, hours, of_day["meter"].unique(), (first, last))
-        versions.append(candidates.join(of_day, on=READING_KEY, how="semi"))
+        versions.append(candidates.join(of_day, on=SLOT, how="semi"))
     return pl.concat(versions)
 
 
+def load_submission(
+    tx: Transaction, number: int, starts_between: tuple[datetime, datetime] | None = None
+) -> pl.DataFrame:
+    """`STORED_READINGS`: the rows that one submission inserted."""
+    query = select(*readings.c[tuple(STORED_READINGS)]).where(readings.c.submission == number)
+    if starts_between is not None:
+        first, last = starts_between
+        query = query.where(readings.c.hour.between(floor_to(first, HOUR), last))
+    return tx.frame(query, STORED_READINGS)
+
+
 def load_reported_minutes(tx: Transaction, hour: datetime) -> pl.DataFrame:
-    """`REPORTED_MINUTES`: a row for each meter and sender with a load in this hour."""
-    return tx.frame(_SELECT_REPORTED_MINUTES, REPORTED_MINUTES, hour=hour, operator=OPERATOR_SENDER)
+    """`REPORTED_MINUTES`: a row for each meter, sender and source with a load in this hour."""
+    codes = {"operator": OPERATOR_SENDER, "telemetry": TELEMETRY, "cleared": SOURCE_CLEARED}
+    return tx.frame(_SELECT_REPORTED_MINUTES, REPORTED_MINUTES, hour=hour, **codes)
 
 
 def hours_with_readings(
@@ -97,6 +136,47 @@ def hours_with_readings(
         probe = probe.where(is_any(readings.c.meter, meters))
     query = select(wanted.c.hour).join(probe.correlate(wanted).limit(1).lateral(), true())
     return list(tx.execute(query.order_by(wanted.c.hour)).scalars())
+
+
+# Kinds of reading
+
+
+class ReadingKind(NamedTuple):
+    hour: datetime
+    minutes: int
+    source: ReadingSource | None
+
+
+_SELECT_KINDS = select(reading_kinds).where(
+    reading_kinds.c.hour == any_(bindparam("hours", type_=ARRAY(TIMESTAMPTZ)))
+)
+
+
+def save_reading_kinds(tx: Transaction, kinds: Collection[ReadingKind]) -> dict[datetime, set[ReadingKind]]:
+    """Insert those that are new, and return all the kinds of their hours."""
+    by_hour = defaultdict(set)
+    for row in tx.execute(_SELECT_KINDS, hours=list({kind.hour for kind in kinds})):
+        by_hour[row.hour.astimezone(UTC)].add(ReadingKind(row.hour.astimezone(UTC), row.minutes, row.source))
+    new = [kind for kind in kinds if kind not in by_hour[kind.hour]]
+    tx.execute_many(insert(reading_kinds), (kind._asdict() for kind in new))
+    for kind in new:
+        by_hour[kind.hour].add(kind)
+    return by_hour
+
+
+def meters_with_kinds(tx: Transaction, meters: pl.Series, kinds: Collection[ReadingKind]) -> list[str]:
+    """Those of the meters that have, in any of these kinds' hours, a reading of such a length and source."""
+    source = func.nullif(readings.c.source, SOURCE_CLEARED)
+    is_of_kind = (
+        (readings.c.minutes == minutes) & source.is_not_distinct_from(name)
+        for minutes, name in {(kind.minutes, kind.source) for kind in kinds}
+    )
+    query = select(readings.c.meter).where(
+        is_any(readings.c.hour, {kind.hour for kind in kinds}),
+        is_any(readings.c.meter, meters.to_list()),
+        or_(*is_of_kind),
+    )
+    return list(tx.execute(query.distinct()).scalars())
 
 
 # Partitions
@@ -128,6 +208,7 @@ def create_missing_partitions(tx: Transaction, days: Collection[date]) -> None:
 
 def drop_partition(tx: Transaction, day: date) -> None:
     tx.execute(text(f"DROP TABLE {_partition_name(day)}"))
+    tx.execute(delete(reading_kinds).where(is_any(reading_kinds.c.hour, Window.of_day(day).hours())))
 
 
 def delete_readings_except(tx: Transaction, day: date, meters: list[str]) -> int:

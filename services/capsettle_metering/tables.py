@@ -10,6 +10,7 @@ from sqlalchemy import (
     PrimaryKeyConstraint,
     SmallInteger,
     Table,
+    Text,
     text,
 )
 
@@ -32,10 +33,21 @@ readings = Table(
     Column("sender", BYTE_ORDER_TEXT, nullable=False),  # a participant, or `OPERATOR_SENDER`
     Column("kw", Numeric),  # null if the reading is withdrawn, or gives only a comparison load
     Column("comparison_kw", Numeric),
+    # Telemetry has its own versions, but `ordinal` counts all sources' rows, so the key need not have this.
+    Column("source", Text),
     # `hour` comes first, so that a burst of readings writes to one small part of the index.
     PrimaryKeyConstraint("hour", "meter", "start", "minutes", "ordinal"),
     Index(None, "hour", postgresql_where=text("kw IS NULL")),
     postgresql_partition_by="RANGE (hour)",
+)
+
+# The lengths and sources that an hour's readings may have. With no key, no writer waits for another.
+reading_kinds = Table(
+    "reading_kinds",
+    metadata,
+    Column("hour", TIMESTAMPTZ, nullable=False, index=True),
+    Column("minutes", SmallInteger, nullable=False),
+    Column("source", Text),
 )
 
 # The hours whose readings are forwarded: every hour of an event day, and the lead time before a dispatch.

@@ -12,6 +12,7 @@ from capsettle.runtime.service import Service, Ticker, save_snapshot
 from capsettle_metering import (
     backpressure,
     baselines,
+    changes,
     coverage,
     forwarding,
     handlers,
@@ -35,7 +36,7 @@ service = Service(
     routers=(
         routes.router,
         table_routes("metering", operations.OWNED, own_routes=[READINGS]),
-        history_routes(operations.OWNED),
+        history_routes(operations.OWNED, {READINGS.name: changes.ReadingChangeLog()}),
     ),
     resend=forwarding.resend,
     prepare=retention.check_settings,

@@ -30,7 +30,8 @@ def create(tx: Transaction, author: Principal, principal: Principal, key: str | 
     if not store.insert_key(tx, principal, key_digest(key), created_by=author.name):
         raise RefusedError(409, f"a key has or had the name {principal.name}; the audit log needs a new one")
     whose = f" of {principal.participant}" if principal.participant else ""
-    tx.audit(author, "create_key", f"{principal.name}: {principal.role}{whose}")
+    source = f", sending {principal.source} readings" if principal.source else ""
+    tx.audit(author, "create_key", f"{principal.name}: {principal.role}{whose}{source}")
     return key
 
 

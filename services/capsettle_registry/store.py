@@ -21,6 +21,7 @@ KEYS = pl.Schema(
         "created_at": INSTANT,
         "created_by": pl.String(),
         "revoked_at": INSTANT,
+        "source": pl.String(),
     }
 )
 AUDIT_ENTRIES = pl.Schema(
@@ -32,7 +33,7 @@ AUDIT_ENTRIES = pl.Schema(
 )
 
 _IS_ACTIVE = keys.c.revoked_at.is_(None)
-_ACTIVE_KEYS = select(*keys.c["digest", "name", "role", "participant"]).where(_IS_ACTIVE)
+_ACTIVE_KEYS = select(*keys.c["digest", "name", "role", "participant", "source"]).where(_IS_ACTIVE)
 _INSERT_AUDIT_ENTRY = insert(audit).on_conflict_do_nothing()
 _AUDIT_ENTRIES = select(*audit.c[tuple(AUDIT_ENTRIES)])
 
@@ -59,6 +60,7 @@ def insert_key(tx: Transaction, principal: Principal, digest: str, created_by: s
         digest=digest,
         role=principal.role,
         participant=principal.participant,
+        source=principal.source,
         created_by=created_by,
     )
     inserted = tx.execute(row.on_conflict_do_nothing(index_elements=["name"]).returning(keys.c.name))
@@ -85,8 +87,8 @@ def list_keys(tx: Transaction) -> pl.DataFrame:
 def load_active_keys(tx: Transaction) -> dict[str, Principal]:
     """Whom each key that is not revoked stands for, by its digest."""
     return {
-        digest: Principal(name=name, role=role, participant=participant)
-        for digest, name, role, participant in tx.execute(_ACTIVE_KEYS)
+        digest: Principal(name=name, role=role, participant=participant, source=source)
+        for digest, name, role, participant, source in tx.execute(_ACTIVE_KEYS)
     }
 
 

@@ -17,6 +17,7 @@ keys = Table(
     Column("created_at", TIMESTAMPTZ, nullable=False, server_default=func.now()),
     Column("created_by", Text, nullable=False),
     Column("revoked_at", TIMESTAMPTZ),
+    Column("source", Text),  # given to the readings that the key sends without one
 )
 
 # Who changed what, in every service. A trigger makes it append-only.

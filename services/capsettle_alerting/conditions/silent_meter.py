@@ -1,4 +1,4 @@
-"""Whether a seller's meters are silent: an interval has no data, and the reading for it is overdue."""
+"""Whether a seller's meters are silent: an interval's reading is overdue, and nothing has come since."""
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
@@ -31,6 +31,11 @@ def _awaited_reading(start: datetime, latest: Reading | None) -> tuple[datetime,
     return floor_to(start, period) + period, period
 
 
+def _has_reported_since(start: datetime, latest: Reading | None) -> bool:
+    """Whether a reading has come for a time after the one that the gap awaits, so the meter is not silent."""
+    return latest is not None and latest.start >= _awaited_reading(start, latest)[0]
+
+
 def is_fully_overdue(gap: Gap, rules: AlertRules, now: datetime) -> bool:
     """Whether even an hourly reading for the gap is overdue, so that more time cannot change the outcome."""
     return gap.final or gap.start + HOUR + rules.silent_after <= now
@@ -57,6 +62,8 @@ def evaluate(
             continue
         late = []
         for meter in gap.named:
+            if _has_reported_since(gap.start, latest.get(meter)):
+                continue
             reading_ends, period = _awaited_reading(gap.start, latest.get(meter))
             if gap.final or reading_ends <= due_by:
                 late.append(meter)

@@ -6,12 +6,13 @@ from typing import cast
 import polars as pl
 
 from capsettle.contracts.ownership import counted, meter_owners
+from capsettle.rules.measure.loads import IS_TELEMETRY
 from capsettle_alerting.evaluation.check import Context
 from capsettle_alerting.store import readings
 
 
 def load_latest_readings(context: Context) -> pl.DataFrame:
-    """A row for each meter, from the readings that count. Of two that start together, the shorter wins."""
+    """A row for each meter. Of two readings that start together, telemetry loses, and then the longer."""
     owners = context.runtime.facts.reference(context.tx).derived(meter_owners)
     return _latest(counted(_merge_batches(context), owners), ["meter"])
 
@@ -41,5 +42,5 @@ def _merge_batches(context: Context) -> pl.DataFrame:
 
 
 def _latest(rows: pl.DataFrame, by: list[str]) -> pl.DataFrame:
-    ranked = rows.sort("start", "minutes", "version", "submission", descending=[False, True, False, False])
+    ranked = rows.sort("start", ~IS_TELEMETRY, -pl.col("minutes"), "version", "submission")
     return ranked.unique(by, keep="last")

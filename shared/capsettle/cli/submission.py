@@ -14,13 +14,14 @@ from capsettle.cli.preview import RehearsingClient, confirm, fetch_preview, is_i
 from capsettle.cli.terminal import plain
 from capsettle.client import Client
 from capsettle.contracts.findings import Finding, InputError
-from capsettle.contracts.receipts import ChangeKind, Receipt
+from capsettle.contracts.receipts import ID_REUSED, ChangeKind, Receipt
 from capsettle.contracts.tables import READINGS, TABLES
 from capsettle.formats.case_folder import read_tables
 from capsettle.formats.options import ReadOptions
 from capsettle.formats.reading import read_file
 from capsettle.formats.recognition import file_bytes
 from capsettle.formats.source import Source
+from capsettle.rules.frames.grid import has_sources
 
 _WHOLE_BYTES = 64 * 2**20  # A larger file is parsed here, and sent in parts.
 _PART_ROWS = 500_000
@@ -123,18 +124,29 @@ def _submit_tables(
         rows = tables[name].sort("file", "row", *table.key)  # an id sent again must have the same content
         if table is READINGS:
             # A reading without a version that is sent with its correction is version 1, as in `settle`.
-            corrected = pl.col("version").is_null() & pl.struct(table.key).is_duplicated()
+            corrected = pl.col("version").is_null() & pl.struct(table.full_key).is_duplicated()
             rows = rows.with_columns(version=pl.when(corrected).then(1).otherwise("version"))
         # Rows that share a key replace each other unless sent together, so such a table is never split.
         part_rows = rows.height + 1 if table.many else _PART_ROWS
         for number, part in enumerate(rows.iter_slices(part_rows), 1):
             try:
-                receipt = client.submit(name, part, id=f"{submission}/{name}/{number}", merge=merge)
+                receipt = _submit_part(client, name, part, f"{submission}/{name}/{number}", merge=merge)
             except InputError as error:
                 raise InputError(_locate_in_source_files(error.problems, part)) from None
             receipt.problems = _locate_in_source_files(receipt.problems, part)
             receipt.findings = _locate_in_source_files(receipt.findings, part)
             yield receipt
+
+
+def _submit_part(client: Client, table: str, rows: pl.DataFrame, submission: str, *, merge: bool) -> Receipt:
+    try:
+        return client.submit(table, rows, id=submission, merge=merge)
+    except InputError as error:
+        if table != READINGS.name or not has_sources(rows) or ID_REUSED not in str(error):
+            raise
+    # An earlier release sent these same files without their sources. Since the id is taken, this stores
+    # nothing: it gets that first receipt, or the same refusal.
+    return client.submit(table, rows.drop("source"), id=submission, merge=merge)
 
 
 def _locate_in_source_files(findings: list[Finding], sent: pl.DataFrame) -> list[Finding]:
@@ -153,6 +165,8 @@ def print_receipt(label: str, receipt: Receipt) -> None:
         include={"accepted", "corrected", "duplicate", "blank", "rejected", "removed"}
     )
     summary = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count or name == "accepted")
+    if receipt.not_counted:
+        summary += f"; {receipt.not_counted:,} not counted"
     origin = "if it is sent" if receipt.dry_run else f"receipt {receipt.submission}"
     typer.echo(plain(f"{label}: {receipt.table}: {summary} ({origin})"))
     _print_changes(receipt)

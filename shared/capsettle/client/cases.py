@@ -22,7 +22,7 @@ def write_case(client: Client, folder: Path) -> None:
     readings = pl.concat(
         [READINGS.empty(), *map(READINGS.conform, _fetch_readings(client, tables[REGISTRATIONS.name]))]
     )
-    tables[READINGS.name] = readings.unique(READINGS.key, maintain_order=True).drop("received")
+    tables[READINGS.name] = readings.filter(pl.struct(READINGS.full_key).is_first_distinct()).drop("received")
     for name, rows in tables.items():
         if not rows.is_empty():
             (folder / f"{name}.csv").write_text(clean_csv(rows, TABLES[name]), encoding="utf-8")

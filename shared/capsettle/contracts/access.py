@@ -3,7 +3,7 @@
 import hashlib
 from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 Role = Literal["operator", "participant", "read_only"]
 
@@ -20,6 +20,9 @@ class Principal(BaseModel):
     name: str
     role: Role
     participant: str | None = None
+    source: Literal["utility", "telemetry"] | None = Field(
+        None, description="The source of the readings that this key sends without one."
+    )
 
     @model_validator(mode="after")
     def _role_fits_participant(self) -> Self:

@@ -50,10 +50,13 @@ class Column:
     minimum: int | None = None
     maximum: int | None = None
     coded: bool = False  # stored as a Polars category: far quicker to group, but cannot be joined to text
+    enumerated: bool = False  # a choice stored as a Polars Enum, in one byte and not sixteen
     kept: bool = True  # if not, its values are checked and then dropped, to save memory
 
     @property
     def dtype(self) -> pl.DataType:
+        if self.enumerated:
+            return pl.Enum(map(str, self.choices))
         return _CODED if self.coded else _DTYPES.get(self.kind, pl.String())
 
 
@@ -146,6 +149,8 @@ class Table(RowFormat):
     many: bool = False
     row_key: tuple[str, ...] = ()  # what tells a fact's rows apart, where each is about a thing of its own
     yearly: bool = False  # a key has a fact for each Delivery Year; see `rules.portfolio.registrations`
+    # A column and a value. Rows that have that value are a fact apart from the other rows of their `key`.
+    keyed_apart: tuple[str, str] | None = None
     # These have no defaults, since a wrong guess would leave a bill stale or show a row to a rival.
     affects: tuple[Stage, ...]  # every stage that reads it
     period: Period
@@ -166,10 +171,22 @@ class Table(RowFormat):
         """Such a table grows without end, so a service reads a window of it and never holds it whole."""
         return self.owner == "metering" and isinstance(self.period, Interval | TimeSpan)
 
+    @property
+    def full_key(self) -> list[pl.Expr]:
+        """All that tells one fact from another: the `key`, and whether a row is `keyed_apart`."""
+        key = [pl.col(name) for name in self.key]
+        if self.keyed_apart is None:
+            return key
+        column, value = self.keyed_apart
+        return [*key, pl.col(column).eq_missing(value).alias(f"is_{value}")]
+
     def visible_rows(self, rows: pl.DataFrame, case: Case, participant: str | None) -> pl.DataFrame:
         return self.visible_to.visible_rows(rows, case, participant, self.period)
 
     def compact(self, *, coded: str, blank: str) -> "Table":
-        """A variant for large files, with one column stored as a category and another left blank."""
-        columns = (replace(one, coded=one.name == coded, kept=one.name != blank) for one in self.columns)
+        """A variant for large files, with choices and one other column as categories, and one left blank."""
+        columns = (
+            replace(one, coded=one.name == coded, enumerated=one.kind is Kind.CHOICE, kept=one.name != blank)
+            for one in self.columns
+        )
         return replace(self, columns=tuple(columns))

@@ -3,8 +3,13 @@
 import polars as pl
 
 from capsettle.contracts.access import OPERATOR_SENDER
+from capsettle.contracts.messages.metering import SOURCE_CLEARED
+from capsettle.contracts.tables import READINGS
 from capsettle.rules.calendar import day_of, in_force
 from capsettle.rules.case import Case
+from capsettle.rules.frames.grid import has_sources
+from capsettle.rules.kinds import TELEMETRY, UTILITY
+from capsettle.rules.measure.loads import IS_TELEMETRY, READING_KEY
 from capsettle.rules.portfolio.meters import meter_routes
 
 
@@ -62,8 +67,28 @@ def authorised(readings: pl.DataFrame, owners: pl.DataFrame) -> pl.DataFrame:
 
 
 def counted(readings: pl.DataFrame, owners: pl.DataFrame) -> pl.DataFrame:
-    """The newest authorised version of each reading."""
-    rows = authorised(readings, owners)
-    if rows.select("meter", "start", "minutes").hash_rows().n_unique() == rows.height:
-        return rows
-    return rows.sort("version", "submission").unique(["meter", "start", "minutes"], keep="last")
+    """The newest authorised version of each reading, with the source that it ranks as."""
+    return newest(authorised(readings, owners))
+
+
+def newest(versions: pl.DataFrame) -> pl.DataFrame:
+    """The newest of each reading's versions. It ranks as `utility` if any of them says so."""
+    if not has_sources(versions):
+        if versions.select(READINGS.key).hash_rows().n_unique() == versions.height:
+            return versions
+        return versions.sort("version", "submission").unique(READINGS.key, keep="last")
+    if versions.select(READINGS.full_key).hash_rows().n_unique() == versions.height:
+        return versions.with_columns(pl.col("source").replace(SOURCE_CLEARED, None))
+
+    def last_marked(source: str) -> pl.Expr:
+        return pl.when(source=source).then("submission").max().over(READING_KEY)
+
+    is_utility = last_marked(UTILITY) > last_marked(SOURCE_CLEARED).fill_null(-1)
+    source = pl.when("is_telemetry").then(pl.lit(TELEMETRY)).when(is_utility).then(pl.lit(UTILITY))
+    return (
+        versions.sort("version", "submission")
+        .with_columns(IS_TELEMETRY)
+        .with_columns(source=source)
+        .unique(READING_KEY, keep="last")
+        .select(versions.columns)
+    )

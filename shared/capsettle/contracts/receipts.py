@@ -42,6 +42,7 @@ HISTORY = pl.Schema(
         **dict.fromkeys(("submission", "author", "change", "key", "old", "new", "detail"), pl.String()),
     }
 )
+ID_REUSED = "had other content; a correction needs a new id"  # ends the refusal of such a submission
 
 
 class Receipt(BaseModel):
@@ -60,8 +61,17 @@ class Receipt(BaseModel):
     removed: int = Field(0, description="Stored rows that are gone, with no row in their place.")
     file: str | None = Field(None, description="The name of the file, if one was given.")
     undoes: str | None = Field(None, description="For an undo, the submission whose changes it puts back.")
-    changes: list[RowChange] = Field([], description="The first rows of the listing at `/v1/changes`.")
+    changes: list[RowChange] = Field(
+        [], description="The first rows of `/v1/changes`, except added readings."
+    )
     total_changes: int = Field(0, description="How many rows that listing has.")
+    not_counted: int = Field(
+        0,
+        description="Those of the accepted, corrected and duplicate readings that give way to others. "
+        "`findings` says why: `outranked`, `longer_reading` or `lower_version`.",
+    )
+    first_start: datetime | None = Field(None, description="Of the earliest reading that was stored.")
+    last_start: datetime | None = Field(None, description="Of the latest reading that was stored.")
     problems: list[Finding] = []
     findings: list[Finding] = Field([], description="Worth a look, though nothing was refused for them.")
     dry_run: bool = Field(False, description="Nothing was stored: this is the receipt that it would get.")

@@ -24,7 +24,7 @@ from capsettle.contracts.periods import (
 from capsettle.contracts.visibility import Everyone, NamedIn, SellersOf
 from capsettle.rules.areas import AREAS, EVENT_AREAS
 from capsettle.rules.case import Case
-from capsettle.rules.kinds import NON_PAI, PAI, TEST
+from capsettle.rules.kinds import NON_PAI, PAI, TELEMETRY, TEST, UTILITY
 from capsettle.rules.portfolio.registrations import registrations_in_force
 from capsettle.rules.tariff import MOST_INSTALMENTS
 
@@ -418,6 +418,7 @@ READINGS = Table(
     "readings",
     owner="metering",
     key=("meter", "start", "minutes"),
+    keyed_apart=("source", TELEMETRY),
     affects=(Stage.METERING, Stage.MEASURE),
     period=Interval(),
     visible_to=SellersOf("meter"),
@@ -433,6 +434,7 @@ READINGS = Table(
         Column("version", Kind.INTEGER, optional=True, minimum=0),
         Column("received", Kind.TIME, optional=True),
         Column("estimated", Kind.FLAG, optional=True, default=False),
+        _optional_choice("source", UTILITY, TELEMETRY),
     ),
 )
 

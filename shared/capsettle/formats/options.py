@@ -30,6 +30,10 @@ class ReadOptions(BaseModel):
         None, description="Whether HE25 of an autumn day is the repeated hour or the last hour of the day."
     )
 
+    source: Literal["utility", "telemetry"] | None = Field(
+        None, description="Whether readings are a utility's or a logger's, if the file does not say."
+    )
+
     @classmethod
     def choices(cls, name: str) -> tuple[str, ...]:
         """The values that an option may take, if they are few."""

@@ -11,6 +11,7 @@ from capsettle.formats.write import escape_formulas
 from capsettle.rules.assess.assessment import MW_COLUMNS
 from capsettle.rules.billing.results import Results
 from capsettle.rules.calendar import eastern
+from capsettle.rules.frames.grid import has_sources
 from capsettle.rules.frames.lookup import distinct_values
 
 _OPTIONAL_TABLES = frozenset(
@@ -45,7 +46,8 @@ def for_display(rows: pl.DataFrame) -> pl.DataFrame:
 
 def result_tables(results: Results) -> dict[str, pl.DataFrame]:
     key = ["start", "kind", "resource", "seller"]
-    used = [name for name in ("base_part", "physical_part") if (results.performance[name] > 0).any()]
+    optional = ("base_part", "physical_part", "telemetry_mw")
+    used = [name for name in optional if (results.performance[name] > 0).any()]
     figures = (*MW_COLUMNS, "charge_cents", "credit_cents", "no_data_mw", "flags")
     tables = {
         "intervals": results.intervals.sort("start"),
@@ -54,7 +56,8 @@ def result_tables(results: Results) -> dict[str, pl.DataFrame]:
         **{name: rows.sort(pl.all()) for name, rows in results.extra.items()},
     }
     if results.sites is not None:
-        tables["sites"] = _sort_by(results.sites, ["start", "resource", "registration", "meter"])
+        sites = results.sites if has_sources(results.sites) else results.sites.drop("source")
+        tables["sites"] = _sort_by(sites, ["start", "resource", "registration", "meter"])
     return tables
 
 

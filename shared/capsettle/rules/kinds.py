@@ -51,3 +51,9 @@ Plan = Literal["rpm", "frr", "frr_physical"]
 FSL: Final = "fsl"  # Firm Service Level: it comes down to a level
 GLD: Final = "gld"  # Guaranteed Load Drop: it drops by an amount
 MeasurementMethod = Literal["fsl", "gld"]
+
+# A reading's `source`. It may also be blank, which ranks between the two.
+UTILITY: Final = "utility"  # revenue-grade, and often weeks late
+TELEMETRY: Final = "telemetry"  # a logger's, live
+ReadingSource = Literal["utility", "telemetry"]
+SOURCES_BY_RANK: Final = (UTILITY, None, TELEMETRY)  # highest first

@@ -9,7 +9,7 @@ import polars as pl
 
 from capsettle.contracts.access import Principal
 from capsettle.contracts.columns import Table
-from capsettle.contracts.receipts import OUTCOMES, Receipt
+from capsettle.contracts.receipts import ID_REUSED, OUTCOMES, Receipt
 from capsettle.runtime import metrics
 from capsettle.runtime.changes import add_listing, describe_rejections
 from capsettle.runtime.errors import RefusedError
@@ -36,9 +36,7 @@ def apply_once(tx: Transaction, submission: Submission, store: Callable[[int, Re
     tx.lock(f"submission/{sender.sender}/{submission.id}")
     if earlier := receipts.find(tx, sender.sender, submission.id):
         if earlier.digest != digest:
-            raise RefusedError(
-                409, f"submission {submission.id!r} had other content; a correction needs a new id"
-            )
+            raise RefusedError(409, f"submission {submission.id!r} {ID_REUSED}")
         return earlier.receipt
 
     number = tx.revision()

@@ -1,4 +1,4 @@
-"""Readings that count, but deserve a second look: gaps, estimates, a flat line, a spike, a wrong unit.
+"""Readings that deserve a second look: gaps, estimates, a flat line, a spike, a wrong unit, an overlap.
 
 Sorting millions of readings is slow. So one unsorted pass summarises each meter, and only the readings of the
 meters that look suspect are sorted and examined.
@@ -6,18 +6,32 @@ meters that look suspect are sorted and examined.
 
 from collections.abc import Iterator
 from datetime import timedelta
+from decimal import Decimal
 
 import polars as pl
 
 from capsettle.contracts.findings import Finding
+from capsettle.rules.calendar import INTERVAL, day_of, hour_of, intervals_touched
 from capsettle.rules.case import Case
+from capsettle.rules.events.declarations import declare
+from capsettle.rules.frames.grid import has_sources
 from capsettle.rules.frames.lookup import position_in
 from capsettle.rules.frames.runs import map_runs
-from capsettle.rules.measure.loads import latest
+from capsettle.rules.kinds import TELEMETRY, UTILITY
+from capsettle.rules.measure.loads import (
+    IS_TELEMETRY,
+    LOWER_VERSION,
+    WHY_NOT_COUNTED,
+    by_interval,
+    latest,
+    with_reason_not_counted,
+)
 from capsettle.validation.reporting import findings_about, plain_time
 
 FLAT_HOURS = 6
 SPIKE_FACTOR = 10
+SOURCES_DIFFER_PERCENT = 5  # of the utility's load
+_SMALLEST_DIFFERENCE_KW = Decimal("0.001")
 # The most meters examined for each suspicion, so that a fault in every meter does not cause a full sort.
 # Findings name far fewer.
 MOST_SUSPECTS = 1000
@@ -142,7 +156,114 @@ def _spike_findings(series: pl.DataFrame, meters: pl.DataFrame) -> Iterator[Find
 
 
 def reading_findings(case: Case) -> list[Finding]:
-    return quality_findings(case.readings, case.registrations)
+    findings = [*quality_findings(case.readings, case.registrations), *_overlap_findings(case.readings)]
+    if has_sources(case.readings):
+        declared = declare(case.actions, case.dispatches, rules_year=case.rules_year)
+        findings += source_disagreements(latest(case.readings), declared.starts())
+    return findings
+
+
+def _overlap_findings(readings: pl.DataFrame) -> Iterator[Finding]:
+    """A finding for each meter and reason, where a reading that does not count differs from those that do."""
+    parts = [_overridden_readings(rows) for _, rows in _of_mixed_meters(readings).group_by(day_of(_START))]
+    # Where no reading has a source, a higher version is the one way to correct a value, and is no surprise.
+    if has_sources(readings):
+        parts.append(_replaced_readings(readings))
+    if not parts:
+        return
+    differing = pl.concat(parts).filter((_KW - pl.col("used_kw")).abs() >= _SMALLEST_DIFFERENCE_KW)
+    group = ["meter", "reason"]
+    yield from findings_about(
+        differing.sort(*group, "start", "minutes", "kw")
+        .with_columns(count=pl.len().over(group))
+        .filter(pl.struct(group).is_first_distinct()),
+        "overlapping_readings",
+        "kw",
+        lambda row: (
+            f"{row['meter']} reads {float(row['kw']):,.10g} kW for {row['minutes']} min from "
+            f"{plain_time(row['start'])}, which does not count: {WHY_NOT_COUNTED[row['reason']]}, with "
+            f"{float(row['used_kw']):,.10g} kW" + _total_suffix(row["count"], "readings")
+        ),
+    )
+
+
+def _of_mixed_meters(readings: pl.DataFrame) -> pl.DataFrame:
+    """The latest readings of the meters that have more than one length or source."""
+    mixed = [readings["meter"].clear()]
+    for name in ("minutes", "source"):
+        values = readings[name]
+        if values.null_count() == values.len() or (not values.has_nulls() and values.min() == values.max()):
+            continue
+        code = values if name == "minutes" else values.eq(UTILITY).cast(pl.Int8).fill_null(-1)
+        spread = pl.LazyFrame({"meter": readings["meter"], "code": code}).group_by("meter")
+        differs = spread.agg(pl.col("code").min() != pl.col("code").max()).filter("code")
+        mixed.append(differs.collect(engine="streaming")["meter"])
+    if (meters := pl.concat(mixed)).is_empty():
+        return readings.clear()
+    return latest(readings.filter(_METER.is_in(meters.implode())))
+
+
+def _overridden_readings(readings: pl.DataFrame) -> pl.DataFrame:
+    """Those that give way, each with its `reason` and the mean of the values that count: `used_kw`."""
+    readings = readings.with_columns(_METER.cast(pl.String))
+    rows = with_reason_not_counted(readings)
+    used = by_interval(rows.filter(pl.col("reason").is_null())).select("meter", "start", "kw")
+    idle = rows.drop_nulls("reason").with_row_index()
+    means = (
+        intervals_touched(idle.select("index", "meter", "start", end=_END))
+        .join(used, on=["meter", "start"])
+        .group_by("index")
+        .agg(used_kw=_KW.sum() / pl.len())
+    )
+    return idle.join(means, on="index").drop("index")
+
+
+def _replaced_readings(readings: pl.DataFrame) -> pl.DataFrame:
+    """The lower versions, with the same columns as `_overridden_readings`."""
+    corrected = readings.filter(pl.col("version") > (readings["version"].fill_null(1).min() or 0))
+    rows = readings.filter(_METER.is_in(corrected["meter"].unique().implode()))
+    version, key = pl.col("version").fill_null(1), [_METER, _START, _MINUTES, IS_TELEMETRY]
+    return rows.with_columns(
+        _METER.cast(pl.String), reason=pl.lit(LOWER_VERSION), used_kw=_KW.sort_by(version).last().over(key)
+    ).filter(version < version.max().over(key))
+
+
+def source_disagreements(readings: pl.DataFrame, event_starts: pl.Series) -> Iterator[Finding]:
+    """Meters whose utility and telemetry differ over an episode, in the time for which both have data.
+
+    `readings` are the latest versions, and `event_starts` the declared intervals in order.
+    """
+    episodes = event_starts.to_frame("start").with_columns(
+        episode=pl.when(_START.diff().ne_missing(INTERVAL)).then(_START).forward_fill()
+    )
+    near = readings.filter(hour_of(_START).is_in(episodes.select(hour_of(_START))["start"].implode()))
+    utility, telemetry = (
+        near.filter(source=source).drop_nulls("kw").with_columns(_METER.cast(pl.String))
+        for source in (UTILITY, TELEMETRY)
+    )
+    if utility.is_empty() or telemetry.is_empty():
+        return
+    # A utility's reading that reaches beyond the episode is compared whole, with telemetry for all of it.
+    spans = intervals_touched(utility.select("meter", "start", end=_END).with_row_index())
+    touching = spans.join(episodes, on="start").select("index", "episode").unique()
+    compared = spans.join(touching, on="index").select("meter", "start", "episode").unique()
+    for name, rows in (("utility_kw", utility), ("telemetry_kw", telemetry)):
+        loads = by_interval(rows).select("meter", "start", _KW.alias(name))
+        compared = compared.join(loads, on=["meter", "start"])
+    utility_kw, telemetry_kw = pl.col("utility_kw"), pl.col("telemetry_kw")
+    yield from findings_about(
+        compared.group_by("meter", "episode")
+        .agg(utility_kw.sum(), telemetry_kw.sum(), count=pl.len())
+        .filter((telemetry_kw - utility_kw).abs() * 100 > utility_kw.abs() * SOURCES_DIFFER_PERCENT)
+        .sort("meter", "episode"),
+        "sources_differ",
+        "kw",
+        lambda row: (
+            f"{row['meter']} averages {row['utility_kw'] / row['count']:,.1f} kW by the utility and "
+            f"{row['telemetry_kw'] / row['count']:,.1f} kW by telemetry in the event from "
+            f"{plain_time(row['episode'])}: over {SOURCES_DIFFER_PERCENT}% apart"
+        ),
+    )
 
 
 def _screen(readings: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -45,6 +45,13 @@ def test_a_quarter_hour_meter_that_keeps_reporting_is_not_silent_while_its_hour_
     assert alerting.changes("silent_meter") == ["open"]
 
 
+def test_a_meter_that_has_reported_since_its_gap_is_not_silent(alerting):
+    alerting.receive(readings(-5, {"a1": 900}), assessed(0, site("a1", 0.8, None)))
+    alerting.set_time(11, readings(5, {"a1": 900}))
+    alerting.set_time(16)
+    assert alerting.alerts("silent_meter") == []
+
+
 def test_a_five_minute_meter_is_named_without_the_hourly_one_beside_it(alerting):
     alerting.receive(
         readings(-120, {"a1": 900}, length=60), readings(-35, {"a2": 900}), *nothing_yet("a1", "a2")

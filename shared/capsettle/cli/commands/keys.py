@@ -26,11 +26,17 @@ def create(
     participant: Annotated[
         str | None, typer.Option(help="Whose data it sees: a seller, as commitments name it.")
     ] = None,
+    source: Annotated[
+        Literal["utility", "telemetry"] | None,
+        typer.Option(help="The source of the readings that it sends without one."),
+    ] = None,
 ) -> None:
     """Print a new key. Only its hash is kept, so it cannot be shown again."""
     if role is None and participant is None:
         raise bad_option("give --participant NAME, or --role for a key that sees everyone's data")
     holder = {"name": name, "role": role or "participant", "participant": participant}
+    if source:
+        holder["source"] = source
     created = client.request("POST", "/v1/keys", json=holder).json()
     typer.echo(created["key"])
     for warning in created.get("warnings", ()):
@@ -40,7 +46,8 @@ def create(
 @with_client
 def list_keys(client: "Client") -> None:
     """Show every key, revoked ones too."""
-    print_table(("Name", "Role", "Participant", "Created", "By", "Revoked"), client.rows("/v1/keys").rows())
+    headings = ("Name", "Role", "Participant", "Created", "By", "Revoked", "Source")
+    print_table(headings, client.rows("/v1/keys").rows())
 
 
 @with_client

@@ -14,6 +14,8 @@ from capsettle.rules.calendar import INSTANT
 from capsettle.rules.exact import EXACT
 from capsettle.rules.measure.baseline import BASELINE_LOADS, BASELINE_REPORT
 
+# The source of a version that an undo wrote. It is blank, and earlier versions no longer rank it as `utility`.
+SOURCE_CLEARED = "cleared"
 VERSIONED_READINGS = pl.Schema(
     {
         "meter": pl.String(),
@@ -25,6 +27,7 @@ VERSIONED_READINGS = pl.Schema(
         "version": pl.Int64(),
         "sender": pl.String(),
         "submission": pl.Int64(),  # in order of acceptance; it settles a tie between two senders
+        "source": pl.String(),  # `utility`, `telemetry`, null, or `SOURCE_CLEARED`
     }
 )
 OWED = pl.Schema({"participant": pl.String(), "meters": pl.Int64(), "hours": pl.Int64()})

@@ -7,10 +7,13 @@ import polars as pl
 from capsettle.contracts.columns import Table
 from capsettle.contracts.findings import InputError
 from capsettle.contracts.tables import READINGS, TABLES
+from capsettle.formats.cells.distinct import is_blank
 from capsettle.formats.cells.words import did_you_mean
 from capsettle.formats.decoders.sheet import Header, Sheet, name_key
 from capsettle.formats.readers import Drafts
 from capsettle.formats.readers.clean_table import clean_rows
+from capsettle.rules.frames.lookup import distinct_values
+from capsettle.rules.kinds import TELEMETRY, UTILITY
 from capsettle.validation.reporting import printable, quoted
 
 
@@ -87,6 +90,8 @@ def _read_table(sheet: Sheet, header: Header, table: Table) -> Drafts:
     rows = clean_rows(sheet, header, sheet.source.layout_of(table))
     if rows is None:
         rows = sheet.columns(header, positions)
+    if table.name == READINGS.name:
+        rows = _with_sources(rows, sheet, header)
     for position, cell in enumerate(header.cells):
         if cell and position not in positions.values():
             message = f"{quoted(cell)} is not a column of {table.name} and is ignored"
@@ -95,3 +100,19 @@ def _read_table(sheet: Sheet, header: Header, table: Table) -> Drafts:
         if name in absent:
             rows = rows.with_columns(pl.lit(str(value)).alias(name))
     return Drafts(table.name, {table.name: rows})
+
+
+def _with_sources(readings: pl.DataFrame, sheet: Sheet, header: Header) -> pl.DataFrame:
+    """Fill blank sources from the option. A `source` column that names neither source is the sender's own."""
+    source = pl.col("source")
+    if "source" in readings.columns:
+        named = distinct_values(readings["source"]).to_frame().filter(~is_blank(source))["source"]
+        if named.len() and not {UTILITY, TELEMETRY} & set(map(name_key, named)):
+            message = f"'source' is ignored, since it holds {quoted(named[0])} and never utility or telemetry"
+            sheet.source.note("unknown_column", message, header.row)
+            readings = readings.drop("source")
+    if (default := sheet.source.options.source) is None:
+        return readings
+    if "source" not in readings.columns:
+        return readings.with_columns(source=pl.lit(default))
+    return readings.with_columns(source=pl.when(is_blank(source)).then(pl.lit(default)).otherwise(source))

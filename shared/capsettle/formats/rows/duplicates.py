@@ -34,7 +34,8 @@ def without_duplicates(rows: pl.DataFrame, table: Table, source: Source) -> pl.D
 def _one_row_per_fact(rows: pl.DataFrame, table: Table, source: Source) -> pl.DataFrame:
     if isinstance(rows.schema.get("meter"), pl.Categorical) and _readings_are_distinct(rows):
         return rows
-    key = [pl.col(name) for name in table.key]
+    is_keyed_apart = table.keyed_apart is not None and rows[table.keyed_apart[0]].is_not_null().any()
+    key = table.full_key if is_keyed_apart else [pl.col(name) for name in table.key]
     if "version" in table.schema and rows["version"].null_count() < rows.height:
         key.append(pl.col("version").fill_null(1))
     hashes = rows.select(key).hash_rows()
@@ -47,7 +48,7 @@ def _one_row_per_fact(rows: pl.DataFrame, table: Table, source: Source) -> pl.Da
     if not values:
         return rows.unique(table.key, keep="first", maintain_order=True)
     if table.name == READINGS.name:
-        # A load and its comparison load may come in separate rows.
+        # A load and its comparison load may come in separate rows, and only one of them may say `utility`.
         repeated = repeated.with_columns(pl.col(values).fill_null(pl.col(values).max().over("_fact")))
     repeated = repeated.with_columns(_differs=pl.struct(values) != pl.struct(values).first().over("_fact"))
     repeated = repeated.filter(pl.col("_fact").is_first_distinct() | pl.col("_differs"))
@@ -90,7 +91,9 @@ def reject_conflicts(rows: pl.DataFrame, table: Table, source: Source) -> pl.Dat
     def message(row: Row) -> str:
         there = row["_other"]
         where = ", ".join(filter(None, [there.get("file"), f"row {there['row']}"]))
-        hint = "; to correct it, give the right row a higher version" if "version" in table.schema else ""
+        hint = (
+            "; neither is used, so give the right row a higher version" if "version" in table.schema else ""
+        )
         return f"conflicts with {where}, which has other values for {describe_key(row, table)}{hint}"
 
     in_conflict = pl.col("_differs").any().over("_fact")

@@ -47,7 +47,7 @@ def _series_columns(rows: pl.DataFrame, table: RowFormat, column: Column) -> lis
     """The columns that identify one time series, whose order can resolve autumn's repeated hour."""
     if table.name not in MEASURED_COLUMNS or column.name != "start":
         return None
-    return [name for name in (*table.key, "version") if name != "start" and name in rows.columns]
+    return [name for name in (*table.key, "version", "source") if name != "start" and name in rows.columns]
 
 
 def _reject_blanks(rows: pl.DataFrame, table: RowFormat, given: list[Column], source: Source) -> pl.DataFrame:

@@ -30,6 +30,7 @@ PERFORMANCE = pl.Schema(
         "physical_part": EXACT,  # the fraction of the shortfall or bonus under FRR's physical option
         "aggregate": pl.String(),
         "flags": pl.String(),
+        "telemetry_mw": EXACT,  # the part of expected_mw that rests on meters measured by telemetry
     }
 )
 UNASSESSED = pl.Schema({"start": INSTANT, "resource": pl.String(), "flags": pl.String()})
@@ -62,6 +63,8 @@ def assess(
     flags = flags_column(
         **{"missing_data" if final else "no_data_yet": pl.col("missing")},
         incomplete_day=pl.col("incomplete_day"),
+        telemetry=pl.col("telemetry_part").is_not_null(),
+        partial_telemetry=pl.col("partial_telemetry"),
         no_lmp=pl.col("no_lmp"),
         invalid_offer=pl.col("offer_fault").is_not_null(),
         worst_case_ratio=IS_UNIT & pl.col("start").is_in(ratios.filter(worst_case)["start"].implode()),

@@ -43,6 +43,7 @@ def demand_performance(
         .with_columns(
             expected_mw=pl.col("icap_mw") * pl.col("expected_part"),
             no_data_mw=pl.col("icap_mw") * pl.col("no_data_part"),
+            telemetry_mw=pl.col("icap_mw") * pl.col("telemetry_part").fill_null(ZERO),
             actual_mw=pl.col("share") * (pl.col("metered_mw") + reserve),
             excused_mw=ZERO,
         )

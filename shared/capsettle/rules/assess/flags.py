@@ -6,6 +6,8 @@ MEANINGS = {
     "no_data_yet": "a meter has not reported yet, and counts as no performance until it does",
     "missing_data": "a meter has no usable data, which counts as no performance",
     "incomplete_day": "a PRD site lacks part of the day's data; once final, its registration reduces nothing",
+    "telemetry": "a load comes from telemetry, since no higher source gives one, and may yet be replaced",
+    "partial_telemetry": "a load is the mean of three or four of an interval's five one-minute readings",
     "no_lmp": "a PRD registration has no price for the interval, so it was not required to respond",
     "invalid_offer": "the schedules make no valid offer, so nothing is excused and there is no bonus",
     "no_seller": "the resource was called, but no seller has a commitment row in force",

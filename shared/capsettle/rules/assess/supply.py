@@ -20,7 +20,7 @@ from capsettle.rules.kinds import (
     TRANSMISSION_UPGRADE,
     ResourceType,
 )
-from capsettle.rules.measure.loads import describe_readings, overlapping
+from capsettle.rules.measure.loads import describe_output
 from capsettle.rules.portfolio.holdings import share_steps, times_share
 from capsettle.rules.portfolio.meters import METERED_TYPES
 from capsettle.rules.portfolio.nomination import DEMAND_TYPES
@@ -35,6 +35,7 @@ IS_UNIT = pl.col("type").is_in(UNIT_TYPES)
 _BAD_OFFER = IS_UNIT & ~pl.col("offer_valid").fill_null(True)  # Manual 11 §2.3.7
 _ASSESSMENT_SECTION = "Attachment DD §10A(c)"
 _EXCUSAL_SECTION = "Attachment DD §10A(d); Manual 18 §8.4A"
+_METERED_COLUMNS = ("metered_mw", "missing", "telemetry_part", "partial_telemetry")
 
 
 def resource_output(
@@ -53,7 +54,7 @@ def resource_output(
         case.resources.filter(~pl.col("type").is_in(DEMAND_TYPES))
         .select("resource", "type", "area")
         .join(pais, on="area")
-        .join(totals.filter(kind=PAI).select(*key, "metered_mw", "missing"), on=key, how="left")
+        .join(totals.filter(kind=PAI).select(*key, *_METERED_COLUMNS), on=key, how="left")
         .join(operations, on=key, how="left")
     )
     rows = with_offer_validity(with_unit_figures(rows, case.units, operations, holdings), case, holdings, day)
@@ -67,7 +68,7 @@ def metered_steps(row: Row, totals: pl.DataFrame, readings: pl.DataFrame) -> Ite
     """`totals` has the resource's row of `TOTALS`, if it has one; `readings` are those of its meters."""
     if row["type"] not in METERED_TYPES:
         return
-    note = describe_readings(overlapping(readings, row["start"]))
+    note = describe_output(readings, row["start"])
     if row["missing"]:
         note = f"{note} A meter has no reading for this interval, and counts as 0.".strip()
     if row.get("unit_share") not in (None, 1) and totals.height:
@@ -124,7 +125,8 @@ def supply_performance(
         )
     )
     return _after_excusals(_with_outages(with_expected(rows))).with_columns(
-        no_data_mw=pl.when("missing").then("shortfall_mw").otherwise(ZERO)
+        no_data_mw=pl.when("missing").then("shortfall_mw").otherwise(ZERO),
+        telemetry_mw=pl.col("expected_mw") * pl.col("telemetry_part").fill_null(ZERO),
     )
 
 

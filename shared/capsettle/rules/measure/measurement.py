@@ -12,14 +12,15 @@ from capsettle.rules.case import Case
 from capsettle.rules.events.declarations import Declarations, with_kind
 from capsettle.rules.events.dispatch import measured_demand, without_outages
 from capsettle.rules.events.prd import called_prd, measured_prd
-from capsettle.rules.exact import EXACT, ZERO, positive
+from capsettle.rules.exact import EXACT, ZERO, fraction, positive
 from capsettle.rules.frames.lookup import decode_names
-from capsettle.rules.kinds import PAI
+from capsettle.rules.kinds import PAI, TELEMETRY
 from capsettle.rules.measure import loads
 from capsettle.rules.measure.dr_tests import with_tests
 from capsettle.rules.measure.reduction import KW_PER_MW, resource_reductions
 from capsettle.rules.measure.sites import Mapper, Workings
 from capsettle.rules.measure.substitution import substitutions
+from capsettle.rules.measure.telemetry import with_telemetry_part
 from capsettle.rules.parameters import Parameters
 from capsettle.rules.portfolio.meters import unit_meters
 from capsettle.rules.portfolio.nomination import IS_PRD, level_kw, nominate, registered_sites
@@ -36,6 +37,8 @@ TOTALS = pl.Schema(
         "missing": pl.Boolean(),
         "incomplete_day": pl.Boolean(),
         "no_lmp": pl.Boolean(),
+        "telemetry_part": EXACT,  # of its nominated kW, or of a generator's meters; null with no telemetry
+        "partial_telemetry": pl.Boolean(),
     }
 )
 SITES = pl.Schema(
@@ -44,6 +47,7 @@ SITES = pl.Schema(
         **dict.fromkeys(("kind", "resource", "registration", "meter", "method", "basis"), pl.String()),
         **dict.fromkeys(("load_kw", "level_kw", "nominated_kw", "reduction_kw", "short_kw"), EXACT),
         "missing": pl.Boolean(),
+        "source": pl.String(),  # of the load
     }
 )
 
@@ -115,10 +119,11 @@ def measure(
 
     unpriced = with_kind(called.filter(is_wanted, pl.col("lmp").is_null()), declared.pais)
     key = ["start", "kind", "resource"]
-    demand = resource_reductions(registrations, sites).join(
+    demand = with_telemetry_part(resource_reductions(registrations, sites), registrations).join(
         unpriced.select(*key, no_lmp=pl.lit(True)).unique(), on=key, how="full", coalesce=True
     )
-    totals = pl.concat([demand, _metered_output(case, declared, window).filter(is_wanted)], how="diagonal")
+    output = _metered_output(case, declared, window).filter(is_wanted)
+    totals = pl.concat([demand, output, TOTALS.to_frame()], how="diagonal")
     flags = pl.col("missing", "incomplete_day", "no_lmp").fill_null(False)
     return Measured(workings, registrations, totals.with_columns(flags).select(TOTALS.names()), totals)
 
@@ -140,12 +145,20 @@ def _metered_output(case: Case, declared: Declarations, window: Window) -> pl.Da
     units = unit_meters(case).with_columns(meters=pl.len().over("resource"))
     in_pai = hour_of(pl.col("start")).is_in(pais.select(hour_of(pl.col("start")).unique())["start"].implode())
     readings = case.readings.filter(pl.col("meter").is_in(units["meter"].implode())).filter(in_pai)
+    on_telemetry = pl.when(pl.col("on_telemetry") > 0).then("on_telemetry")
     return (
         loads.grid_of(readings, units["meter"], window)
         .rows("kw")
         .join(pais, on="start", how="semi")
         .join(units, on="meter")
         .group_by("start", "resource")
-        .agg(metered_mw=pl.col("kw").sum() / KW_PER_MW, missing=pl.len() < pl.col("meters").first())
-        .with_columns(kind=pl.lit(PAI))
+        .agg(
+            pl.col("meters").first(),
+            pl.col("partial_telemetry").any(),
+            metered_mw=pl.col("kw").sum() / KW_PER_MW,
+            missing=pl.len() < pl.col("meters").first(),
+            on_telemetry=(pl.col("source") == TELEMETRY).sum(),
+        )
+        .with_columns(kind=pl.lit(PAI), telemetry_part=fraction(on_telemetry, pl.col("meters")))
+        .drop("meters", "on_telemetry")
     )

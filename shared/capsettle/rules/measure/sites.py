@@ -14,6 +14,7 @@ from capsettle.rules.frames.lookup import decode_names, encode_names, position_i
 from capsettle.rules.kinds import GLD, NON_PAI, PAI, TEST
 from capsettle.rules.measure.loads import SiteLoads
 from capsettle.rules.measure.reduction import registration_reductions, scale, site_reductions
+from capsettle.rules.measure.telemetry import with_telemetry_kw
 from capsettle.rules.portfolio.nomination import IS_PRD
 
 # The built-in `map`, or a version of it that uses threads. The items do not depend on each other.
@@ -61,14 +62,18 @@ class Workings:
 
     def by_registration(self, *, final: bool, each: Mapper = map) -> pl.DataFrame:
         """A row for each measured registration and interval. `decode_names` turns its names into text."""
+
+        def reduce_sites(registrations: pl.DataFrame, sites: pl.DataFrame) -> pl.DataFrame:
+            return with_telemetry_kw(registration_reductions(registrations, sites, final=final), sites)
+
         measured = self._measured.hstack(self._registrations[self._registration_row])
         site_rows = self._sites_of_registration.list.len()[self._registration_row].sum()
         if site_rows <= ROWS_AT_ONCE:
-            return registration_reductions(measured, self._all_rows, final=final)
+            return reduce_sites(measured, self._all_rows)
         step = max(1, int(measured.height * ROWS_AT_ONCE // site_rows))
 
         def of_batch(batch: slice) -> pl.DataFrame:
-            return registration_reductions(measured[batch], self._rows(batch), final=final)
+            return reduce_sites(measured[batch], self._rows(batch))
 
         batches = [slice(first, first + step) for first in range(0, measured.height, step)]
         reduced: Iterable[pl.DataFrame] = each(of_batch, batches)
@@ -77,6 +82,8 @@ class Workings:
     def in_full(self) -> pl.DataFrame:
         """Every site row, with names, terms, `scale` and its load's `basis`: `interval`, `hour` or null."""
         rows = self._all_rows
+        if "source" not in rows.columns:
+            rows = rows.with_columns(source=pl.lit(None, pl.String), partial_telemetry=False)
         names = self._registrations.select("resource", "registration")[self._registration_row]
         when = decode_names(self._measured.select("start", "kind", *names, "obliged"))
         basis = pl.when("is_hourly").then(pl.lit("hour")).otherwise(pl.lit("interval"))

@@ -96,6 +96,13 @@ class Substitutions:
             no_data_kw=pl.when(IS_SUBSTITUTE).then(ZERO).otherwise(own * unknown),
             missing=~IS_SUBSTITUTE & (IS_SUBSTITUTE & pl.col("missing")).any().over(_SWAP),
         )
+        if "telemetry_kw" in swapped.columns:
+            on_telemetry = fraction(of_substitutes("telemetry_kw"), of_substitutes("nominated_kw"))
+            has_telemetry = (IS_SUBSTITUTE & pl.col("telemetry_kw").is_not_null()).any().over(_SWAP)
+            swapped = swapped.with_columns(
+                telemetry_kw=pl.when(~IS_SUBSTITUTE & has_telemetry).then(own * on_telemetry.fill_null(ZERO)),
+                partial_telemetry=(IS_SUBSTITUTE & pl.col("partial_telemetry")).any().over(_SWAP),
+            )
         rows = pl.concat([registrations.join(self.roles, on=_ROW, how="anti"), swapped], how="diagonal")
         return rows.join(self.borrowed, on=_ROW, how="anti")
 

@@ -11,7 +11,7 @@ from fastapi.responses import Response
 from capsettle.contracts.access import Principal
 from capsettle.contracts.findings import Finding
 from capsettle.contracts.receipts import CHANGES, ChangeKind, Receipt
-from capsettle.contracts.tables import READINGS, TABLES
+from capsettle.contracts.tables import TABLES
 from capsettle.formats.values import read_assignments
 from capsettle.runtime import history
 from capsettle.runtime.changes import join_listings
@@ -63,8 +63,6 @@ def history_routes(owned: OwnedTables, other_tables: Mapping[str, ChangeLog] | N
         name = original.receipt.table
         if other_tables and name in other_tables:
             return other_tables[name]
-        if name == READINGS.name:
-            raise RefusedError(422, "the versions of readings are at /v1/readings?versions=all")
         return owned
 
     @router.get("/changes")

@@ -21,6 +21,7 @@ from capsettle.formats.readers.meters.common.timestamps import (
 )
 from capsettle.formats.readers.meters.common.units import UNIT_HEADINGS, as_readings, unit_in, unit_of_file
 from capsettle.formats.source import Source, is_rejected
+from capsettle.rules.kinds import TELEMETRY, UTILITY
 from capsettle.validation.reporting import printable
 
 Positions = dict[str, int]
@@ -69,7 +70,12 @@ def read(sheet: Sheet) -> Drafts | None:
     unit = None
     if "unit" not in positions or rows["unit"].has_nulls():
         unit = unit_of_file([heading], sheet.above(header), source)
-    name = "time_and_value" if len(positions) == 2 else "utility_export"
+    is_bare = len(positions) == 2
+    # Both layouts are loose enough for anyone to write, so the option may overrule this. Utilities do not
+    # meter by the minute.
+    usual = pl.when(is_bare | (pl.col("minutes") == 1)).then(pl.lit(TELEMETRY)).otherwise(pl.lit(UTILITY))
+    rows = rows.with_columns(source=pl.coalesce(pl.lit(source.options.source, pl.String), usual))
+    name = "time_and_value" if is_bare else "utility_export"
     return Drafts(name, {"readings": as_readings(rows, source, unit)})
 
 

@@ -62,7 +62,7 @@ def history_of(
     readings: pl.DataFrame, sites: pl.DataFrame, dispatched: pl.DataFrame, pais: pl.DataFrame
 ) -> History:
     hourly = (
-        loads.by_hour(loads.by_interval(loads.latest(readings)))
+        loads.by_hour(loads.latest(readings))
         .join(dispatched, on=["meter", "hour"], how="anti")
         # The hour that autumn repeats counts as the mean of the two.
         .group_by("meter", clock=clock(pl.col("hour")))

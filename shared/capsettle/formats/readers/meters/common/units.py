@@ -9,6 +9,7 @@ from capsettle.contracts.tables import READING_MINUTES
 from capsettle.formats.options import UNITS
 from capsettle.formats.source import REJECTED, Source, is_rejected
 from capsettle.rules.exact import EXACT
+from capsettle.rules.kinds import UTILITY
 from capsettle.validation.reporting import quoted
 
 UNIT_HEADINGS = ("unit", "units", "uom", "unitofmeasure", "usageunit", "usageunits")
@@ -39,7 +40,8 @@ def unit_of_file(headings: Iterable[str], titles: Iterable[Iterable[str]], sourc
 def as_readings(rows: pl.DataFrame, source: Source, unit: str | None = None) -> pl.DataFrame:
     """A draft of readings from `value` and `minutes`. A row's own `unit` comes before the file's.
 
-    Rows for which `is_comparison` holds are comparison loads.
+    Rows for which `is_comparison` holds are comparison loads. Unless the rows have a `source`, they are a
+    utility's.
     """
     own = pl.col("unit") if "unit" in rows.columns else pl.lit(None, pl.String)
     key, minutes = pl.col("_unit"), pl.col("minutes")
@@ -62,7 +64,11 @@ def as_readings(rows: pl.DataFrame, source: Source, unit: str | None = None) -> 
         rows = rows.with_columns(
             kw=pl.when(~pl.col("is_comparison")).then("kw"), comparison_kw=pl.when("is_comparison").then("kw")
         )
-    return rows.select(name for name in _DRAFT_COLUMNS if name in rows.columns)
+    if "source" not in rows.columns:
+        rows = rows.with_columns(source=pl.lit(UTILITY))
+        if source.options.source not in (None, UTILITY):
+            source.note("source_kept", "is in a format of utilities or PJM, so --source does not apply to it")
+    return rows.select(*(name for name in _DRAFT_COLUMNS if name in rows.columns), "source")
 
 
 def without_non_load(rows: pl.DataFrame, is_other: pl.Expr, column: str, source: Source) -> pl.DataFrame:
