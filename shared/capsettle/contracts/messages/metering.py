@@ -14,7 +14,7 @@ from capsettle.rules.calendar import INSTANT
 from capsettle.rules.exact import EXACT
 from capsettle.rules.measure.baseline import BASELINE_LOADS, BASELINE_REPORT
 
-# The source of a version that an undo wrote. It is blank, and earlier versions no longer rank it as `utility`.
+# An undo writes this source: it is blank, and earlier versions no longer rank the reading as `utility`.
 SOURCE_CLEARED = "cleared"
 VERSIONED_READINGS = pl.Schema(
     {

@@ -132,10 +132,10 @@ def test_an_explanation_names_the_source():
         return next(loads.load_steps(workings.sites.row(0, named=True), workings.readings, "")).note
 
     assert note("FILLED", 0) == (
-        "The interval's average. From the utility: 1,400 kW from 14:00 for 5 min. This outranks telemetry."
+        "The interval's average. From the utility: 1400 kW from 14:00 for 5 min. This outranks telemetry."
     )
     assert note("FILLED", 6).endswith(
-        "From telemetry: 1,440 kW from 14:30 for 5 min. No higher source gives a load here."
+        "From telemetry: 1440 kW from 14:30 for 5 min. No higher source gives a load here."
     )
     assert "the mean of the others" in note("PACKET", 2)
 
