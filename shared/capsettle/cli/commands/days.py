@@ -1,7 +1,7 @@
 """`capsettle close` and `capsettle coverage`."""
 
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -54,9 +54,12 @@ def coverage(
         datetime | None,
         typer.Argument(metavar="DAY", formats=_DAY, help="By default, every provisional event day."),
     ] = None,
+    source: Annotated[
+        Literal["utility", "telemetry"] | None, typer.Option(help="Count only this source's readings.")
+    ] = None,
 ) -> None:
     """Show the meter data that an event day still lacks, and when it is due."""
-    owed = client.rows("/v1/coverage", day=day and day.date())
+    owed = client.rows("/v1/coverage", day=day and day.date(), source=source)
     if owed.is_empty():
         typer.echo(f"No meter owes data for {day.date() if day else 'a provisional event day'}")
         return
