@@ -56,4 +56,4 @@ MeasurementMethod = Literal["fsl", "gld"]
 UTILITY: Final = "utility"  # revenue-grade, and often weeks late
 TELEMETRY: Final = "telemetry"  # a logger's, live
 ReadingSource = Literal["utility", "telemetry"]
-SOURCES_BY_RANK: Final = (UTILITY, None, TELEMETRY)  # highest first
+SOURCES_BY_RANK: Final[tuple[ReadingSource | None, ...]] = (UTILITY, None, TELEMETRY)  # highest first

@@ -25,10 +25,11 @@ def read(content, name="site.csv", **options):
     return read_file(content.encode() if isinstance(content, str) else content, name, ReadOptions(**options))
 
 
-def lines(parsed):
+def lines(parsed, *, with_source=False):
     """The rows of the clean CSV, of a file in which nothing was rejected."""
     assert parsed.rejected == []
     ((table, rows),) = parsed.tables.items()
+    rows = rows if with_source else rows.drop("source", strict=False)
     return clean_csv(rows, TABLES[table]).splitlines()[1:]
 
 

@@ -71,7 +71,7 @@ def test_the_hour_ending_example_has_its_fifteenth_hour_at_two_and_a_gap_at_four
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.*")), ids=lambda path: path.name)
 def test_what_convert_prints_reads_back_unchanged(path):
     printed = convert(path).stdout
-    assert lines(read(printed, "clean.csv")) == printed.splitlines()[1:] != []
+    assert lines(read(printed, "clean.csv"), with_source=True) == printed.splitlines()[1:] != []
 
 
 def test_the_docs_show_every_example_and_name_every_table():
@@ -109,7 +109,7 @@ def test_files_lie_in_a_case_folder_as_they_came(tmp_path):
 
 def test_convert_keeps_findings_off_standard_output_and_takes_options():
     result = convert("-", "--meter", "M-1", "--unit", "kwh", "--minutes", "15", input="7/18/28 14:00,5\n")
-    assert result.stdout == f"{READINGS}M-1,{at('14:00')},15,20\n"
+    assert result.stdout == f"meter,start,minutes,kw,source\nM-1,{at('14:00')},15,20,telemetry\n"
     assert "--stamps end" in result.stderr
 
 
