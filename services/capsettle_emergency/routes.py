@@ -1,15 +1,17 @@
 """Events, event days, the clock, and PJM's postings."""
 
 from datetime import date, datetime
+from typing import Annotated
 
 import polars as pl
-from fastapi import APIRouter
+from fastapi import APIRouter, Query
 from fastapi.responses import Response
 from pydantic import BaseModel
 
 from capsettle.contracts.messages.emergency import EVENTS, ClockSet, DayDeclared
 from capsettle.contracts.tables import DISPATCHES
 from capsettle.rules.calendar import EASTERN, INSTANT
+from capsettle.rules.events.called import events_calling
 from capsettle.rules.frames import stack
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import Caller, Operator, RuntimeDep
@@ -46,7 +48,13 @@ class Clock(BaseModel):
 
 
 @router.get("/events", response_model=page_of("Event", _LISTED_EVENTS))
-def list_events(runtime: RuntimeDep, caller: Caller, listing: Listing, span: Span) -> Response:
+def list_events(
+    runtime: RuntimeDep,
+    caller: Caller,
+    listing: Listing,
+    span: Span,
+    seller: Annotated[str | None, Query(description="Only the events that call on this seller.")] = None,
+) -> Response:
     """Each dispatch, and each unbroken run of PAIs. `end` is blank while the event is open."""
     start, end = span.bounds
     with runtime.database.transaction() as tx:
@@ -65,6 +73,9 @@ def list_events(runtime: RuntimeDep, caller: Caller, listing: Listing, span: Spa
         .filter(pl.col("start") < end, pl.col("end").gt(start).fill_null(True))
         .with_columns(state=state)
     )
+    if seller:
+        may_know = caller.participant in (None, seller)
+        events = events_calling(case, events, seller) if may_know else events.clear()
     return listing.answer(
         "events", DISPATCHES.visible_rows(events, case, caller.participant).sort("start", "event")
     )

@@ -1,6 +1,9 @@
 """Event alerts: a PAI, dispatch or test was declared, changed or ended."""
 
-from capsettle_alerting.conditions.event import affected_sellers, evaluate, evaluate_withdrawn
+from dataclasses import asdict
+
+from capsettle.rules.events.called import called_sellers
+from capsettle_alerting.conditions.event import evaluate, evaluate_withdrawn
 from capsettle_alerting.evaluation.check import Check, Context
 from capsettle_alerting.evaluation.updates import update_alerts
 from capsettle_alerting.store import alerts, events
@@ -17,7 +20,7 @@ def _run(context: Context) -> bool:
         condition
         for event in events.load_events(tx)
         if event.event in wanted
-        for condition in evaluate(event, affected_sellers(case, event), context.rules, context.now)
+        for condition in evaluate(event, called_sellers(case, asdict(event)), context.rules, context.now)
     ]
     evaluated = {(condition.participant, condition.subject) for condition in conditions}
     withdrawn = [

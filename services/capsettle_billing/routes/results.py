@@ -12,10 +12,11 @@ from fastapi.responses import Response
 from capsettle.contracts.messages.base import instant_key
 from capsettle.contracts.messages.results import IntervalPriced
 from capsettle.rules.billing.bills import BILLS
-from capsettle.rules.calendar import delivery_year, eastern_day, year_name
+from capsettle.rules.calendar import INSTANT, day_of, delivery_year, eastern_day, year_name, year_of
 from capsettle.rules.exact import EXACT
 from capsettle.rules.frames import stack
-from capsettle.rules.price.exposure import exposure
+from capsettle.rules.kinds import NON_PAI
+from capsettle.rules.price.exposure import exposure, non_pai_costs
 from capsettle.rules.price.pricing import LINES, PRICED
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.access import Caller, RuntimeDep
@@ -71,6 +72,10 @@ _EXPOSURE = pl.Schema(
         **dict.fromkeys(("pai_hour_cents", "non_pai_hour_cents", "limit_cents", "charged_cents"), pl.Int64()),
         **dict.fromkeys(("pai_hours_to_stop_loss", "non_pai_hours_to_stop_loss"), EXACT),
     }
+)
+_NON_PAI_COST_KEY = {"start": INSTANT, "kind": pl.String(), "seller": pl.String(), "final": pl.Boolean()}
+_NON_PAI_COSTS = pl.Schema(
+    {**_NON_PAI_COST_KEY, **dict.fromkeys(("charge_cents", "measured_cents"), pl.Int64())}
 )
 
 
@@ -198,3 +203,27 @@ def list_exposure(
         charged = stack([rows.filter(rows["charge_cents"] > 0) for rows in so_far], PRICED)
     rows = exposure(case, day, charged, performance=performance / 100, balancing_ratio=balancing_ratio)
     return listing.answer("exposure", matching(rows, seller=caller.participant))
+
+
+@router.get("/exposure/non-pai", response_model=page_of("NonPaiCost", _NON_PAI_COSTS))
+def list_non_pai_costs(
+    runtime: RuntimeDep, caller: Caller, listing: Listing, span: Span, seller: str | None = None
+) -> Response:
+    """What each seller's Non-PAI intervals cost before the stop-loss, or would cost if they were charged.
+
+    Before 2028/2029 they carry no charge. `measured` is the part that does not rest on missing data.
+    """
+    with runtime.database.transaction() as tx:
+        case = runtime.facts.reference(tx).case
+        found = [
+            matching(matching(rows, seller=caller.participant), seller=seller, kind=NON_PAI)
+            for rows in snapshots.rows_of(tx, IntervalPriced, "performance", *span.keys)
+        ]
+    years = stack(found, with_final(PRICED)).group_by(year_of(day_of(pl.col("start"))).alias("year"))
+    costs = [
+        non_pai_costs(case, rows, year)
+        .group_by(*_NON_PAI_COST_KEY)
+        .agg(pl.col("charge_cents", "measured_cents").sum())
+        for (year,), rows in years
+    ]
+    return listing.answer("non-pai-costs", stack(costs, _NON_PAI_COSTS).sort("start", "seller"))

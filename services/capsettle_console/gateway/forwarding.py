@@ -7,6 +7,7 @@ from fastapi import Request
 from fastapi.responses import Response, StreamingResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from capsettle.contracts.access import IGNORED_PARAMETERS_HEADER
 from capsettle.runtime.errors import RefusedError
 from capsettle_console.gateway import Gateway, get_gateway
 from capsettle_console.gateway.authentication import Identity, require_identity
@@ -23,7 +24,14 @@ from capsettle_console.gateway.routing import API_PREFIX, Route
 
 # Only these are forwarded, so a caller's key, cookie or forged principal header never reaches a service.
 _REQUEST_HEADERS = ("accept", "content-length", "content-type", "idempotency-key", "last-event-id")
-_RESPONSE_HEADERS = ("content-disposition", "content-length", "content-type", "location", "retry-after")
+_RESPONSE_HEADERS = (
+    "content-disposition",
+    "content-length",
+    "content-type",
+    "location",
+    "retry-after",
+    IGNORED_PARAMETERS_HEADER,
+)
 _STREAM_FROM_BYTES = 2**16
 _MAX_JSON_MB = 1
 

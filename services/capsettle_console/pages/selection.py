@@ -77,6 +77,12 @@ class Selection:
         return Focus(performance.latest_reported(intervals, self.now), "Latest interval")
 
 
+async def _fetch_own_episodes(context: PageContext) -> list[Episode]:
+    """Those of the events that call on the user's participant, if the user has one."""
+    participant = context.principal.participant
+    return group_episodes(await context.fetch_rows("/v1/events", seller=participant)) if participant else []
+
+
 async def _get_selection(
     context: PageContextDep,
     event: str | None = None,
@@ -94,8 +100,9 @@ async def _get_selection(
         if episode is None:
             raise RefusedError(404, "there is no such event; it may have been withdrawn")
     else:
-        episode = current_episode(episodes, now)
-        if at and not (episode and episode.covers(at)) and (earlier := episode_at(episodes, at)):
+        own = await _fetch_own_episodes(context)
+        episode = current_episode(own or episodes, now)
+        if at and not (episode and episode.covers(at)) and (earlier := episode_at([*own, *episodes], at)):
             episode, during = earlier, earlier.name
     return Selection(context, now, episode, seller or None, at, {"event": event, "during": during})
 

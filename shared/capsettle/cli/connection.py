@@ -87,4 +87,5 @@ def _connect(url: str | None, key: str | None, data: Path | None) -> "Client":
             typer.echo(f"waiting: {failure}", err=True)
 
     client.retry_s, client.on_retry = _RETRY_S, report_retry
+    client.on_warning = lambda message: typer.echo(f"warning: {message}", err=True)
     return client

@@ -1,12 +1,15 @@
 """HTTP requests that retry while the installation is busy or down, and raise our own errors."""
 
 import time
+import warnings
 from collections.abc import Callable, Mapping
 from datetime import date
 from typing import Any, Self
+from urllib.parse import unquote
 
 import httpx
 
+from capsettle.contracts.access import IGNORED_PARAMETERS_HEADER
 from capsettle.contracts.findings import Finding, InputError
 from capsettle.runtime.errors import OperatingError
 
@@ -23,6 +26,7 @@ class Connection:
         self.url = url.rstrip("/")
         self.retry_s = retry_s
         self.on_retry: Callable[[Exception], None] = lambda _: None
+        self.on_warning: Callable[[str], None] = warnings.warn
         key = key.strip()
         if not (key and key.isascii() and key.isprintable()):
             raise InputError([Finding(code="bad_option", message="the key is blank, or is not plain text")])
@@ -73,6 +77,7 @@ class Connection:
                 wait_s = pause_s
             else:
                 if response.is_success:
+                    self._warn_of_ignored_parameters(response)
                     return response
                 failure = _error_for(response)
                 if response.status_code not in _RETRYABLE_STATUSES:
@@ -84,6 +89,11 @@ class Connection:
             self.on_retry(failure)
             time.sleep(wait_s)
             pause_s = min(pause_s * 2, _LONGEST_PAUSE_S)
+
+    def _warn_of_ignored_parameters(self, response: httpx.Response) -> None:
+        if header := response.headers.get(IGNORED_PARAMETERS_HEADER):
+            names = ", ".join(repr(unquote(name)) for name in header.split(","))
+            self.on_warning(f"{response.url.path} ignored {names}, which it does not take")
 
 
 def query_of(params: Mapping[str, object] | None) -> dict[str, Any] | None:

@@ -9,6 +9,7 @@ Role = Literal["operator", "participant", "read_only"]
 
 PRINCIPAL_HEADER = "X-Capsettle-Principal"
 CORRELATION_HEADER = "X-Correlation-Id"
+IGNORED_PARAMETERS_HEADER = "X-Ignored-Parameters"  # percent-encoded names, separated by commas
 OPERATOR_SENDER = ""  # stored as the sender of what an operator submits; no participant has an empty name
 
 

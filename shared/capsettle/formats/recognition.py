@@ -25,7 +25,13 @@ from capsettle.formats.readers.meters import (
     interval_list,
     power_meter,
 )
-from capsettle.formats.readers.pjm import data_miner, dr_hub_events, dr_hub_registrations, postings
+from capsettle.formats.readers.pjm import (
+    balancing_ratios,
+    data_miner,
+    dr_hub_events,
+    dr_hub_registrations,
+    postings,
+)
 from capsettle.formats.source import Source
 from capsettle.validation.reporting import printable, quoted
 
@@ -41,7 +47,7 @@ _XML_READERS: tuple[XmlReader, ...] = (
     power_meter.read,
     green_button.read,
 )
-_TABLE_SHEET_READERS: tuple[SheetReader, ...] = (case_table.read, data_miner.read)
+_TABLE_SHEET_READERS: tuple[SheetReader, ...] = (case_table.read, balancing_ratios.read, data_miner.read)
 _METER_SHEET_READERS: tuple[SheetReader, ...] = (hour_ending.read, interval_list.read)
 
 _UNSUPPORTED_SIGNATURES = {

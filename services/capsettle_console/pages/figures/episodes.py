@@ -49,6 +49,11 @@ class Episode:
     def covers(self, instant: datetime) -> bool:
         return self.start <= instant and (self.end is None or instant < self.end)
 
+    @property
+    def dispatches(self) -> list[dict[str, Any]]:
+        """Tests included."""
+        return [event for event in self.events if event["kind"] != PAI]
+
     def includes(self, event: str) -> bool:
         return any(each["event"] == event for each in self.events)
 

@@ -1,6 +1,6 @@
 """The board: for all that a user may see, for one event, or for one seller.
 
-It uses only listings whose size does not grow with the number of sites.
+Once an interval has been measured, it uses only listings whose size does not grow with the number of sites.
 """
 
 import asyncio
@@ -10,15 +10,19 @@ from typing import Any, Literal
 import polars as pl
 from fastapi import Request, Response
 
-from capsettle.contracts.status import ServiceStatus
-from capsettle.rules import calendar
+from capsettle.rules import calendar, tariff
 from capsettle.rules.assess.no_data import with_measured_charge
 from capsettle.rules.calendar import INTERVAL
+from capsettle.rules.kinds import NON_PAI
+from capsettle.rules.price.exposure import FIRST_NON_PAI_CHARGE_YEAR
 from capsettle.rules.price.stop_loss import ACCOUNT, account
+from capsettle.runtime.errors import RefusedError
 from capsettle_console.pages.figures import performance
 from capsettle_console.pages.figures.call_list import build_call_list
 from capsettle_console.pages.figures.charts import performance_chart
+from capsettle_console.pages.figures.dispatches import sites_to_call, unassessed_hours
 from capsettle_console.pages.figures.projection import REMAINING_CHARGES, project_remaining_charges
+from capsettle_console.pages.notices import describe_problems, fetch_statuses
 from capsettle_console.pages.page_context import unless_unavailable
 from capsettle_console.pages.rendering import PageNumber, page_router, paginate, render
 from capsettle_console.pages.selection import Selection, SelectionDep
@@ -28,36 +32,80 @@ router = page_router()
 # The board shows one group at a time, since a generator's hundreds of MW would hide a provider's few.
 Group = Literal["demand", "supply"]
 _GROUP_FILTERS: dict[Group, pl.Expr] = {"demand": performance.IS_DEMAND, "supply": ~performance.IS_DEMAND}
+_CALLED_SITES_SHOWN = 20
+_LATEST_READING_WITHIN = 2 * calendar.HOUR  # an hourly meter's latest reading can have begun this long ago
 
 
 @router.get("/")
 async def board_page(
     request: Request, selection: SelectionDep, group: Group | None = None, page: PageNumber = 1
 ) -> Response:
-    notices, drills, alerts, figures = await asyncio.gather(
-        _fetch_notices(selection),
+    statuses, drills, alerts, figures = await asyncio.gather(
+        fetch_statuses(selection.context),
         _fetch_drills(selection),
         _fetch_alerts(selection),
         _fetch_figures(selection, group, page),
     )
     if selection.episode is None:
         figures["has_resources"] = not (await selection.context.fetch_rows("/v1/resources")).is_empty()
+    else:
+        dispatches = selection.episode.dispatches
+        has_measured_sites = "demand" in figures["groups"] and (figures["at"] or figures["group"] != "demand")
+        figures["called"] = (
+            await _fetch_called_sites(selection) if dispatches and not has_measured_sites else None
+        )
+        figures["unassessed_hours"] = [(hour, hour + calendar.HOUR) for hour in unassessed_hours(dispatches)]
     template = "board" if selection.episode else "board_empty"
     return await render(
-        request, template, selection=selection, notices=notices, drills=drills, alerts=alerts, **figures
+        request,
+        template,
+        selection=selection,
+        notices=describe_problems(statuses),
+        drills=drills,
+        alerts=alerts,
+        **figures,
     )
 
 
-async def _fetch_notices(selection: Selection) -> list[str]:
-    """Why the figures may be behind or incomplete. Without this, a blocked calculation would read as $0."""
-    notices: list[str] = []
-    for status in map(ServiceStatus.model_validate, await selection.context.fetch_json("/v1/status")):
-        service = status.service.capitalize()
-        notices += [f"Results are held back: {reason}" for reason in status.blocked]
-        notices += [f"{service}: {problem.removeprefix(f'{status.service} ')}" for problem in status.problems]
-        if status.parked:
-            notices.append(f"{service} has set messages aside, so figures may be incomplete")
-    return list(dict.fromkeys(notices))
+async def _fetch_called_sites(selection: Selection) -> dict[str, Any] | None:
+    """The largest of the dispatched sites, each with its latest reading.
+
+    This reads every registration, so it is only for the time before there is an interval to show.
+    """
+    context, dispatches = selection.context, selection.require_episode().dispatches
+    resources, registrations, commitments = await asyncio.gather(
+        *map(context.fetch_rows, ("/v1/resources", "/v1/registrations", "/v1/commitments"))
+    )
+    if selection.seller:
+        resources = resources.join(commitments.filter(seller=selection.seller), on="resource", how="semi")
+    sites = sites_to_call(resources, registrations, dispatches)
+    if sites.is_empty():
+        return None
+    rows, end = sites.head(_CALLED_SITES_SHOWN).to_dicts(), min(selection.now, selection.end)
+    span = {"start": end - _LATEST_READING_WITHIN, "end": end}
+    readings = await asyncio.gather(
+        *(unless_unavailable(context.fetch_rows("/v1/readings", meter=row["meter"], **span)) for row in rows)
+    )
+    for row, own in zip(rows, readings, strict=True):
+        latest = [] if own is None else own.drop_nulls("kw").sort("start").tail(1).to_dicts()
+        row["reading"] = latest[0] if latest else None
+    return {"rows": rows, "count": sites.height}
+
+
+async def _fetch_uncharged(selection: Selection, sellers: pl.DataFrame) -> dict[str, Any] | None:
+    """For Non-PAI intervals from before they were charged: the first year that is, and the cost in it."""
+    day = calendar.eastern_day(selection.start)
+    if NON_PAI not in sellers["kind"] or tariff.NON_CURTAILMENT_FACTOR.on(day).value:
+        return None
+    uncharged: dict[str, Any] = {"year": calendar.year_name(FIRST_NON_PAI_CHARGE_YEAR), "cost": None}
+    try:
+        rows = await selection.fetch_results("/v1/exposure/non-pai")
+    except RefusedError as error:
+        if error.status != 409:  # the year has no Net CONE, which these intervals do not otherwise need
+            raise
+        return uncharged
+    priced = performance.as_of(rows.with_columns(credit_cents=0), selection.now)
+    return uncharged | {"cost": priced.select(pl.col(performance.CENTS_COLUMNS).sum()).row(0, named=True)}
 
 
 async def _fetch_drills(selection: Selection) -> list[str]:
@@ -102,6 +150,7 @@ async def _fetch_figures(selection: Selection, requested_group: Group | None, pa
     return {
         "groups": {name: _group_totals(selection, rows) for name, rows in groups.items()},
         "group": group,
+        "uncharged": await _fetch_uncharged(selection, sellers),
         "at": at,
         "focus_reason": focus_reason,
         "latest": latest,

@@ -122,13 +122,19 @@ def list_alerts(
     participant: Participant = None,
 ) -> None:
     """Show alerts, the gravest first."""
+    import polars as pl
+
     rows = client.rows(
         "/v1/alerts", state=None if state == "all" else state, type=type, participant=participant
     )
     if rows.is_empty():
         typer.echo("No alerts" if state == "all" else f"No {state} alerts")
         return
-    shown = rows.select("id", "opened_at", "type", "participant", "severity", "state", "message")
+    current = {
+        "state": pl.coalesce("amendment", "state"),
+        "message": pl.coalesce("revised_message", "message"),
+    }
+    shown = rows.select("id", "opened_at", "type", "participant", "severity", **current)
     print_table(("Id", "Opened", "Type", "Participant", "Severity", "State", "Message"), shown.rows())
 
 

@@ -65,7 +65,7 @@ def export(
 
 
 def _check_listing(client: "Client", listing: str, query: set[str]) -> None:
-    """Refuse an unknown listing or filter. The API would ignore a misspelt filter and return every row."""
+    """Refuse an unknown listing or filter. The API only warns of a misspelt filter, and gives every row."""
     document = client.request("GET", "/v1/openapi.json").json()
     parameters = {
         path.removeprefix("/v1/"): {each["name"] for each in operations["get"].get("parameters", ())}

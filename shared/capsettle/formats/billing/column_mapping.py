@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
+from datetime import timedelta
 from typing import NamedTuple
 
 import polars as pl
@@ -99,7 +100,7 @@ def read_mapped_cells(
         titles = ", ".join(quoted(cell) for cell in header.cells if cell)
         message = f"is missing; map a field to its heading as FIELD=HEADING. The headings are {titles}"
         raise sheet.source.error("missing_column", message, header.row, ", ".join(absent(found)))
-    return _select_cells(*fitting[0])
+    return select_cells(*fitting[0])
 
 
 def _sheets(data: bytes, source: Source, wanted: str | None) -> list[Sheet]:
@@ -131,7 +132,7 @@ def _positions(header: Header, fields: Collection[str], headings: Mapping[str, s
     return found
 
 
-def _select_cells(sheet: Sheet, header: Header, found: dict[str, list[int]]) -> tuple[pl.DataFrame, Source]:
+def select_cells(sheet: Sheet, header: Header, found: dict[str, list[int]]) -> tuple[pl.DataFrame, Source]:
     parts = {f"{name}.{n}": at for name, positions in found.items() for n, at in enumerate(positions)}
     titles = {name: "+".join(header.cells[at] for at in positions) for name, positions in found.items()}
     rows = sheet.columns(header, parts).with_columns(
@@ -186,3 +187,16 @@ def _read_months(cells: pl.DataFrame, name: str, source: Source) -> pl.DataFrame
         name,
         lambda row: f"{quoted(row[name])} is not plainly a month; write it as 2028-10",
     ).with_columns(months)
+
+
+def as_fractions(cells: pl.DataFrame) -> pl.DataFrame:
+    """Write a percentage such as 85.5% as 85.5e-2, which parses exactly."""
+    return cells.with_columns(pl.col("^balancing_ratio$").str.replace(r"^\s*([\d.,]+)\s*%\s*$", "${1}e-2"))
+
+
+def on_intervals(rows: pl.DataFrame, source: Source, length: timedelta) -> pl.DataFrame:
+    start = pl.col("start")
+    message = f"is not on a {length // timedelta(minutes=1)}-minute mark"
+    source.reject(rows, start != start.dt.truncate(length), "bad_time", "start", message)
+    raise_if_rejected(source)
+    return rows.with_columns(start - length) if source.options.stamps == "end" else rows

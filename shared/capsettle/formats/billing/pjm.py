@@ -1,37 +1,35 @@
-"""PJM's billed amounts and published Balancing Ratios, from any sheet."""
+"""PJM's billed amounts, from any sheet."""
 
 import re
 from collections.abc import Collection, Mapping
-from datetime import timedelta
 from typing import Literal
 
 import polars as pl
 
 from capsettle.contracts.columns import Column, Kind
-from capsettle.contracts.tables import PUBLISHED
 from capsettle.formats.billing.column_mapping import (
+    as_fractions,
     convert_cells,
     in_cents,
     money_column,
-    raise_if_rejected,
+    on_intervals,
     read_mapped_cells,
 )
 from capsettle.formats.cells.distinct import is_blank
 from capsettle.formats.decoders.sheet import name_key
 from capsettle.formats.source import Source
 from capsettle.rules.bill_lines import PARTICIPANT_LINES
-from capsettle.rules.calendar import INTERVAL, intervals_touched
+from capsettle.rules.calendar import INTERVAL
 from capsettle.rules.explain.reconciliation import COMPARED, IS_CREDIT, NET, SIDES
 from capsettle.rules.kinds import NON_PAI, PAI, TEST
 from capsettle.validation.reporting import quoted
 
 Negative = Literal["credits", "charges"]
 
-_START, _RATIO = Column("start", Kind.TIME), Column("balancing_ratio", Kind.NUMBER, minimum=0, maximum=1)
 _COMMON = (Column("participant", Kind.TEXT), Column("line", Kind.TEXT), money_column("amount"))
 _BY_MONTH = (Column("bill_month", Kind.DAY), Column("event_month", Kind.DAY), *_COMMON)
 _BY_INTERVAL = (
-    _START,
+    Column("start", Kind.TIME),
     Column("resource", Kind.TEXT),
     Column("kind", Kind.CHOICE, choices=(PAI, NON_PAI, TEST)),
     *_COMMON,
@@ -52,7 +50,7 @@ def read_billed(
     """Rows for `reconcile`, with every amount positive in its line's direction. Findings go to the source."""
     cells, source = read_mapped_cells(data, source, FIELDS, columns, _missing_fields)
     by_interval = "start" in cells.columns
-    cells = _as_fractions(_without_totals(cells, source))
+    cells = as_fractions(_without_totals(cells, source))
     for side in (side for side in SIDES if side in cells.columns and by_interval):
         is_unknown = is_blank(pl.col(side)) & pl.col(side).str.contains("[A-Za-z]")
         cells = source.reject(
@@ -64,7 +62,7 @@ def read_billed(
     if by_interval:
         if source.options.minutes not in (None, 5):
             raise source.error("bad_option", "is compared by five-minute interval, so minutes can only be 5")
-        rows = _on_intervals(rows, source, INTERVAL)
+        rows = on_intervals(rows, source, INTERVAL)
     rows = _by_line(rows, source, lines)
 
     amount = pl.col("amount_cents")
@@ -97,19 +95,6 @@ def _without_totals(cells: pl.DataFrame, source: Source) -> pl.DataFrame:
     if "line" in texts:
         is_total |= pl.col("line").str.contains(_TOTAL)
     return source.leave_out(cells, is_total, "total_row", None, "is a total and is left out")
-
-
-def _as_fractions(cells: pl.DataFrame) -> pl.DataFrame:
-    """Write a percentage such as 85.5% as 85.5e-2, which parses exactly."""
-    return cells.with_columns(pl.col("^balancing_ratio$").str.replace(r"^\s*([\d.,]+)\s*%\s*$", "${1}e-2"))
-
-
-def _on_intervals(rows: pl.DataFrame, source: Source, length: timedelta) -> pl.DataFrame:
-    start = pl.col("start")
-    message = f"is not on a {length // timedelta(minutes=1)}-minute mark"
-    source.reject(rows, start != start.dt.truncate(length), "bad_time", "start", message)
-    raise_if_rejected(source)
-    return rows.with_columns(start - length) if source.options.stamps == "end" else rows
 
 
 def _by_line(rows: pl.DataFrame, source: Source, lines: Mapping[str, str]) -> pl.DataFrame:
@@ -145,34 +130,3 @@ def _by_line(rows: pl.DataFrame, source: Source, lines: Mapping[str, str]) -> pl
     return rows.with_columns(
         pl.col("line").replace({name: ours(name) for name in rows["line"].unique().sort()})
     )
-
-
-def read_ratios(
-    data: bytes, source: Source, columns: Mapping[str, str], published: pl.DataFrame
-) -> pl.DataFrame:
-    """`published` rows for the sheet's intervals. Each keeps the credit rate that it has in `published`."""
-    fields = (_START.name, _RATIO.name)
-    cells, source = read_mapped_cells(
-        data, source, fields, columns, lambda found: sorted({*fields} - {*found})
-    )
-    cells = source.leave_out(
-        cells, is_blank(pl.col(_RATIO.name)), "blank", _RATIO.name, "is blank, and is left out"
-    )
-    length = timedelta(minutes=max(source.options.minutes or 0, 5))
-    rows = _on_intervals(convert_cells(_as_fractions(cells), (_START, _RATIO), source), source, length)
-    if rows.is_empty():
-        raise source.error("empty_file", "has no ratio under its headings")
-    ratio = pl.col(_RATIO.name)
-    message = "differs from an earlier row's for that time, and an interval has one Balancing Ratio"
-    source.reject(rows, ratio != ratio.first().over("start"), "conflict", _RATIO.name, message)
-    raise_if_rejected(source)
-    if not source.options.minutes and rows["start"].n_unique() > 1 and (rows["start"].dt.minute() == 0).all():
-        raise source.error(
-            "unknown_length",
-            "has times only on the hour; give its minutes: 60 if a ratio is an hour's, or else 5",
-        )
-    each = intervals_touched(
-        rows.unique("start").with_columns(end=pl.col("start") + length, kind=pl.lit(PAI))
-    )
-    rates = published.select("start", "kind", "credit_rate")
-    return PUBLISHED.conform(each.join(rates, on=["start", "kind"], how="left")).sort("start")

@@ -1,11 +1,14 @@
 """What an hour of an event would cost at a chosen performance, and how long until the stop-loss."""
 
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
 import polars as pl
 
+from capsettle.rules import tariff
 from capsettle.rules.assess.base_capacity import with_base_shortfall, with_base_terms
+from capsettle.rules.assess.no_data import with_measured_charge
 from capsettle.rules.assess.supply import with_expected
 from capsettle.rules.calendar import INTERVALS_PER_HOUR, day_of, delivery_year, year_span
 from capsettle.rules.case import Case
@@ -19,6 +22,9 @@ from capsettle.rules.price.charges import with_uncapped_charges
 from capsettle.rules.price.stop_loss import ACCOUNT, account, limits
 
 _HOLDING = ["resource", "seller"]
+FIRST_NON_PAI_CHARGE_YEAR = delivery_year(
+    next(period.since for period in tariff.NON_CURTAILMENT_FACTOR.periods if period.value)
+)
 
 
 def exposure(
@@ -55,6 +61,16 @@ def exposure(
         .drop("account", "month")
         .sort(-pl.col("pai_hour_cents"), *_HOLDING)
     )
+
+
+def non_pai_costs(case: Case, assessed: pl.DataFrame, year: int) -> pl.DataFrame:
+    """A Delivery Year's Non-PAI rows with `charge_cents` and `measured_cents`, before any stop-loss.
+
+    They are charged at their own year's rates, even if that is before Attachment DD §10B applies.
+    """
+    charging = replace(case, rules_year=max(year, FIRST_NON_PAI_CHARGE_YEAR))
+    rows = with_uncapped_charges(assessed.filter(kind=NON_PAI), charging, Parameters(case.parameters, year))
+    return with_measured_charge(rows.with_columns(charge_cents="uncapped_cents"))
 
 
 def _shortfalls(case: Case, day: date, performance: Decimal, balancing_ratio: Decimal) -> pl.DataFrame:

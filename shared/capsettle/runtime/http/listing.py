@@ -5,21 +5,26 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from types import GenericAlias
 from typing import Annotated, Any, Literal
+from urllib.parse import quote
 
 import polars as pl
-from fastapi import Depends, Query
+from fastapi import Depends, Query, Request
+from fastapi.dependencies.models import Dependant
 from fastapi.responses import Response
 from pydantic import AfterValidator, AwareDatetime, BaseModel, Field, create_model
 
+from capsettle.contracts.access import IGNORED_PARAMETERS_HEADER
 from capsettle.contracts.frames import pack
 from capsettle.contracts.messages.base import instant_key
 from capsettle.formats.results import for_display
 from capsettle.formats.write import to_csv, to_xlsx
 from capsettle.runtime.errors import RefusedError
+from capsettle.validation.reporting import printable
 
 ARROW = "application/vnd.apache.arrow.stream"
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _XLSX_ROWS = 1_048_575
+_MOST_IGNORED = 10  # keeps the header short
 
 
 def _in_utc(instant: datetime) -> datetime:
@@ -38,6 +43,9 @@ class Page(BaseModel):
     items: list[Any]
     total: int
     next_offset: int | None = Field(description="Blank on the last page.")
+    ignored_parameters: list[str] = Field(
+        [], description="Query parameters that this listing does not take. Left out if there are none."
+    )
 
 
 def row_model(name: str, schema: pl.Schema) -> type[BaseModel]:
@@ -75,8 +83,20 @@ def _json_type(column: str, dtype: pl.DataType) -> tuple[Any, Any]:
     return dtype.to_python() | None, Field()
 
 
+def _query_names(dependant: Dependant) -> set[str]:
+    own = {parameter.alias for parameter in dependant.query_params}
+    return own.union(*map(_query_names, dependant.dependencies))
+
+
+async def _find_ignored(request: Request) -> list[str]:
+    """A misspelt filter would return everyone's rows. It is not refused, since a program may send extras."""
+    ignored = request.query_params.keys() - _query_names(request.scope["route"].dependant)
+    return [printable(name) for name in sorted(ignored)[:_MOST_IGNORED]]
+
+
 @dataclass(frozen=True)
 class _Listing:
+    ignored: Annotated[list[str], Depends(_find_ignored)]
     format: Annotated[
         Literal["json", "csv", "xlsx", "arrow"],
         Query(description="All but `json` give every row. `arrow` has unrounded MW, UTC and whole cents."),
@@ -86,6 +106,14 @@ class _Listing:
 
     def answer(self, name: str, rows: pl.DataFrame, total: int | None = None) -> Response:
         """`total` is given when the caller has already cut `rows` to the page."""
+        response = self._render(name, rows, total)
+        if self.ignored:
+            response.headers[IGNORED_PARAMETERS_HEADER] = ",".join(
+                quote(each, safe="") for each in self.ignored
+            )
+        return response
+
+    def _render(self, name: str, rows: pl.DataFrame, total: int | None) -> Response:
         if self.format == "arrow":
             return Response(pack(rows), media_type=ARROW)
         if self.format == "json":
@@ -104,7 +132,8 @@ class _Listing:
         items = for_display(rows).with_columns(pl.selectors.decimal().cast(pl.String)).write_json()
         following = self.offset + self.limit
         next_offset = json.dumps(following if following < total else None)
-        body = f'{{"items":{items},"total":{total},"next_offset":{next_offset}}}'
+        ignored = f',"ignored_parameters":{json.dumps(self.ignored)}' if self.ignored else ""
+        body = f'{{"items":{items},"total":{total},"next_offset":{next_offset}{ignored}}}'
         return Response(body, media_type="application/json")
 
 

@@ -12,6 +12,7 @@ from capsettle.contracts.access import Principal
 from capsettle.contracts.columns import Table, Writers
 from capsettle.contracts.receipts import Receipt
 from capsettle.contracts.tables import TABLES
+from capsettle.formats.readers.pjm import balancing_ratios
 from capsettle.rules.case import Case
 from capsettle.rules.portfolio.registrations import registrations_in_force
 from capsettle.runtime.edits import Change, WithdrawalScope
@@ -99,13 +100,21 @@ def _apply_upload(
 
         def store(number: int, receipt: Receipt) -> None:
             record_parsing(tx, number, parsed, receipt)
-            owned.change(runtime, tx, change, number, receipt)
+            owned.change(runtime, tx, _completed(runtime, tx, change, parsed.format), number, receipt)
             if change.withdraw:
                 tx.audit(sender, f"withdraw_{table.name}", f"{submission.id}: {receipt.removed:,} rows")
 
         return apply_once(tx, submission, store)
 
     return runtime.database.run(submit)
+
+
+def _completed(runtime: Runtime, tx: Transaction, change: Change, file_format: str) -> Change:
+    """The change with the stored values of any column that its file's format cannot hold."""
+    if file_format != balancing_ratios.FORMAT:
+        return change
+    published = runtime.facts.reference(tx).case.published
+    return replace(change, rows=balancing_ratios.with_credit_rates(change.rows, published))
 
 
 def _add_list(router: APIRouter, table: Table) -> None:

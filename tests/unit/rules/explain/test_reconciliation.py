@@ -8,9 +8,11 @@ import pytest
 from capsettle.contracts.findings import InputError
 from capsettle.contracts.tables import PUBLISHED
 from capsettle.formats.billing.documents import as_rows
-from capsettle.formats.billing.pjm import read_billed, read_ratios
+from capsettle.formats.billing.pjm import read_billed
 from capsettle.formats.case_folder import read_case
 from capsettle.formats.options import ReadOptions
+from capsettle.formats.readers.pjm.balancing_ratios import read_ratios
+from capsettle.formats.reading import read_file
 from capsettle.formats.results import for_display, result_tables
 from capsettle.formats.source import Source
 from capsettle.formats.write import to_csv
@@ -190,3 +192,26 @@ def test_a_case_folders_statement_agrees_with_its_issued_bills(example, run):
     assert printed.split()[-5:] == ["764.40", "issued", "764.40", "790.83", "issued"]
     with pytest.raises(InputError, match="did you mean 'CSP-A'"):
         run("reconcile case --billed november.csv --participant CSPA")
+
+
+@pytest.mark.parametrize(
+    "sheet",
+    [
+        "Interval Beginning (UTC),Final Balancing Ratio\n7/15/2026 21:05,92.0%\n",
+        "datetime_beginning_utc,datetime_beginning_ept,balancing_ratio\n"
+        "2026-07-15 21:05,2026-07-15 17:05,0.92\n",
+        "PJM\nEPT Interval Ending,Balancing Ratio\n7/15/2026 17:10,.92\n",
+        "Date,Time,Balancing Ratio\n7/15/2026,17:05,92%\n",
+    ],
+)
+def test_a_sheet_of_ratios_is_recognised_as_one_and_not_as_readings(sheet):
+    tables = read_file(sheet.encode(), "pjm.csv").tables
+    assert list(tables) == ["published"]
+    assert as_rows(tables["published"].select("start", "kind", "balancing_ratio")) == [
+        {"start": "2026-07-15T17:05:00-04:00", "kind": "pai", "balancing_ratio": "0.920000"}
+    ]
+
+
+def test_a_sheet_with_two_columns_of_ratios_is_refused():
+    with pytest.raises(InputError, match="several columns of ratios"):
+        read_file(b"Time,Initial Balancing Ratio,Final Balancing Ratio\n2026-07-15 17:05,.9,.8\n", "pjm.csv")
