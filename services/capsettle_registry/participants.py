@@ -23,7 +23,7 @@ def summarise_participants(reference: Reference, keys: Iterable[Principal], name
     case = reference.case
     owners_by_kind = {
         "resources": case.commitments.unique(["seller", "resource"])["seller"],
-        "meters": reference.derived(meter_owners).unique(["meter", "sender"])["sender"],
+        "meters": reference.derived(meter_owners)["sender"],
         "obligations": case.obligations["lse"],
         "keys": pl.Series([key.participant for key in keys], dtype=pl.String).drop_nulls(),
     }
