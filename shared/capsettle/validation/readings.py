@@ -189,18 +189,23 @@ def _overlap_findings(readings: pl.DataFrame) -> Iterator[Finding]:
 
 def _of_mixed_meters(readings: pl.DataFrame) -> pl.DataFrame:
     """The latest readings of the meters that have more than one length or source."""
-    mixed = [readings["meter"].clear()]
-    for name in ("minutes", "source"):
-        values = readings[name]
-        if values.null_count() == values.len() or (not values.has_nulls() and values.min() == values.max()):
-            continue
-        code = values if name == "minutes" else values.eq(UTILITY).cast(pl.Int8).fill_null(-1)
-        spread = pl.LazyFrame({"meter": readings["meter"], "code": code}).group_by("meter")
-        differs = spread.agg(pl.col("code").min() != pl.col("code").max()).filter("code")
-        mixed.append(differs.collect(engine="streaming")["meter"])
+    mixed = [_meters_with_several(readings["meter"], readings["minutes"])]
+    if has_sources(readings):
+        source_codes = readings["source"].eq(UTILITY).cast(pl.Int8).fill_null(-1)
+        mixed.append(_meters_with_several(readings["meter"], source_codes))
     if (meters := pl.concat(mixed)).is_empty():
         return readings.clear()
     return latest(readings.filter(_METER.is_in(meters.implode())))
+
+
+def _meters_with_several(meters: pl.Series, numbers: pl.Series) -> pl.Series:
+    """The meters whose rows do not all have the same number. Those with only the lowest are not grouped."""
+    if numbers.min() == numbers.max():
+        return meters.clear()
+    higher = meters.filter(numbers > numbers.min()).unique()
+    rows = pl.DataFrame({"meter": meters, "number": numbers}).filter(_METER.is_in(higher.implode()))
+    number = pl.col("number")
+    return rows.group_by("meter").agg(number.min() != number.max()).filter(number)["meter"]
 
 
 def _overridden_readings(readings: pl.DataFrame) -> pl.DataFrame:
@@ -303,7 +308,7 @@ def _summarise_meters(rows: pl.DataFrame) -> pl.DataFrame:
         )
         .filter(_COUNT > 0)
         .with_columns(
-            corrected=_METER.is_in(_corrected_meters(rows).implode()),
+            corrected=_METER.is_in(_meters_with_several(rows["meter"], rows["version"]).implode()),
             estimated=_METER.is_in(rows.filter("estimated")["meter"].implode()),
             may_be_flat=_METER.is_in(_possibly_flat_meters(rows).implode()),
             mean_kw=pl.col("sum_kw") / _COUNT,
@@ -315,14 +320,6 @@ def _summarise_meters(rows: pl.DataFrame) -> pl.DataFrame:
         .with_columns(_METER.cast(pl.String))
         .sort("meter")
     )
-
-
-def _corrected_meters(rows: pl.DataFrame) -> pl.Series:
-    """The meters whose readings are not all of one version."""
-    version = pl.col("version")
-    later = rows["meter"].filter(rows["version"] > (rows["version"].min() or 0)).unique()
-    of_meters = rows.select("meter", version).filter(_METER.is_in(later.implode()))
-    return of_meters.group_by("meter").agg(version.min() != version.max()).filter(version)["meter"]
 
 
 def _possibly_flat_meters(rows: pl.DataFrame) -> pl.Series:
