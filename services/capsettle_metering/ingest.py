@@ -16,7 +16,7 @@ from capsettle.rules.measure.loads import IS_TELEMETRY, LOWER_VERSION, READING_K
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.http.uploads import record_parsing
 from capsettle.runtime.service import Runtime
-from capsettle.runtime.store import facts
+from capsettle.runtime.store import facts, snapshots
 from capsettle.runtime.submissions import Submission, apply_once, save_rejections
 from capsettle.runtime.transaction import Transaction
 from capsettle.validation.readings import quality_findings
@@ -69,6 +69,7 @@ def ingest_readings(runtime: Runtime, tx: Transaction, submission: Submission, p
             reference.case.registrations, reference.case, sender.participant
         )
         receipt.findings += quality_findings(given, own_sites)
+        receipt.findings += _closed_day_findings(tx, inserted)
 
     return apply_once(tx, submission, ingest)
 
@@ -258,6 +259,20 @@ def _add_outcomes(classified: pl.DataFrame, receipt: Receipt) -> None:
         ):
             predicate = f"repeat a stored version with another value, {effect}"
             receipt.findings += _findings_by_meter(rows, "version_reused", predicate)
+
+
+def _closed_day_findings(tx: Transaction, inserted: pl.DataFrame) -> list[Finding]:
+    days = set(inserted.select(day_of(pl.col("start").unique()))["start"])
+    declared = snapshots.declared_days(tx, min(days), max(days)) if days else []
+    return [
+        Finding(
+            code="closed_day",
+            subject=str(each.day),
+            message=f"{each.day} is closed, so these readings can change results that were final",
+        )
+        for each in declared
+        if each.final and each.day in days and not each.events.is_empty()
+    ]
 
 
 def _unknown_meter_findings(rows: pl.DataFrame) -> list[Finding]:

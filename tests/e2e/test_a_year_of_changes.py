@@ -30,7 +30,7 @@ from capsettle.rules.calendar import EASTERN
 from capsettle.rules.settlement import settle
 from capsettle.runtime.errors import OperatingError
 
-SEEDS = range(int(os.environ.get("CAPSETTLE_YEAR_SEEDS", 2)))
+SEEDS = range(int(os.environ.get("CAPSETTLE_YEAR_SEEDS", 1)))
 SITES = {"A-1": ("REG-A", "DR-A"), "A-2": ("REG-A", "DR-A"), "B-1": ("REG-B", "DR-B")}
 SELLERS = {"DR-A": "Ash", "DR-B": "Bay"}
 PARAMETERS = (

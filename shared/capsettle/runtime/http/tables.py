@@ -73,7 +73,7 @@ def _add_withdraw(router: APIRouter, table: Table, owned: OwnedTables) -> None:
         name=f"withdraw_{table.name}",
         description=f"Each row removes what is stored under its {', '.join(table.key)}.",
         openapi_extra=UPLOAD_SCHEMA,
-        dependencies=[writer_of(table)],
+        dependencies=[writer_of(table), PREVIEWABLE],
     )
     def withdraw(
         runtime: RuntimeDep, sender: Caller, sent: UploadDep, version: Version = None, only: Only = None
