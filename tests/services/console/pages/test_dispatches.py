@@ -84,6 +84,29 @@ def test_a_participants_board_and_an_alerts_link_keep_to_their_own_events(
     assert "Measured short 1,500.0 kW" in site
 
 
+def test_an_ended_events_alert_shows_as_revised_and_then_as_withdrawn(afternoons, product, browser, run):
+    afternoons.next_day()
+    dispatch(afternoons, "14:00", "14:30", registration=REGISTRATION)
+    afternoons.read("14:00", "14:30", LOADS)
+    alert = product.operator.rows("/v1/alerts", type="shortfall", state="open")["id"].item()
+    afternoons.read("14:55", "15:00", LOADS)
+    afternoons.read("14:00", "15:00", {SHORT: 1500})
+    revised = words(browser.get("/alert", params={"id": alert}).text)
+    where = {"CAPSETTLE_URL": product.stack.url, "CAPSETTLE_KEY": product.stack.operator_key}
+    listed = next(line for line in run("alerts list --state resolved", **where).splitlines() if alert in line)
+    product.operator.withdraw(
+        "dispatches", product.operator.rows("/v1/dispatches", start=afternoons.at("14:00"))
+    )
+    product.caught_up()
+    withdrawn = words(browser.get("/alert", params={"id": alert}).text)
+
+    assert "Resolved Revised Revised:" in revised
+    assert "by 500 kW. Charges for measured shortfalls in this event: $450.00. Furthest short" in revised
+    assert "revised" in listed.split()
+    assert "Resolved Withdrawn Withdrawn:" in withdrawn
+    assert "$" not in withdrawn.partition("History")[0]
+
+
 def test_coverage_of_a_closed_day_says_that_it_is_final(afternoons, product, browser):
     afternoons.next_day()
     dispatch(afternoons, "14:00", "14:30")
