@@ -92,6 +92,7 @@ def _netted_with(rows: pl.DataFrame, is_corrected: pl.Expr) -> pl.DataFrame:
 def _prd_under_both_plans(evidence: Evidence) -> pl.DataFrame:
     is_prd, is_rpm = pl.col("type") == PRD, pl.col("plan") == RPM
     has_both = (is_prd & is_rpm).any() & (is_prd & ~is_rpm).any()
+    has_both &= pl.col("resource").filter(is_prd).n_unique() > 1  # one alone has nothing to net with
     rows = _sellers_by_month(evidence).with_columns(has_both=has_both.over("event_month", "participant"))
     return _netted_with(rows, is_prd & pl.col("has_both"))
 
