@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from decimal import Decimal
 
 import polars as pl
 
@@ -10,7 +11,6 @@ from capsettle.rules.calendar import DAY, is_summer, within, year_span
 from capsettle.rules.capacity.days import with_known_nominations
 from capsettle.rules.capacity.rule import years_in_force
 from capsettle.rules.case import Case
-from capsettle.rules.exact import ZERO, at_least_one_watt
 from capsettle.rules.kinds import SUMMER, WINTER, Season
 from capsettle.rules.measure.reduction import KW_PER_MW
 from capsettle.rules.parameters import Parameters
@@ -20,6 +20,7 @@ from capsettle.rules.portfolio.nomination import HAS_WINTER_FIGURES, IS_PRD, nom
 from capsettle.rules.portfolio.winter_peak import with_winter_peaks
 from capsettle.validation.reporting import Row, findings_about, plain_number
 
+_LEAST_SHORTAGE_MW = Decimal("0.001")  # less than this is the rounding of a commitment
 _SPAN = ["resource", "first_day", "last_day"]
 _SUMS = ("committed_mw", "nominated_mw", "sites_without_winter")
 
@@ -83,7 +84,7 @@ def _first_days_short(
         .with_columns(pl.col(_SUMS).cum_sum().over("resource"), season=pl.lit(season))
         .filter(
             is_summer(pl.col("day")) == (season == SUMMER),
-            at_least_one_watt(pl.col("committed_mw") - pl.col("nominated_mw")) > ZERO,
+            pl.col("committed_mw") - pl.col("nominated_mw") >= _LEAST_SHORTAGE_MW,
         )
         .unique("resource", keep="first", maintain_order=True)
     )

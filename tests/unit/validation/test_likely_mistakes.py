@@ -54,6 +54,7 @@ SOUND_CHANGES = {
     "one after another": {"dispatches": dispatches(("PECO", 7, 8), ("RTO", 8, 9))},
     "other registrations": {"dispatches": dispatches(("PECO", 7, 9, "", "MILL"), ("PECO", 8, 9, "", "SHOP"))},
     "an extension": {"dispatches": dispatches(("PECO", 7, 8), ("PECO", 7, 9))},
+    "a rounded commitment": {"commitments": f"{COMMITMENTS}DR,CSP,{YEAR},4,4,4.0005,"},
     "an alert": {"actions": actions("Hot Weather Alert,RTO")},
     "a PAI of two actions": {
         "actions": actions("Primary Reserve Shortage,MAD", "Maximum Generation Emergency Action,RTO")
