@@ -8,7 +8,12 @@ from tests.support.two_sellers import OWN
 def test_a_new_key_works_at_once_and_a_revoked_one_stops_at_once(product):
     key = product.key("read_only", name="short-lived")
     http, browser = product.http(key), product.browser(key)
-    assert http.get("/v1/me").json() == {"name": "short-lived", "role": "read_only", "participant": None}
+    assert http.get("/v1/me").json() == {
+        "name": "short-lived",
+        "role": "read_only",
+        "participant": None,
+        "source": None,
+    }
     assert browser.get("/v1/resources").status_code == 200
 
     product.operator.request("DELETE", "/v1/keys/short-lived")
