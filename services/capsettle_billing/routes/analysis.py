@@ -7,10 +7,10 @@ from fastapi import APIRouter, Query
 from fastapi.responses import Response
 
 from capsettle.contracts.receipts import Receipt
-from capsettle.formats.billing.column_mapping import parse_pairs
+from capsettle.formats.balancing_ratios import read_ratios
 from capsettle.formats.billing.documents import Format, ReconciliationDocument, reconciliation_file
 from capsettle.formats.billing.pjm import FIELDS, Negative, read_billed
-from capsettle.formats.readers.pjm.balancing_ratios import read_ratios
+from capsettle.formats.column_mapping import parse_pairs
 from capsettle.formats.source import Source
 from capsettle.rules.explain import explain
 from capsettle.rules.explain.answers import Explanation, NothingToExplainError, Question, UnsettledError

@@ -16,12 +16,12 @@ from capsettle.cli.terminal import plain
 from capsettle.client import Client
 from capsettle.contracts.receipts import Receipt
 from capsettle.contracts.tables import PUBLISHED
-from capsettle.formats.billing.column_mapping import parse_pairs
+from capsettle.formats.balancing_ratios import read_ratios
 from capsettle.formats.billing.documents import Format, reconciliation_file
 from capsettle.formats.billing.pjm import Negative, read_billed
 from capsettle.formats.case_folder import read_tables
+from capsettle.formats.column_mapping import parse_pairs
 from capsettle.formats.options import ReadOptions
-from capsettle.formats.readers.pjm.balancing_ratios import read_ratios
 from capsettle.formats.recognition import file_bytes
 from capsettle.formats.source import Source
 from capsettle.formats.write import clean_csv

@@ -12,7 +12,8 @@ A `Source` (`source.py`) goes through every step with the user's `ReadOptions`, 
 Checks across tables come afterwards, in `capsettle.validation`.
 
 To add a format, write a module with a `read` function in `readers/meters/` or `readers/pjm/`, and list it in
-`recognition.py`. Steps 4 and 5 then apply to it unchanged.
+`recognition.py`. Steps 4 and 5 then apply to it unchanged. `balancing_ratios.py` stands apart from those
+readers, since it also reads a sheet by the user's own mapping of its headings (`column_mapping.py`).
 
 `write.py` and `results.py` write tables and result files. `billing/` has statements and PJM's bills.
 """

@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 from capsettle.contracts.findings import InputError
 from capsettle.contracts.tables import READINGS
-from capsettle.formats import limits
+from capsettle.formats import balancing_ratios, limits
 from capsettle.formats.decoders.delimited import HEAD_BYTES, text_sheet
 from capsettle.formats.decoders.json_rows import json_sheet
 from capsettle.formats.decoders.sheet import Sheet
@@ -25,13 +25,7 @@ from capsettle.formats.readers.meters import (
     interval_list,
     power_meter,
 )
-from capsettle.formats.readers.pjm import (
-    balancing_ratios,
-    data_miner,
-    dr_hub_events,
-    dr_hub_registrations,
-    postings,
-)
+from capsettle.formats.readers.pjm import data_miner, dr_hub_events, dr_hub_registrations, postings
 from capsettle.formats.source import Source
 from capsettle.validation.reporting import printable, quoted
 

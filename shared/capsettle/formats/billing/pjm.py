@@ -7,7 +7,8 @@ from typing import Literal
 import polars as pl
 
 from capsettle.contracts.columns import Column, Kind
-from capsettle.formats.billing.column_mapping import (
+from capsettle.formats.cells.distinct import is_blank
+from capsettle.formats.column_mapping import (
     as_fractions,
     convert_cells,
     in_cents,
@@ -15,7 +16,6 @@ from capsettle.formats.billing.column_mapping import (
     on_intervals,
     read_mapped_cells,
 )
-from capsettle.formats.cells.distinct import is_blank
 from capsettle.formats.decoders.sheet import name_key
 from capsettle.formats.source import Source
 from capsettle.rules.bill_lines import PARTICIPANT_LINES

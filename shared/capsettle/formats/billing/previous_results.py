@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from capsettle.contracts.columns import Column, Kind
-from capsettle.formats.billing.column_mapping import convert_cells, in_cents, money_column, read_mapped_cells
+from capsettle.formats.column_mapping import convert_cells, in_cents, money_column, read_mapped_cells
 from capsettle.formats.recognition import file_bytes
 from capsettle.formats.source import Source
 from capsettle.rules.assess.assessment import MW_COLUMNS

@@ -12,7 +12,7 @@ from capsettle.contracts.access import Principal
 from capsettle.contracts.columns import Table, Writers
 from capsettle.contracts.receipts import Receipt
 from capsettle.contracts.tables import TABLES
-from capsettle.formats.readers.pjm import balancing_ratios
+from capsettle.formats import balancing_ratios
 from capsettle.rules.case import Case
 from capsettle.rules.portfolio.registrations import registrations_in_force
 from capsettle.runtime.edits import Change, WithdrawalScope

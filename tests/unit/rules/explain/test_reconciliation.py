@@ -7,11 +7,11 @@ import pytest
 
 from capsettle.contracts.findings import InputError
 from capsettle.contracts.tables import PUBLISHED
+from capsettle.formats.balancing_ratios import read_ratios
 from capsettle.formats.billing.documents import as_rows
 from capsettle.formats.billing.pjm import read_billed
 from capsettle.formats.case_folder import read_case
 from capsettle.formats.options import ReadOptions
-from capsettle.formats.readers.pjm.balancing_ratios import read_ratios
 from capsettle.formats.reading import read_file
 from capsettle.formats.results import for_display, result_tables
 from capsettle.formats.source import Source

@@ -8,7 +8,8 @@ import polars as pl
 
 from capsettle.contracts.columns import Column, Kind
 from capsettle.contracts.tables import PUBLISHED
-from capsettle.formats.billing.column_mapping import (
+from capsettle.formats.cells.distinct import is_blank
+from capsettle.formats.column_mapping import (
     as_fractions,
     convert_cells,
     on_intervals,
@@ -16,7 +17,6 @@ from capsettle.formats.billing.column_mapping import (
     read_mapped_cells,
     select_cells,
 )
-from capsettle.formats.cells.distinct import is_blank
 from capsettle.formats.decoders.sheet import Header, Sheet
 from capsettle.formats.readers import Drafts
 from capsettle.formats.source import Source
