@@ -223,7 +223,7 @@ class Year:
     def check_issued_bills(self):
         for month in self.operator.rows("/v1/issued-bills")["bill_month"]:
             for seller in SELLERS.values():
-                asked = {"participant": seller, "month": f"{month:%Y-%m}"}
+                asked = {"participant": seller, "bill_month": f"{month:%Y-%m}"}
                 statement = self.operator.request("GET", "/v1/statement", params=asked).json()
                 assert self.issued.setdefault((month, seller), statement) == statement
 

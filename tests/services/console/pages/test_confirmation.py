@@ -47,7 +47,7 @@ def test_the_first_file_sent_again_does_not_undo_its_correction_in_silence(event
     assert "Store <b>first</b>.csv?" in text
     assert "Corrected 12" in text
     assert "Non-Curtailment Charge CSP-1 · Jul 2028 $300.00 $600.00 +$300.00" in text
-    assert "since corrected" in text
+    assert "is the file out of date?" in text
     assert event.billed_cents() == 30_000
 
 
@@ -95,8 +95,8 @@ def test_a_one_row_file_keeps_the_registrations_other_sites_unless_told_otherwis
 
 def test_a_misspelt_seller_is_pointed_out_and_can_be_undone_from_its_receipt(event, browser):
     header = "resource,seller,first_day,last_day,owned_mw,ucap_mw,icap_mw"
-    receipt = upload(browser, f"{header}\nDR-1,CSP-l,2028-06-01,2029-05-31,2,2,2\n".encode(), name="mw.csv")
-    assert "CSP-1" in words(receipt.text).partition("Worth a look")[2]
+    receipt = upload(browser, f"{header}\nDR-1,CSP 1,2028-06-01,2029-05-31,2,2,2\n".encode(), name="mw.csv")
+    assert "CSP 1 is nearly CSP-1" in words(receipt.text)
     assert event.billed_cents() != 60_000
 
     question = post(browser, html.unescape(re.search(r'action="(/undo[^"]*)', receipt.text)[1]))
