@@ -70,6 +70,13 @@ def test_no_one_else_can_see_or_confirm_a_question(event, browser):
         assert other.get(question.url).status_code == post(other, str(question.url)).status_code == 404
 
 
+def test_an_hourly_correction_over_five_minute_readings_says_that_it_does_not_count(event, browser):
+    receipt = upload(browser, event.readings(1000, count=1, minutes=60))
+
+    assert "Not counted 1 are stored, but other readings count instead" in words(receipt.text)
+    assert event.billed_cents() == 60_000
+
+
 def test_late_readings_for_a_closed_day_are_marked_and_asked_about(csp, browser):
     csp.register().dispatch()
     csp.operator.close_day(csp.day)
@@ -111,7 +118,7 @@ def test_an_event_is_ended_now_and_not_when_its_page_was_opened(csp, browser):
     csp.register().dispatch(end=None)
     csp.operator.set_clock(csp.at("14:10"))
     assert re.search(
-        r'Ends at; blank for now <input type="datetime-local" name="end" value=""',
+        r'Ends at, if not now <input type="datetime-local" name="end" value=""',
         browser.get("/events").text,
     )
     csp.operator.set_clock(csp.at("14:50"))
