@@ -17,6 +17,7 @@ SIGNING_IN = ("/sign-in", "/static")
 PARTICIPANTS_MAY = {
     ("POST", "/v1/sign-in-links"),
     ("POST", "/v1/reconciliations"),  # stores nothing
+    ("POST", "/v1/previews"),  # stores nothing, and each change in it is checked as the real one is
     ("POST", "/v1/files"),
     ("POST", "/v1/readings"),
     ("POST", "/v1/undos"),

@@ -131,10 +131,10 @@ def test_a_burst_of_new_readings_looks_up_no_stored_ones(csp):
 
 def test_a_folder_first_sent_without_sources_gets_its_first_receipt_again(csp, tmp_path):
     (tmp_path / "M.csv").write_text(
-        f"time,kW\n{csp.at('14:00').isoformat()},5\n{csp.at('15:00').isoformat()},6\n"
+        f"time,kW\n{csp.at('14:00').isoformat()},5\n{csp.at('14:01').isoformat()},6\n"
     )
     unmarked = pl.DataFrame(
-        {"meter": "M", "start": [csp.at("14:00"), csp.at("15:00")], "minutes": 60, "kw": [5, 6]}
+        {"meter": "M", "start": [csp.at("14:00"), csp.at("14:01")], "minutes": 1, "kw": [5, 6]}
     )
     first = csp.operator.submit("readings", unmarked, id="folder/readings/1")
     (again,) = submit_path(csp.operator, tmp_path, "folder", ReadOptions())

@@ -109,8 +109,22 @@ def test_files_lie_in_a_case_folder_as_they_came(tmp_path):
 
 def test_convert_keeps_findings_off_standard_output_and_takes_options():
     result = convert("-", "--meter", "M-1", "--unit", "kwh", "--minutes", "15", input="7/18/28 14:00,5\n")
-    assert result.stdout == f"meter,start,minutes,kw,source\nM-1,{at('14:00')},15,20,telemetry\n"
+    assert result.stdout == f"meter,start,minutes,kw\nM-1,{at('14:00')},15,20\n"
     assert "--stamps end" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("header", "meter", "second", "source"),
+    [
+        ("Time,kW", "", "14:15", None),
+        ("Time,kW", "", "14:01", "telemetry"),
+        ("Account,Time,kW", "7,", "14:15", "utility"),
+        ("Account,Time,kW", "7,", "14:01", "telemetry"),
+    ],
+)
+def test_the_source_of_a_list_of_intervals(header, meter, second, source):
+    text = f"{header}\n{meter}{at('14:00')},5\n{meter}{at(second)},6\n"
+    assert read(text, "site.csv").tables["readings"]["source"].to_list() == [source] * 2
 
 
 def test_convert_prints_nothing_when_a_row_is_wrong():

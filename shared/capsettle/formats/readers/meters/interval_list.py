@@ -71,9 +71,13 @@ def read(sheet: Sheet) -> Drafts | None:
     if "unit" not in positions or rows["unit"].has_nulls():
         unit = unit_of_file([heading], sheet.above(header), source)
     is_bare = len(positions) == 2
-    # Both layouts are loose enough for anyone to write, so the option may overrule this. Utilities do not
-    # meter by the minute.
-    usual = pl.when(is_bare | (pl.col("minutes") == 1)).then(pl.lit(TELEMETRY)).otherwise(pl.lit(UTILITY))
+    # Utilities do not meter by the minute. Otherwise a bare list of times and values could be anyone's, and
+    # marking it as telemetry would keep it from correcting earlier readings. The option overrules all this.
+    usual = (
+        pl.when(pl.col("minutes") == 1)
+        .then(pl.lit(TELEMETRY))
+        .otherwise(pl.lit(None if is_bare else UTILITY, pl.String))
+    )
     rows = rows.with_columns(source=pl.coalesce(pl.lit(source.options.source, pl.String), usual))
     name = "time_and_value" if is_bare else "utility_export"
     return Drafts(name, {"readings": as_readings(rows, source, unit)})
