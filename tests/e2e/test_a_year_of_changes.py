@@ -221,11 +221,12 @@ class Year:
                 assert unlisted == set()
 
     def check_issued_bills(self):
-        for month in self.operator.rows("/v1/issued-bills")["bill_month"]:
-            for seller in SELLERS.values():
-                asked = {"participant": seller, "bill_month": f"{month:%Y-%m}"}
-                statement = self.operator.request("GET", "/v1/statement", params=asked).json()
-                assert self.issued.setdefault((month, seller), statement) == statement
+        months = set(self.operator.rows("/v1/issued-bills")["bill_month"])
+        bills = self.operator.rows("/v1/statements").select("bill_month", "participant").drop_nulls().rows()
+        for month, participant in {bill for bill in bills if bill[0] in months} | self.issued.keys():
+            asked = {"participant": participant, "bill_month": f"{month:%Y-%m}"}
+            statement = self.operator.request("GET", "/v1/statement", params=asked).json()
+            assert self.issued.setdefault((month, participant), statement) == statement
 
     def check_against_settle(self):
         if not self.operator.rows("/v1/dispatches")["end"].has_nulls():
