@@ -55,7 +55,12 @@ def ingest_readings(runtime: Runtime, tx: Transaction, submission: Submission, p
         baselines.on_readings(tx, reference, inserted)
 
         _add_changes(inserted, stored, owners, receipt)
-        overlapping = overlaps.load_overlapping(tx, given, overlaps.record_kinds(tx, given), owners)
+        other_kinds = overlaps.record_kinds(tx, given)
+        if other_kinds.outranked:
+            replacing = overlaps.replacing_lower_sources(tx, authorised(inserted, owners), other_kinds)
+            predicate = "count in place of its readings from a lower source"
+            receipt.findings[:0] = _findings_by_meter(replacing, "replaces_readings", predicate)
+        overlapping = overlaps.load_overlapping(tx, given, other_kinds.rivals, owners)
         if sender.participant and not overlapping.is_empty():
             overlapping = overlapping.filter(pl.col("meter").is_in(owned(given, owners)["meter"].implode()))
         _add_outcomes(overlaps.with_reasons(classified, overlapping), receipt)

@@ -4,7 +4,9 @@ An hour's stored readings are loaded only for meters that have a *rival* there: 
 or a shorter one of the same source. `reading_kinds` shows at a glance that most hours can have none.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import polars as pl
 
@@ -24,12 +26,37 @@ from capsettle_metering.store import STORED_READINGS, ReadingKind
 _SOURCE = pl.col("source").replace(SOURCE_CLEARED, None)
 
 
-def record_kinds(tx: Transaction, readings: pl.DataFrame) -> set[ReadingKind]:
-    """Record the kinds of these readings, and return the kinds that are their rivals."""
+class OtherKinds(NamedTuple):
+    """The kinds of reading that are stored in a submission's hours."""
+
+    rivals: set[ReadingKind]
+    outranked: dict[str | None, list[ReadingKind]]  # for each of its sources, those of a lower one
+
+
+def record_kinds(tx: Transaction, readings: pl.DataFrame) -> OtherKinds:
+    """Record the kinds of these readings, and return the others that bear on them."""
     distinct = readings.select(hour_of(pl.col("start")), "minutes", _SOURCE).unique()
     kinds = [ReadingKind(*row) for row in distinct.iter_rows()]
     stored = store.save_reading_kinds(tx, kinds)
-    return {other for kind in kinds for other in stored[kind.hour] if _is_rival(other, kind)}
+    pairs = [(kind, other) for kind in kinds for other in stored[kind.hour]]
+    outranked = defaultdict(list)
+    for kind, other in pairs:
+        if SOURCES_BY_RANK.index(other.source) > SOURCES_BY_RANK.index(kind.source):
+            outranked[kind.source].append(other)
+    return OtherKinds({other for kind, other in pairs if _is_rival(other, kind)}, outranked)
+
+
+def replacing_lower_sources(tx: Transaction, readings: pl.DataFrame, others: OtherKinds) -> pl.DataFrame:
+    """Those of the readings whose meter has readings of a lower source in the submission's hours."""
+    found = [readings.clear()]
+    for source, kinds in others.outranked.items():
+        rows = readings.filter(_SOURCE.eq_missing(source), pl.col("kw").is_not_null())
+        if not rows.is_empty():
+            meters = store.meters_with_kinds(tx, rows["meter"].unique(), list(dict.fromkeys(kinds)))
+            found.append(
+                rows.filter(pl.col("meter").is_in(pl.Series(list(meters), dtype=pl.String).implode()))
+            )
+    return pl.concat(found)
 
 
 def load_overlapping(

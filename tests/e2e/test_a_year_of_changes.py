@@ -60,7 +60,7 @@ class Year:
         self.random = random.Random(seed)
         self.today = date(2028, 6, 20)
         self.event_days, self.sent, self.submissions = [], [], []
-        self.issued = {}
+        self.issued, self.statements = {}, {}
         self.counts = Counter()
         self.operator.set_clock(self.at("12:00"))
         commitments = (f"{name},{seller},2028-06-01,2029-05-31,9,2,2,100" for name, seller in SELLERS.items())
@@ -162,7 +162,7 @@ class Year:
                 self.operator.request("POST", "/v1/issued-bills", json={"early": True})
             except InputError as refusal:
                 print("not issued:", refusal)
-            self.check_issued_bills()
+        self.check_issued_bills(in_full=True)
 
     # The properties.
 
@@ -220,13 +220,17 @@ class Year:
                 }
                 assert unlisted == set()
 
-    def check_issued_bills(self):
+    def check_issued_bills(self, *, in_full=False):
+        """Each bill's totals, and `in_full` every line of its statement."""
         months = set(self.operator.rows("/v1/issued-bills")["bill_month"])
-        bills = self.operator.rows("/v1/statements").select("bill_month", "participant").drop_nulls().rows()
-        for month, participant in {bill for bill in bills if bill[0] in months} | self.issued.keys():
+        rows = self.operator.rows("/v1/statements").drop_nulls("participant").to_dicts()
+        now = {(row["bill_month"], row["participant"]): row for row in rows if row["bill_month"] in months}
+        assert self.issued.items() <= now.items()
+        self.issued = now
+        for month, participant in now if in_full else ():
             asked = {"participant": participant, "bill_month": f"{month:%Y-%m}"}
             statement = self.operator.request("GET", "/v1/statement", params=asked).json()
-            assert self.issued.setdefault((month, participant), statement) == statement
+            assert self.statements.setdefault((month, participant), statement) == statement
 
     def check_against_settle(self):
         if not self.operator.rows("/v1/dispatches")["end"].has_nulls():
@@ -306,5 +310,6 @@ def test_a_year_of_changes(new_pipeline, run, tmp_path_factory, seed):
         year.check_against_settle()
 
     assert product.differences_from_settle(export()) == {}
-    assert year.issued
+    year.check_issued_bills(in_full=True)
+    assert year.statements
     assert all(year.counts[name] for name in ("moved dollars", "undone", "settled")), year.counts

@@ -12,6 +12,8 @@ from capsettle.contracts.receipts import Receipt
 DRY_RUN = "dry_run"  # the query parameter of every route that can be previewed
 # Messages flow only forwards in this order, so a preview needs to call each service once.
 PREVIEW_ORDER = ("registry", "emergency", "metering", "assessment", "billing")
+# Findings which say that rows that were not sent stop counting, or start to count again.
+_DISPLACING = ("site_superseded", "site_restored", "replaces_readings")
 
 
 class PlannedChange(BaseModel):
@@ -60,6 +62,7 @@ class Preview(BillEffect):
     def needs_confirmation(self) -> bool:
         """Whether a person is asked first: it removes or replaces rows, or may move a settled amount."""
         replaces = any(receipt.corrected or receipt.removed for receipt in self.receipts)
+        replaces |= any(each.code in _DISPLACING for receipt in self.receipts for each in receipt.findings)
         return replaces or bool(self.unknown) or any(line.final or line.issued for line in self.dollars)
 
 

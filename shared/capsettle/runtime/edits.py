@@ -65,6 +65,25 @@ def apply_change(change: Change, stored: pl.DataFrame, sent: pl.DataFrame) -> pl
     return rows
 
 
+def restored_site_findings(stored: pl.DataFrame, remaining: pl.DataFrame) -> list[Finding]:
+    """When the last row of a year's list goes, the sites of the list before it are in force again."""
+    row = ["registration", "meter", "first_day"]
+    before, after = (registrations_in_force(rows).select(*row, "last_day") for rows in (stored, remaining))
+    restored = before.join(after, on=row, nulls_equal=True, suffix="_now").filter(
+        pl.col("last_day") < pl.col("last_day_now").fill_null(date.max)
+    )
+    return [
+        Finding(
+            code="site_restored",
+            subject=meter,
+            message=f"{meter} is back in {registration} after {last_day}, as the list that ended it is gone",
+        )
+        for registration, meter, last_day in restored.sort(row)
+        .select("registration", "meter", "last_day")
+        .rows()
+    ]
+
+
 def _refuse_undated_merge(change: Change, stored: pl.DataFrame) -> None:
     """Such rows would start a list that ends when the stored ones begin, and so correct nothing."""
     all_dated = stored.group_by("registration").agg(undated=pl.col("first_day").has_nulls()).remove("undated")
@@ -92,14 +111,17 @@ def _with_sites_carried_over(stored: pl.DataFrame, sent: pl.DataFrame, merged: p
             .join(was, on="registration", how="left")
             .filter(pl.col("_begins") < pl.col("_began").fill_null(date.max))
         )
+        # A site that is sent with a later day than the list begins on needs its old row until then.
+        sent_from = sent.filter(of_year).group_by(site).agg(_sent_from=pl.col("first_day").min())
         earlier = registrations_in_force(merged.filter(LIST_YEAR.lt(year).fill_null(True)))
         copies = (
             earlier.join(starts, on="registration")
             .filter(in_force(pl.col("_begins")))
-            .join(sent.filter(of_year), on=site, how="anti")
+            .join(sent_from, on=site, how="left")
+            .filter(pl.col("_begins") < pl.col("_sent_from").fill_null(date.max))
             .with_columns(
                 first_day="_begins",
-                last_day=pl.min_horizontal("last_day", pl.col("_began") - pl.duration(days=1)),
+                last_day=pl.min_horizontal("last_day", pl.col("_began", "_sent_from") - pl.duration(days=1)),
             )
         )
         merged = pl.concat([merged, copies.select(merged.columns)])

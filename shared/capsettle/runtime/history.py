@@ -8,6 +8,7 @@ import polars as pl
 from capsettle.contracts.columns import Identity, Kind, Table
 from capsettle.contracts.receipts import HISTORY
 from capsettle.rules.case import Case
+from capsettle.rules.portfolio.registrations import LIST_YEAR
 from capsettle.runtime.changes import NEW, OLD, compare_rows, describe_differences, rows_of
 from capsettle.runtime.errors import RefusedError
 from capsettle.runtime.store import facts, history, receipts
@@ -51,7 +52,7 @@ def list_history(
         raise RefusedError(422, f"over {_MAX_VERSIONS:,} versions match; narrow them by key, start or end")
     # Filter before comparing, so that a row that has changed hands shows each seller only its own values.
     before, after = (
-        table.visible_rows(rows, case, participant) for rows in rows_before_and_after(table, versions)
+        _visible_rows(table, rows, case, participant) for rows in rows_before_and_after(table, versions)
     )
     differences = compare_rows(table, before, after, by=["number"])
     for name, value in values.items():
@@ -62,6 +63,28 @@ def list_history(
         authors = authors.with_columns(submission=pl.lit(None, pl.String))
     listing = describe_differences(table, differences)
     return listing.join(authors, on="number", maintain_order="left").select(HISTORY.names())
+
+
+def _visible_rows(table: Table, rows: pl.DataFrame, case: Case, participant: str | None) -> pl.DataFrame:
+    """An old row of a registration may have no end, but it is not for the sellers of the lists after it."""
+    if not table.yearly or participant is None:
+        return table.visible_rows(rows, case, participant)
+    dated = rows.with_columns(_as_sent="last_day", _year=LIST_YEAR.fill_null(0))
+    lists = case.registrations.group_by("registration", _next=LIST_YEAR).agg(
+        _begins=pl.col("first_day").min()
+    )
+    ends = (
+        dated.select("registration", "_year")
+        .unique()
+        .join(lists, on="registration")
+        .filter(pl.col("_next") > pl.col("_year"))
+        .group_by("registration", "_year")
+        .agg(_ends=pl.col("_begins").min() - pl.duration(days=1))
+    )
+    ended = dated.join(ends, on=["registration", "_year"], how="left", maintain_order="left").with_columns(
+        last_day=pl.min_horizontal("last_day", "_ends")
+    )
+    return table.visible_rows(ended, case, participant).with_columns(last_day="_as_sent").select(rows.columns)
 
 
 def plan_undo(

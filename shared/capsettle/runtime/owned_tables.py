@@ -14,7 +14,7 @@ from capsettle.contracts.receipts import ChangeKind, Receipt
 from capsettle.contracts.tables import TABLES
 from capsettle.rules.portfolio.registrations import registrations_in_force
 from capsettle.runtime.changes import NEW, OLD, add_differences, compare_rows, revert_findings, rows_of
-from capsettle.runtime.edits import Change, apply_change
+from capsettle.runtime.edits import Change, apply_change, restored_site_findings
 from capsettle.runtime.history import list_changes, plan_undo
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.store import facts, history
@@ -107,6 +107,8 @@ class OwnedTables:
         facts.save(tx, table, accepted, revision, stored.facts)
         history.save(tx, table, accepted, number)
         add_differences(receipt, table, differences)
+        if table.yearly and change.withdraw:
+            receipt.findings[:0] = restored_site_findings(replaced, new.rows.filter(is_accepted))
         if self.after:
             self.after(runtime, tx, AppliedChange(**vars(change), before=before, replaced=replaced), receipt)
         if self.message:

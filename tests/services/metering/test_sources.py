@@ -8,6 +8,7 @@ import pytest
 from capsettle.cli.submission import submit_path
 from capsettle.client import Client
 from capsettle.contracts.findings import InputError
+from capsettle.contracts.previews import PlannedChange
 from capsettle.formats.options import ReadOptions
 from capsettle_metering import store
 from tests.support.provider import CENTS_PER_MW
@@ -34,7 +35,11 @@ def test_a_utilitys_file_replaces_telemetry_which_cannot_undo_that(csp):
     assert csp.performance().select("flags", "telemetry_mw").unique().rows() == [("telemetry", 2)]
 
     receipt = send(csp, 2000, UTILITY, minutes=15)
-    assert (receipt.accepted, receipt.not_counted, codes(receipt)) == (4, 0, ["sources_differ"])
+    assert (receipt.accepted, receipt.not_counted, codes(receipt)) == (
+        4,
+        0,
+        ["replaces_readings", "sources_differ"],
+    )
     assert csp.billed_cents() == 12 * CENTS_PER_MW
 
     receipt = send(csp, 1990, TELEMETRY, minutes=1)
@@ -131,16 +136,17 @@ def test_a_burst_of_new_readings_looks_up_no_stored_ones(csp):
 
 def test_a_folder_first_sent_without_sources_gets_its_first_receipt_again(csp, tmp_path):
     (tmp_path / "M.csv").write_text(
-        f"time,kW\n{csp.at('14:00').isoformat()},5\n{csp.at('14:01').isoformat()},6\n"
+        f"Account,Time,kW\nM,{csp.at('14:00').isoformat()},5\nM,{csp.at('15:00').isoformat()},6\n"
     )
     unmarked = pl.DataFrame(
-        {"meter": "M", "start": [csp.at("14:00"), csp.at("14:01")], "minutes": 1, "kw": [5, 6]}
+        {"meter": "M", "start": [csp.at("14:00"), csp.at("15:00")], "minutes": 60, "kw": [5, 6]}
     )
     first = csp.operator.submit("readings", unmarked, id="folder/readings/1")
     (again,) = submit_path(csp.operator, tmp_path, "folder", ReadOptions())
     assert again.received == first.received
+    (tmp_path / "M.csv").write_text((tmp_path / "M.csv").read_text().replace(",6", ",7"))
     with pytest.raises(InputError, match="had other content"):
-        list(submit_path(csp.operator, tmp_path, "folder", ReadOptions(meter="Other")))
+        list(submit_path(csp.operator, tmp_path, "folder", ReadOptions()))
 
 
 # Changes and undo
@@ -205,3 +211,18 @@ def test_undoing_a_strangers_held_readings_leaves_the_owners_alone(csp, running)
     assert changes(csp, "refused") == [("rejected", "the meter is not yours at that time")]
     with pytest.raises(InputError, match="changed nothing"):
         csp.operator.undo("refused")
+
+
+def test_a_utilitys_file_over_earlier_readings_says_so_and_is_asked_about(csp):
+    csp.register().dispatch()
+    send(csp, 1500, minutes=1)
+
+    def preview(start):
+        body = csp.readings(2000, start=start, minutes=15, count=4)
+        return csp.operator.preview(
+            [PlannedChange(path="/v1/readings", query={"source": UTILITY}, body=body)]
+        )
+
+    over_them, elsewhere = preview("14:00"), preview("16:00")
+    assert (codes(over_them.receipts[0]), over_them.needs_confirmation) == (["replaces_readings"], True)
+    assert (codes(elsewhere.receipts[0]), elsewhere.needs_confirmation) == ([], False)

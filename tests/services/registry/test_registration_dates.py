@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 from capsettle.cli.main import build_app
 from capsettle.contracts.findings import InputError
 from capsettle.contracts.messages.facts import ReferenceChanged
+from capsettle.contracts.previews import PlannedChange
 from capsettle.contracts.tables import REGISTRATIONS
 from capsettle.runtime.store.facts import to_rows
 
@@ -146,3 +147,51 @@ def test_the_command_withdraws_interval_data_and_keys_with_blanks(operator, comm
 
     assert operator.rows("/v1/prices")["lmp"].to_list() == [56]
     assert operator.rows("/v1/dispatches")["lead_minutes"].to_list() == [60]
+
+
+def preview_of(operator, data):
+    return operator.preview([PlannedChange(path="/v1/registrations", body=data)])
+
+
+def test_a_merge_of_two_later_changes_leaves_no_site_out_in_between(operator):
+    operator.withdraw("registrations", operator.rows("/v1/registrations"))
+    operator.submit("registrations", sites("", A=2000, B=1000))
+    two_changes = sites("2028-08-01", B=1100) + b"\nR-1,DR-1,A,fsl,2100,1,0,2028-10-01"
+
+    operator.submit("registrations", two_changes, merge=True)
+
+    rows = operator.rows("/v1/registrations").filter(meter="A").drop_nulls("first_day").sort("first_day")
+    assert rows["first_day", "last_day", "plc_kw"].rows() == [
+        (date(2028, 8, 1), date(2028, 9, 30), 2000),
+        (date(2028, 10, 1), None, 2100),
+    ]
+    assert deficiency_cents(operator) == 0
+
+
+def test_withdrawing_a_lists_last_site_says_that_the_earlier_ones_are_back(operator):
+    operator.submit("registrations", sites("2029-06-01", C=1))
+    receipt = operator.withdraw("registrations", sites("2029-06-01", C=1), only=["site"])
+    assert [each.subject for each in receipt.findings if each.code == "site_restored"] == ["A", "B"]
+
+
+def test_a_list_that_ends_other_sites_in_mid_year_is_asked_about(operator):
+    operator.withdraw("registrations", operator.rows("/v1/registrations"))
+    operator.submit("registrations", sites("", A=2000, B=1000))
+
+    preview = preview_of(operator, sites("", A=2000, B=1000) + b"\nR-1,DR-1,C,fsl,1,1,0,2028-08-01")
+
+    assert (preview.receipts[0].corrected, preview.receipts[0].removed) == (0, 0)
+    assert preview.needs_confirmation
+
+
+def test_history_does_not_show_a_seller_the_sites_of_an_earlier_list(running, operator):
+    columns = "resource,seller,first_day,last_day,owned_mw,ucap_mw,icap_mw"
+    sellers = f"DR-1,CSP,2028-11-01,2029-05-31,1,1,1\nDR-1,Next,{NEXT_YEAR},2030-05-31,1,1,1"
+    operator.submit("commitments", f"{columns}\n{sellers}".encode())
+    operator.submit("registrations", sites(NEXT_YEAR, C=500))
+
+    def meters(seller):
+        rows = running.participant(seller).rows("/v1/history", table="registrations")
+        return sorted(rows["new"].str.json_path_match("$.meter"))
+
+    assert (meters("CSP"), meters("Next")) == (["A", "B"], ["C"])

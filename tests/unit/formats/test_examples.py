@@ -117,9 +117,9 @@ def test_convert_keeps_findings_off_standard_output_and_takes_options():
     ("header", "meter", "second", "source"),
     [
         ("Time,kW", "", "14:15", None),
-        ("Time,kW", "", "14:01", "telemetry"),
+        ("Time,kW", "", "14:01", None),
         ("Account,Time,kW", "7,", "14:15", "utility"),
-        ("Account,Time,kW", "7,", "14:01", "telemetry"),
+        ("Account,Time,kW", "7,", "14:01", None),
     ],
 )
 def test_the_source_of_a_list_of_intervals(header, meter, second, source):

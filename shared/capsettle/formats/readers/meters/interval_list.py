@@ -21,7 +21,7 @@ from capsettle.formats.readers.meters.common.timestamps import (
 )
 from capsettle.formats.readers.meters.common.units import UNIT_HEADINGS, as_readings, unit_in, unit_of_file
 from capsettle.formats.source import Source, is_rejected
-from capsettle.rules.kinds import TELEMETRY, UTILITY
+from capsettle.rules.kinds import UTILITY
 from capsettle.validation.reporting import printable
 
 Positions = dict[str, int]
@@ -71,13 +71,9 @@ def read(sheet: Sheet) -> Drafts | None:
     if "unit" not in positions or rows["unit"].has_nulls():
         unit = unit_of_file([heading], sheet.above(header), source)
     is_bare = len(positions) == 2
-    # Utilities do not meter by the minute. Otherwise a bare list of times and values could be anyone's, and
-    # marking it as telemetry would keep it from correcting earlier readings. The option overrules all this.
-    usual = (
-        pl.when(pl.col("minutes") == 1)
-        .then(pl.lit(TELEMETRY))
-        .otherwise(pl.lit(None if is_bare else UTILITY, pl.String))
-    )
+    # Utilities do not meter by the minute, and a bare list could be anyone's. Neither is taken for telemetry
+    # unless the option or the key says so: it could then no longer correct readings that have no source.
+    usual = pl.when(pl.col("minutes") > 1).then(pl.lit(None if is_bare else UTILITY, pl.String))
     rows = rows.with_columns(source=pl.coalesce(pl.lit(source.options.source, pl.String), usual))
     name = "time_and_value" if is_bare else "utility_export"
     return Drafts(name, {"readings": as_readings(rows, source, unit)})
