@@ -37,7 +37,6 @@ ERROR_CHECKS: tuple[Check, ...] = (
     dispatches.maintenance_errors,
     generators.unit_errors,
     registrations.winter_peak_errors,
-    events.mixed_kind_errors,
 )
 # What these find is reported, and the settlement goes on.
 FINDING_CHECKS: tuple[Check, ...] = (

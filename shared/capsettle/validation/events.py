@@ -25,10 +25,6 @@ _NO_LEAD_TIME = 0  # PRD's, which matches no dispatch that names one
 _GROUP = ["area", "lead_minutes", "singled_out", "is_prd", "first_day", "last_day"]
 
 
-def mixed_kind_errors(case: Case) -> Iterator[Finding]:
-    return same_key_errors(case.dispatches.filter(_IS_TEST), case.dispatches)
-
-
 def same_key_errors(dispatches: pl.DataFrame, others: pl.DataFrame) -> Iterator[Finding]:
     """The dispatches whose key one of the others has too, where just one of the two is a test."""
     opposite = others.select(*_KEY, _is_test=~_IS_TEST)

@@ -139,10 +139,8 @@ def test_a_likely_mistake_is_a_finding_on_its_row(found, tables, places, words):
     assert all(words in one.message for one in findings)
 
 
-def test_a_folder_cannot_have_a_test_and_a_dispatch_of_one_key(found):
+def test_a_test_in_another_file_never_replaces_a_dispatch_of_the_same_key(found):
     test = ("PECO", 7, 9, "", "", "test")
-    with pytest.raises(InputError, match=r"row 3, column kind: the test in PECO .* of a real dispatch"):
-        found(dispatches=dispatches(("PECO", 7, 8), test))
     # The ended test must not be taken for a later copy of the open dispatch.
     with pytest.raises(InputError, match="conflicts with"):
         found(dispatches=dispatches(("PECO", 7, None)), dispatches_tested=dispatches(test))

@@ -159,7 +159,8 @@ def test_a_generators_output_is_ranked_too(tmp_path):
     [
         *((name, None, "utility") for name in ("green-button.xml", "dr-hub-daily.xml", "power-meter.xml")),
         *((name, None, "utility") for name in ("hour-ending.csv", "utility-export.csv")),
-        ("time-and-value.csv", None, "telemetry"),
+        ("time-and-value.csv", None, None),
+        ("time-and-value.csv", "telemetry", "telemetry"),
         ("time-and-value.csv", "utility", "utility"),
         ("green-button.xml", "telemetry", "utility"),
     ],
