@@ -39,7 +39,7 @@ def record_kinds(tx: Transaction, readings: pl.DataFrame) -> OtherKinds:
     kinds = [ReadingKind(*row) for row in distinct.iter_rows()]
     stored = store.save_reading_kinds(tx, kinds)
     pairs = [(kind, other) for kind in kinds for other in stored[kind.hour]]
-    outranked = defaultdict(list)
+    outranked: dict[str | None, list[ReadingKind]] = defaultdict(list)
     for kind, other in pairs:
         if SOURCES_BY_RANK.index(other.source) > SOURCES_BY_RANK.index(kind.source):
             outranked[kind.source].append(other)
