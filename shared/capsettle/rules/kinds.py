@@ -18,8 +18,6 @@ EventKind = Literal["pai", "dispatch", "test"]
 IntervalKind = Literal["pai", "non_pai", "test"]
 # The kinds of interval that have charges and credits.
 ChargedKind = Literal["pai", "non_pai"]
-# What an amount arises from. A test has no amount of its own in the interval.
-AmountKind = Literal["pai", "non_pai", "capacity"]
 
 # A resource's `type`.
 GENERATION: Final = "generation"
