@@ -11,8 +11,9 @@ from capsettle.contracts.receipts import ChangeKind, Receipt
 from capsettle.contracts.tables import READINGS
 from capsettle.rules.kinds import TELEMETRY, UTILITY
 from capsettle.rules.measure.loads import IS_TELEMETRY, READING_KEY
-from capsettle.runtime.changes import NEW, OLD, add_differences, describe_differences
+from capsettle.runtime.changes import CHANGE_KIND, NEW, OLD, add_differences, describe_differences
 from capsettle.runtime.errors import RefusedError
+from capsettle.runtime.history import nothing_to_undo, undo_conflict
 from capsettle.runtime.service import Runtime
 from capsettle.runtime.store import receipts
 from capsettle.runtime.store.receipts import StoredSubmission
@@ -30,7 +31,6 @@ _LISTED = replace(
     row_key=("source",),
     columns=tuple(column for column in READINGS.columns if column.name in (*SLOT, *_VALUES)),
 )
-_MAX_CONFLICTS_NAMED = 10
 
 
 class Effect:
@@ -65,15 +65,8 @@ def _compare(before: pl.DataFrame, after: pl.DataFrame) -> pl.DataFrame:
         rows.filter(HAS_LOAD).select(*SLOT, IS_TELEMETRY, pl.struct(_LISTED.schema.names()).alias(side))
         for rows, side in ((before, "old"), (after, "new"))
     )
-    change = (
-        pl.when(OLD.is_null())
-        .then(pl.lit(ChangeKind.ADDED.value))
-        .when(NEW.is_null())
-        .then(pl.lit(ChangeKind.REMOVED.value))
-        .otherwise(pl.lit(ChangeKind.CHANGED.value))
-    )
     paired = old.join(new, on=READING_KEY, how="full", coalesce=True)
-    return paired.filter(OLD.ne_missing(NEW)).select(change.alias("change"), OLD, NEW)
+    return paired.filter(OLD.ne_missing(NEW)).select(CHANGE_KIND.alias("change"), OLD, NEW)
 
 
 def add_changes(receipt: Receipt, differences: pl.DataFrame) -> None:
@@ -114,8 +107,7 @@ class ReadingChangeLog:
         reference, own = runtime.facts.reference(tx), _load_own_rows(tx, original)
         owners, versions = reference.derived(meter_owners), store.load_versions(tx, own)
         if own.is_empty() or (effect := Effect(own, versions, owners)).differences.is_empty():
-            message = f"{original.receipt.submission} changed nothing, so there is nothing to undo"
-            raise RefusedError(409, message)
+            raise nothing_to_undo(original.receipt)
         changed = effect.differences.select(pl.coalesce(NEW, OLD).struct.unnest()).select(*SLOT, IS_TELEMETRY)
         later = effect.later.with_columns(IS_TELEMETRY).join(changed, on=READING_KEY, how="semi")
         _refuse_if_touched(tx, caller, later)
@@ -161,15 +153,13 @@ def _refuse_if_touched(tx: Transaction, caller: Principal, later: pl.DataFrame) 
     conflicts = later.filter(pl.col("submission").is_in(list(standing))).sort("submission", *SLOT)
     if conflicts.is_empty():
         return
-    named = [
-        f"{standing[row['submission']]} changed meter {row['meter']}, start {plain_time(row['start'])}, "
-        f"minutes {row['minutes']}"
-        for row in conflicts.head(_MAX_CONFLICTS_NAMED).to_dicts()
-    ]
-    if (more := conflicts.height - _MAX_CONFLICTS_NAMED) > 0:
-        named.append(f"and {more:,} more")
-    message = f"nothing was undone, because later submissions touched the same rows: {'; '.join(named)}"
-    raise RefusedError(409, message)
+    raise undo_conflict(
+        conflicts,
+        lambda row: (
+            f"{standing[row['submission']]} changed meter {row['meter']}, start {plain_time(row['start'])}, "
+            f"minutes {row['minutes']}"
+        ),
+    )
 
 
 def _restoring_rows(

@@ -11,6 +11,13 @@ from capsettle.contracts.receipts import CHANGES, CHANGES_IN_RECEIPT, ChangeKind
 from capsettle.formats.write import as_plain_text
 
 OLD, NEW = pl.col("old"), pl.col("new")
+CHANGE_KIND = (
+    pl.when(OLD.is_null())
+    .then(pl.lit(ChangeKind.ADDED.value))
+    .when(NEW.is_null())
+    .then(pl.lit(ChangeKind.REMOVED.value))
+    .otherwise(pl.lit(ChangeKind.CHANGED.value))
+)
 _LISTING_ORDER = pl.col("change").cast(pl.Enum(ChangeKind))
 _MAX_REVERTS_NAMED = 20
 
@@ -43,14 +50,7 @@ def compare_rows(table: Table, old: pl.DataFrame, new: pl.DataFrame, by: Sequenc
             for rows, side in ((old, "old"), (new, "new"))
         )
         paired = old.join(new, on=[*identity, "_place"], how="full", nulls_equal=True, coalesce=True)
-    change = (
-        pl.when(OLD.is_null())
-        .then(pl.lit(ChangeKind.ADDED.value))
-        .when(NEW.is_null())
-        .then(pl.lit(ChangeKind.REMOVED.value))
-        .otherwise(pl.lit(ChangeKind.CHANGED.value))
-    )
-    return paired.select(*by, change.alias("change"), OLD, NEW)
+    return paired.select(*by, CHANGE_KIND.alias("change"), OLD, NEW)
 
 
 def rows_of(differences: pl.DataFrame, side: pl.Expr, *more: str) -> pl.DataFrame:

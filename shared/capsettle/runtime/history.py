@@ -1,12 +1,13 @@
 """What past submissions did to a table that is stored as facts, and how to put one of them back."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import datetime
+from typing import Any
 
 import polars as pl
 
 from capsettle.contracts.columns import Identity, Kind, Table
-from capsettle.contracts.receipts import HISTORY
+from capsettle.contracts.receipts import HISTORY, Receipt
 from capsettle.rules.case import Case
 from capsettle.rules.portfolio.registrations import LIST_YEAR
 from capsettle.runtime.changes import NEW, OLD, compare_rows, describe_differences, rows_of
@@ -95,7 +96,7 @@ def plan_undo(
     before, after = rows_before_and_after(table, versions)
     differences = compare_rows(table, before, after)
     if differences.is_empty():
-        raise RefusedError(409, f"{original.receipt.submission} changed nothing, so there is nothing to undo")
+        raise nothing_to_undo(original.receipt)
     touched = pl.concat(rows_of(differences, side) for side in (OLD, NEW))
     fact, row = table.fact_identity, table.row_identity
     # Where it made or removed a whole fact, a later change to any row of that fact depends on it.
@@ -103,7 +104,8 @@ def plan_undo(
     later = _later_changes(tx, table, versions["key"], original.number)
     conflicts = pl.concat([row.present_in(later, touched), fact.present_in(later, whole_facts)])
     if not conflicts.is_empty():
-        raise RefusedError(409, _describe_conflicts(table, row, conflicts))
+        listing = _list_conflicts(table, row, conflicts)
+        raise undo_conflict(listing, lambda each: f"{each['submission']} changed {each['key']}")
 
     current = to_rows(facts.load(tx, table, versions["key"]), table).drop("fact")
     restored = row.present_in(before.drop("number"), touched)
@@ -129,14 +131,20 @@ def _later_changes(tx: Transaction, table: Table, keys: pl.Series, number: int) 
     return pl.concat(rows_of(differences, side, "number") for side in (OLD, NEW)).join(ids, on="number")
 
 
-def _describe_conflicts(table: Table, row: Identity, conflicts: pl.DataFrame) -> str:
+def _list_conflicts(table: Table, row: Identity, conflicts: pl.DataFrame) -> pl.DataFrame:
     distinct = conflicts.filter(pl.struct("number", *row.columns).is_first_distinct())
     by = ["number", "submission"]
-    listing = describe_differences(table, compare_rows(table, distinct.clear(), distinct, by))
-    named = [
-        f"{each['submission']} changed {each['key']}"
-        for each in listing.head(_MAX_CONFLICTS_NAMED).to_dicts()
-    ]
-    if (more := listing.height - _MAX_CONFLICTS_NAMED) > 0:
+    return describe_differences(table, compare_rows(table, distinct.clear(), distinct, by))
+
+
+def nothing_to_undo(receipt: Receipt) -> RefusedError:
+    return RefusedError(409, f"{receipt.submission} changed nothing, so there is nothing to undo")
+
+
+def undo_conflict(conflicts: pl.DataFrame, describe: Callable[[Mapping[str, Any]], str]) -> RefusedError:
+    """The refusal of an undo. `describe` says, for one of the `conflicts`, who changed which row."""
+    named = [describe(row) for row in conflicts.head(_MAX_CONFLICTS_NAMED).to_dicts()]
+    if (more := conflicts.height - _MAX_CONFLICTS_NAMED) > 0:
         named.append(f"and {more:,} more")
-    return f"nothing was undone, because later submissions touched the same rows: {'; '.join(named)}"
+    message = f"nothing was undone, because later submissions touched the same rows: {'; '.join(named)}"
+    return RefusedError(409, message)
